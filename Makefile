@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lab install bench calibrate
+.PHONY: demo test lab install bench calibrate stub
 
 demo: install
 	$(BIN)/sfhlab demo --out output/demo --overwrite
@@ -18,6 +18,12 @@ bench: install
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
 	$(BIN)/python benchmarks/samplers.py
 	$(BIN)/python benchmarks/scaling.py
+
+stub: install
+	$(BIN)/python -m pip install --quiet ruff
+	$(BIN)/python tools/stub.py
+	$(BIN)/ruff check --quiet --fix sfhlab/__init__.pyi
+	$(BIN)/ruff format --quiet sfhlab/__init__.pyi
 
 calibrate: install
 	$(BIN)/python benchmarks/calibration.py

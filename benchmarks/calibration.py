@@ -14,7 +14,7 @@ from scipy import stats
 
 import sfhlab
 from sfhlab import paper, plots
-from sfhlab.shapes import history_masses
+from sfhlab.sampler.shapes import history_masses
 from sfhlab.summaries.history import age_quantile, formed_before
 from sfhlab.summaries.intervals import estimate
 

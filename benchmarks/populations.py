@@ -15,7 +15,7 @@ import pandas as pd
 
 import sfhlab
 from sfhlab import paper
-from sfhlab.shapes import history_masses
+from sfhlab.sampler.shapes import history_masses
 from sfhlab.summaries.intervals import estimate
 
 CASES = {"1": (1, None), "1-large": (1, 10_000), "2": (2, None), "3": (3, None), "4": (4, None)}

@@ -32,7 +32,7 @@ from scipy.special import ndtr
 
 import sfhlab
 from sfhlab import paper
-from sfhlab.shapes import bin_masses
+from sfhlab.sampler.shapes import bin_masses
 
 PRIOR = sfhlab.Prior(max_bursts=10, time=(0, 200), width=(1, 200), alpha=1.0)
 CHAINS = 4

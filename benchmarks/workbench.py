@@ -19,7 +19,7 @@ import numpy as np
 
 import sfhlab
 from sfhlab import paper
-from sfhlab.files import cores
+from sfhlab.support.files import cores
 
 TARGETS = {"moved cut to CMD": 0.3, "changed prior to first history": 2.0}
 CUT, PRIOR = TARGETS

@@ -1,6 +1,7 @@
 """Star formation histories of resolved stellar populations, by reversible-jump MCMC.
 
-The names below are the public interface; modules load when a name is first used.
+The names below are the public interface; modules load when a name is first used. Editors and type
+checkers read `__init__.pyi`, which `make stub` writes.
 """
 
 import importlib
@@ -9,18 +10,18 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "InputError": "errors",
+    "InputError": "support.errors",
     "read_catalog": "readers",
-    "simulate": "simulation",
+    "simulate": "fitting.simulate",
     "Settings": "settings",
-    "prepare": "problem",
-    "fit": "fitting",
-    "load": "result",
-    "Result": "result",
-    "inject_and_recover": "recovery",
+    "prepare": "fitting.prepare",
+    "fit": "fitting.fit",
+    "load": "results.result",
+    "Result": "results.result",
+    "inject_and_recover": "fitting.recover",
     "Likelihood": "likelihood",
-    "Prior": "prior",
-    "Posterior": "posterior",
+    "Prior": "sampler.prior",
+    "Posterior": "sampler.posterior",
     "sample": "sampler.run",
     "compare_shapes": "sampler.odds",
     "fit_histogram": "histogram",
@@ -31,7 +32,7 @@ __all__ = [*_HOMES, *_MODULES]
 
 
 def __getattr__(name: str) -> Any:
-    if name in _MODULES:
+    if name in (*_MODULES, "paper", "parameters", "report"):
         return importlib.import_module(f"sfhlab.{name}")
     if name in _HOMES:
         return getattr(importlib.import_module(f"sfhlab.{_HOMES[name]}"), name)

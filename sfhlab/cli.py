@@ -13,9 +13,10 @@ from typing import Any, NoReturn
 
 import sfhlab
 from sfhlab.batch import commands as batch
-from sfhlab.errors import InputError
 from sfhlab.reproduce import commands as reproduce
-from sfhlab.settings import FLAG, FREE, PATH, SPAN, TEXTS, Settings
+from sfhlab.settings import Settings
+from sfhlab.settings.kinds import FLAG, FREE, PATH, SPAN, TEXTS
+from sfhlab.support.errors import InputError
 
 SINGULAR = {
     "axes": "axis",
@@ -28,7 +29,8 @@ GROUPS = ("data", "selection", "model", "likelihood", "prior", "sampler")
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options | {"allow_abbrev": False})
+        options["allow_abbrev"] = False
+        super().__init__(*arguments, **options)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # so that -0.7:-0.3 is a value
 
     def error(self, message: str) -> NoReturn:
@@ -65,7 +67,7 @@ def _settings(arguments: argparse.Namespace) -> Settings:
 
 
 def _read(arguments: argparse.Namespace) -> int:
-    from sfhlab.inputs import read_stars
+    from sfhlab.fitting.reading import read_stars
     from sfhlab.readers import write_csv
 
     catalog = read_stars(arguments.catalog, _settings(arguments))

@@ -9,8 +9,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from sfhlab.errors import InputError
-from sfhlab.files import cache_dir, checksum
+from sfhlab.support.errors import InputError
+from sfhlab.support.files import cache_dir, checksum
 
 __all__ = ["NAMES", "credit", "fetch"]
 

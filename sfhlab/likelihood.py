@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from sfhlab.errors import InputError
+from sfhlab.support.errors import InputError
 
 MAX_COMPONENTS = 4
 MAX_BINS = 4000

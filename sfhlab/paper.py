@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sfhlab.errors import InputError
-from sfhlab.shapes import History
+from sfhlab.sampler.shapes import History
+from sfhlab.support.errors import InputError
 
 V, V_I = "ACS_WFC_F555W", "ACS_WFC_F555W-ACS_WFC_F814W"
 SETTINGS: dict[str, Any] = {

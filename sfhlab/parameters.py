@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sfhlab.errors import InputError
+from sfhlab.support.errors import InputError
 
 FORMS = "X to fix it, LO:HI (the lower first) for a uniform prior, or MEAN+-SD for a Gaussian one"
 REACH = 5.0  # a Gaussian prior ends at this many standard deviations

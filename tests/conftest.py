@@ -1,7 +1,11 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+import sfhlab
+from sfhlab import paper
 
 ROOT = Path(__file__).resolve().parent.parent
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -16,3 +20,23 @@ def data():
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
         stop(f"no public data in {folder}: set SFHLAB_DATA")
     return folder
+
+
+@pytest.fixture(scope="session")
+def stars():
+    """200 simulated stars of the paper's Population 1; `file` and `result` are of them."""
+    return sfhlab.simulate(paper.POPULATION_1, paper.SETTINGS, stars=200, seed=1)
+
+
+@pytest.fixture(scope="session")
+def file(stars, tmp_path_factory):
+    path = tmp_path_factory.mktemp("stars") / "<b>stars.csv"
+    table = stars.to_frame().assign(x=np.arange(200.0), y=np.arange(200.0) % 7)
+    table.insert(0, "id", ["007", "=1+1", "<b>", "5853498713190525696", *map(str, range(196))])
+    table.to_csv(path, index=False)
+    return path
+
+
+@pytest.fixture(scope="session")
+def result(file):
+    return sfhlab.fit(file, paper.SETTINGS, steps=40_000, chains=2, seed=1, time=(0, 120))

@@ -1,5 +1,6 @@
 """The docs and the packaging files say what the code does."""
 
+import ast
 import re
 import subprocess
 import sys
@@ -72,11 +73,63 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     assert 20 < names["result"].summary()["median_age_myr"]["mode"] < 50
 
 
-def test_the_sampler_and_the_model_do_not_know_each_other():
-    for module, unwanted in (
-        ("sampler.run", "sfhlab.model"),
-        ("problem", "sfhlab.sampler"),
-        ("cli", "numba"),
-    ):
-        check = f"import sys, sfhlab.{module}; sys.exit({unwanted!r} in sys.modules)"
-        assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+# Each room may import only from the rows below its own. docs/library.md shows the same order.
+ORDER = [
+    "__main__",
+    "cli",
+    "workbench reproduce batch",
+    "histogram paper datasets report",
+    "fitting",
+    "results",
+    "plots",
+    "summaries",
+    "model sampler",
+    "likelihood stellar",
+    "readers",
+    "photometry settings",
+    "parameters",
+    "support",
+]
+LEVEL = {room: level for level, row in enumerate(ORDER) for room in row.split()}
+
+
+def imports():
+    """Each (room, module that it imports, name), also from inside functions."""
+    for path in (ROOT / "sfhlab").rglob("*.py"):
+        room = path.relative_to(ROOT / "sfhlab").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                yield from ((room, node.module, alias.name) for alias in node.names)
+            elif isinstance(node, ast.Import):
+                yield from ((room, alias.name, "") for alias in node.names)
+
+
+def test_imports_run_one_way():
+    upward = set()
+    for room, module, name in imports():
+        package, *inside = [*module.split("."), name]
+        if package == "sfhlab" and inside[0] not in (room, "") and LEVEL[inside[0]] <= LEVEL[room]:
+            upward.add((room, inside[0]))
+    assert not upward
+
+
+def test_the_manual_shows_the_layout():
+    layout = (ROOT / "docs" / "library.md").read_text().partition("## Layout")[2]
+    rows = [
+        re.findall(r"`(\w+)", line.split("|")[1]) for line in layout.splitlines() if "|" in line
+    ]
+    assert [" ".join(row) for row in rows if row] == ORDER[1:]
+    rooms = {path.stem for path in (ROOT / "sfhlab").iterdir() if path.name[0] != "_"}
+    assert rooms - {"py"} == set(LEVEL) - {"__main__"}
+
+
+def test_the_lower_rooms_never_see_the_whole_of_the_settings():
+    users = {room for room, _, name in imports() if name == "Settings"}
+    assert "fitting" in users
+    assert not users & {"model", "sampler", "readers", "stellar"}
+
+
+@pytest.mark.parametrize(("module", "heavy"), [("sfhlab", "numpy"), ("sfhlab.cli", "numba")])
+def test_importing_is_light(module, heavy):
+    check = f"import sys, {module}; sys.exit({heavy!r} in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", check]).returncode == 0

@@ -8,8 +8,8 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from sfhlab.batch.task import Task
-from sfhlab.errors import InputError
-from sfhlab.files import cache_dir
+from sfhlab.support.errors import InputError
+from sfhlab.support.files import cache_dir
 
 log = logging.getLogger("sfhlab")
 LOOPBACK = "127.0.0.1"

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import sfhlab
 from sfhlab.batch.manifest import Job, is_file_setting
-from sfhlab.errors import InputError
-from sfhlab.files import checksum
-from sfhlab.inputs import own_curves
+from sfhlab.settings.records import Library, resolve
+from sfhlab.support.errors import InputError
+from sfhlab.support.files import checksum
 
 MAX_FOLDER_FILES = 20_000
 
@@ -27,7 +27,9 @@ class Fingerprints:
             name: self._content(value) if value and is_file_setting(name, value) else value
             for name, value in settings.to_dict().items()
         }
-        curves = {name: self._content(file) for name, file in own_curves(settings).items()}
+        curves = {
+            name: self._content(file) for name, file in resolve(Library, settings).curves.items()
+        }
         values |= {"catalog": self._content(job.catalog), "filter_curves": curves}
         text = json.dumps([sfhlab.__version__, values], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()

@@ -13,10 +13,11 @@ from typing import Any
 
 import pandas as pd
 
-from sfhlab.errors import InputError
 from sfhlab.readers import cells, sources
-from sfhlab.settings import PATH, TEXTS, Settings
-from sfhlab.yamlio import MAX_BYTES, read_text, read_yaml
+from sfhlab.readers.yamlio import MAX_BYTES, read_text, read_yaml
+from sfhlab.settings import Settings
+from sfhlab.settings.kinds import PATH, TEXTS
+from sfhlab.support.errors import InputError
 
 MAX_JOBS = 100_000
 MAX_NAME_BYTES = 200

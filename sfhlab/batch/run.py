@@ -11,9 +11,9 @@ from sfhlab.batch import cluster, table
 from sfhlab.batch.identity import Fingerprints
 from sfhlab.batch.manifest import read_manifest
 from sfhlab.batch.task import Task
-from sfhlab.errors import InputError
-from sfhlab.files import atomic, cores
 from sfhlab.readers import write_csv
+from sfhlab.support.errors import InputError
+from sfhlab.support.files import atomic, cores
 
 log = logging.getLogger("sfhlab")
 TABLE, JOBS, OWNER = "results.csv", "jobs", ".sfhlab-batch"

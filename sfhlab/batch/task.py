@@ -14,8 +14,8 @@ from pathlib import Path
 import sfhlab
 from sfhlab.batch.identity import Fingerprints
 from sfhlab.batch.manifest import Job
-from sfhlab.errors import InputError
-from sfhlab.files import atomic
+from sfhlab.support.errors import InputError
+from sfhlab.support.files import atomic
 
 RECORD = "job.json"  # written last: the key and the files of the result beside it
 TRACE = "error.txt"
@@ -90,7 +90,7 @@ class Task:
         return result
 
     def _save(self, result: "sfhlab.Result") -> None:
-        from sfhlab.report import FILES
+        from sfhlab.results.folder import FILES
 
         self._check_inputs()
         (self.folder / RECORD).unlink(missing_ok=True)

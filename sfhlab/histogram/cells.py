@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sfhlab.assembly import cmd_basis
-from sfhlab.errors import InputError
-from sfhlab.problem import Problem
+from sfhlab.fitting.prepare import Problem
+from sfhlab.photometry.axes import cmd_basis
+from sfhlab.support.errors import InputError
 
 POINTS = (600_000, 3_000_000)  # of the model, 200 for each star between these limits
 MAX_ENTRIES = 5e7
@@ -29,17 +29,17 @@ class BinnedCMD:
 
 def bin_cmd(problem: Problem, cell: tuple[float, float]) -> BinnedCMD:
     """Cells are `cell[0]` mag tall and `cell[1]` wide in each colour, with an edge at zero."""
-    scene, rng = problem.scene, np.random.default_rng(0)
-    stars, ages = scene.catalog.values[scene.used], len(problem.likelihood.n)
+    cmd, rng = problem.cmd, np.random.default_rng(0)
+    stars, ages = cmd.catalog.values[cmd.used], len(problem.likelihood.n)
     points, source, weight = _model_points(problem, int(np.clip(200 * len(stars), *POINTS)), rng)
-    for index, contaminant in enumerate(scene.contaminants):
+    for index, contaminant in enumerate(cmd.contaminants):
         drawn = contaminant.draw(POINTS[0] // 3, rng)
-        drawn = drawn[scene.survey.selection.contains(drawn)]
+        drawn = drawn[cmd.survey.selection.contains(drawn)]
         points = np.concatenate([points, drawn])
         source = np.append(source, np.full(len(drawn), ages + index))
         weight = np.append(weight, np.full(len(drawn), 1 / max(len(drawn), 1)))
 
-    basis = cmd_basis(scene.catalog.axes)[1]
+    basis = cmd_basis(cmd.catalog.axes)[1]
     size = np.array([cell[0], *[cell[1]] * (len(basis) - 1)])
     grid = np.floor((np.concatenate([stars, points]) @ basis.T / size).round(9)).astype(np.int64)
     where = np.zeros(len(grid), np.int64)
@@ -47,7 +47,7 @@ def bin_cmd(problem: Problem, cell: tuple[float, float]) -> BinnedCMD:
         _, first, where = np.unique(
             where * (column.max() + 1) + column, return_index=True, return_inverse=True
         )
-    cells, sources = len(first), ages + len(scene.contaminants)
+    cells, sources = len(first), ages + len(cmd.contaminants)
     if cells * sources > MAX_ENTRIES:
         raise InputError(f"Cells of {cell} mag cut the CMD into {cells:,} pieces. Enlarge them.")
     table = np.bincount(where[len(stars) :] * sources + source, weight, cells * sources)
@@ -61,9 +61,9 @@ def _model_points(
     problem: Problem, total: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Selected model stars, about as many in each age bin: position, bin, and stars per Msun."""
-    scene, survey, edges = problem.scene, problem.scene.survey, problem.likelihood.edges
-    values = scene.values()
-    blobs = scene.population.partial_cmds(edges, values, survey.cell_size, scene.used.sum())
+    cmd, survey, edges = problem.cmd, problem.cmd.survey, problem.likelihood.edges
+    values = cmd.values()
+    blobs = cmd.population.partial_cmds(edges, values, survey.cell_size, cmd.used.sum())
     blobs = survey.observe(blobs, values)
     effort = blobs.weight * np.sqrt(survey.selected(blobs))  # few points where few are selected
     effort *= total / (len(edges) - 1) / (np.bincount(blobs.bin, effort) + 1e-300)[blobs.bin]

@@ -8,12 +8,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from sfhlab.catalog import simulation_label
-from sfhlab.errors import InputError
+from sfhlab.fitting.prepare import Problem
 from sfhlab.histogram import solvers
 from sfhlab.histogram.cells import BinnedCMD, bin_cmd
-from sfhlab.problem import Problem
+from sfhlab.photometry.catalog import simulation_label
 from sfhlab.sampler.run import whole
+from sfhlab.support.errors import InputError
 
 STATISTICS = ("unbinned", "chi2", "chi2_lambda", "chi2_gamma")
 YOUNGEST_MYR = 4.0  # log bins start here, and the first reaches back to the youngest age
@@ -76,9 +76,9 @@ def fit_histogram(
     """
     if not isinstance(problem, Problem):
         raise InputError("fit_histogram needs a problem. Make one with sfhlab.prepare.")
-    if problem.scene.free:
+    if problem.cmd.free:
         raise InputError(
-            f"A histogram fit needs one value of {' and '.join(problem.scene.free)}, not a range. "
+            f"A histogram fit needs one value of {' and '.join(problem.cmd.free)}, not a range. "
             "Fix it, and call prepare again."
         )
     if statistic not in STATISTICS:
@@ -118,15 +118,15 @@ def _schemes(
 def _fit(
     problem: Problem, statistic: str, edges: np.ndarray, cell: tuple[float, float]
 ) -> Histogram:
-    likelihood, catalog = problem.likelihood, problem.scene.catalog
+    likelihood, catalog = problem.likelihood, problem.cmd.catalog
     if statistic == "unbinned":
-        extras, counts = problem.scene.mixture
+        extras, counts = problem.cmd.mixture
         model, n, extras, points = likelihood.q, likelihood.n, extras.T, counts.sum()
     else:
         known = _binned.setdefault(problem, {})
-        cmd = known[cell] = known.get(cell) or bin_cmd(problem, cell)
-        model, n, extras = cmd.bins, cmd.bins.sum(axis=0), cmd.components
-        counts, points = cmd.counts, len(cmd.counts)
+        binned = known[cell] = known.get(cell) or bin_cmd(problem, cell)
+        model, n, extras = binned.bins, binned.bins.sum(axis=0), binned.components
+        counts, points = binned.counts, len(binned.counts)
 
     # How one solar mass, formed evenly through a bin of the histogram, falls in the model's bins.
     spread = np.diff(np.clip(likelihood.edges[:, None], edges[:-1], edges[1:]), axis=0)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sfhlab.errors import InputError
 from sfhlab.likelihood import MAX_BINS
+from sfhlab.support.errors import InputError
 
 NEEDED = 8.0  # the gain in log-likelihood at which the data demand more ages
 

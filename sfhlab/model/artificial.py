@@ -10,9 +10,9 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
-from sfhlab.catalog import ArtificialStars
-from sfhlab.errors import InputError
 from sfhlab.model.blobs import Blobs
+from sfhlab.photometry.catalog import ArtificialStars
+from sfhlab.support.errors import InputError
 
 MISMATCH = 0.75  # mag; a match that far off is to a star as bright as the one put in
 CLIP = 3.5  # standard deviations

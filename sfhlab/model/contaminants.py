@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sfhlab.errors import InputError
 from sfhlab.likelihood import Component
 from sfhlab.model.blobs import Blobs
 from sfhlab.model.density import Rows, densities
 from sfhlab.model.selection import Selection
+from sfhlab.support.errors import InputError
 
 OUTLIER_PRIOR = (1.0, 19.0)  # a Beta law with a mean of 5%
 PADDING = 0.25  # mag around the stars

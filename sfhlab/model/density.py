@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sfhlab.jit import bare_kernel, bits_float, inline
 from sfhlab.model.blobs import Blobs
+from sfhlab.support.jit import bare_kernel, bits_float, inline
 
 BLOCK = 32  # neighbouring stars that are evaluated together
 CHUNK = 16  # consecutive blobs that are rejected together

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sfhlab.jit import bare_kernel, inline
+from sfhlab.support.jit import bare_kernel, inline
 
 HEAD = 3
 USUAL_CELL = 0.035  # mag

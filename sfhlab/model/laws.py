@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sfhlab.axes import Axis
-from sfhlab.errors import InputError
 from sfhlab.parameters import number
+from sfhlab.photometry.axes import Axis
 from sfhlab.readers import read_table
+from sfhlab.support.errors import InputError
 
 Law = Callable[[np.ndarray], np.ndarray]  # positions (n, axes) to errors (n, axes)
 LEAST_ERROR = 1e-4

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sfhlab.errors import InputError
 from sfhlab.parameters import Parameter
+from sfhlab.support.errors import InputError
 
 WIDENING = 1.35  # of the nodes over the posterior, in standard deviations
 MAX_ROUNDS = 14

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sfhlab.axes import Axis, axis_matrix
-from sfhlab.errors import InputError
 from sfhlab.model.blobs import Blobs
 from sfhlab.model.deposit import HEAD, TABLE, Merger, Sheets, deposit, smear
+from sfhlab.photometry.axes import Axis, axis_matrix
 from sfhlab.stellar import IMF, StellarModels, Strip
+from sfhlab.support.errors import InputError
 
 # Light is linear between these mass ratios; they crowd where the companion itself evolves.
 RATIOS = np.concatenate(
@@ -139,7 +139,8 @@ def _slabs(population: Population, strips: Sequence[Strip], edges: np.ndarray) -
         ages = np.clip(edges, *strip.age_myr)
         bins = np.flatnonzero(np.diff(ages) > 0)
         lo, hi = ages[bins], ages[bins + 1]
-        columns = (bins, first, last, lo, hi, *strip.age_myr, (hi - lo) / np.diff(edges)[bins])
+        share = (hi - lo) / np.diff(edges)[bins]
+        columns: list[Any] = [bins, first, last, lo, hi, *strip.age_myr, share]
         ends = strip.position([lo, hi])
         orphans = population.orphans(strip, ends.mean(axis=0)) * population.primary_share
         slabs.append(np.column_stack(np.broadcast_arrays(*columns, *ends, orphans)))

@@ -7,9 +7,9 @@ from itertools import combinations
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from sfhlab.axes import Axis, combination
-from sfhlab.errors import InputError
 from sfhlab.parameters import number
+from sfhlab.photometry.axes import Axis, combination
+from sfhlab.support.errors import InputError
 
 MAX_EXCLUDED = 8
 _POINTS = 64  # of the lattice that integrates correlated limits

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sfhlab.axes import Axis, combination
-from sfhlab.catalog import Catalog
-from sfhlab.errors import InputError
+from sfhlab.photometry.axes import Axis, combination
+from sfhlab.photometry.catalog import Catalog
 from sfhlab.readers import names
 from sfhlab.readers.cells import texts
 from sfhlab.readers.identity import star_info
@@ -16,6 +15,7 @@ from sfhlab.readers.photometry import Measured, Photometry, Request
 from sfhlab.readers.sources import load, name_of, naming
 from sfhlab.readers.table import RawTable
 from sfhlab.readers.where import Condition, as_list
+from sfhlab.support.errors import InputError
 
 
 def read_catalog(

@@ -7,8 +7,8 @@ from typing import TextIO
 
 import pandas as pd
 
-from sfhlab.files import atomic
 from sfhlab.readers.cells import ESCAPED, FORMULA, texts
+from sfhlab.support.files import atomic
 
 _ROWS_AT_ONCE = 50_000
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from sfhlab.errors import InputError
 from sfhlab.readers.formats import sidecar
 from sfhlab.readers.table import RawTable, unique_names
+from sfhlab.support.errors import InputError
 
 _OBJECT = {
     "extension": "EXT",

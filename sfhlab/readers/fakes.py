@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from sfhlab.axes import Axis, axis_matrix, filters_of
-from sfhlab.catalog import ArtificialStars
-from sfhlab.errors import InputError
+from sfhlab.photometry.axes import Axis, axis_matrix, filters_of
+from sfhlab.photometry.catalog import ArtificialStars
 from sfhlab.readers import names
 from sfhlab.readers.identity import is_position
 from sfhlab.readers.photometry import is_placeholder, order_warnings
 from sfhlab.readers.sources import load, name_of, naming
 from sfhlab.readers.table import RawTable
 from sfhlab.readers.where import Condition, as_list
+from sfhlab.support.errors import InputError
 
 LOST_BEYOND_MAG = 9.0
 _SIGNS = {"out-in": "output minus input", "in-out": "input minus output"}

@@ -14,9 +14,9 @@ from xml.parsers import expat
 import numpy as np
 import pandas as pd
 
-from sfhlab.errors import InputError
 from sfhlab.readers.table import RawTable, unique_names
 from sfhlab.readers.text import MAX_COLUMNS, read_text
+from sfhlab.support.errors import InputError
 
 MAX_XLSX_BYTES = 256 * 2**20
 MAX_XLSX_CELLS = 10_000_000

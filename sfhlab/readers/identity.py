@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sfhlab.errors import InputError
 from sfhlab.readers import cells
 from sfhlab.readers.names import key
 from sfhlab.readers.table import RawTable
+from sfhlab.support.errors import InputError
 
 # Best first. Ids and positions change no result, so the best name wins and the notes say which.
 _IDS = ["id", ".*sourceid", "source", "(star|obj|object)(id|name)?", "name", "designation"]

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
-from sfhlab.errors import InputError
 from sfhlab.readers.cells import SPREADSHEET_ERRORS, is_blank, is_number, unescape
+from sfhlab.support.errors import InputError
 
 SPACE = " "
 RULE = re.compile(r"[-=+_|;,\s]*(?:---|===)[-=+_|;,\s]*")

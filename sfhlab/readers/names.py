@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from sfhlab.axes import Axis
+from sfhlab.photometry.axes import Axis
 
 _INSTRUMENTS = ["acs", "acswfc", "wfc", "wfc3", "uvis", "wfc3uvis", "wfc3ir", "wfpc2", "nircam"]
 _SYNONYMS = {"2mass": ["tmass"], "bessell": ["johnson", "cousins"], "ps1": ["ps"]}

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sfhlab.axes import Axis, combination, filters_of
-from sfhlab.errors import InputError
+from sfhlab.photometry.axes import Axis, combination, filters_of
 from sfhlab.readers import names
 from sfhlab.readers.table import RawTable
+from sfhlab.support.errors import InputError
 
 _MAG_PER_FLUX = 2.5 / np.log(10)
 

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfhlab.catalog import Catalog
-from sfhlab.errors import InputError
+from sfhlab.photometry.catalog import Catalog
 from sfhlab.readers import dolphot, formats
 from sfhlab.readers.cells import texts
 from sfhlab.readers.table import RawTable, unique_names
 from sfhlab.readers.text import read_text, to_utf8
+from sfhlab.support.errors import InputError
 
 MAX_BYTES = 2 * 2**30
 _UNSUPPORTED = {

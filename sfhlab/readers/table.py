@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from sfhlab.errors import InputError
 from sfhlab.readers.cells import numbers
+from sfhlab.support.errors import InputError
 
 
 @dataclass(eq=False)

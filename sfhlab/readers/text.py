@@ -10,10 +10,10 @@ from collections.abc import Collection, Iterator
 import numpy as np
 import pandas as pd
 
-from sfhlab.errors import InputError
 from sfhlab.readers import cells
 from sfhlab.readers.layout import RULE, SPACE, Layout, bare, find_layout, is_comment, is_open, split
 from sfhlab.readers.table import RawTable, unique_names
+from sfhlab.support.errors import InputError
 
 MAX_COLUMNS = 10_000
 MAX_LINE_BYTES = 1_000_000

@@ -9,9 +9,9 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from sfhlab.errors import InputError
 from sfhlab.readers import cells
 from sfhlab.readers.table import RawTable
+from sfhlab.support.errors import InputError
 
 _OPERATORS = {
     "==": operator.eq,

@@ -9,14 +9,14 @@ import pandas as pd
 from scipy.spatial.distance import pdist
 
 from sfhlab import paper, plots
-from sfhlab.catalog import Catalog
-from sfhlab.errors import InputError
-from sfhlab.findings import Findings
+from sfhlab.fitting.prepare import Problem
+from sfhlab.fitting.simulate import simulate
 from sfhlab.parameters import Parameter
-from sfhlab.problem import Problem
+from sfhlab.photometry.catalog import Catalog
 from sfhlab.reproduce import tables
 from sfhlab.settings import Settings
-from sfhlab.simulation import simulate
+from sfhlab.summaries.fitted import Fitted
+from sfhlab.support.errors import InputError
 
 FILTERS = {"B": "ACS_WFC_F435W", "V": "ACS_WFC_F555W", "I": "ACS_WFC_F814W"}
 COMBINATIONS = {"VI": "V, V-I", "VB": "V, B-V", "VIB": "B, V, I"}
@@ -79,17 +79,17 @@ def stand_in(settings: Settings) -> Catalog:
 
 def describe(problem: Problem) -> str:
     """Which stars these are, and what was assumed about them."""
-    catalog, settings = problem.scene.catalog, problem.settings
+    catalog, settings = problem.cmd.catalog, problem.settings
     origin = "a simulated stand-in, not NGC 1313-F3-1" if catalog.name == STAND_IN else catalog.name
     return (
-        f"The stars are {origin}: {problem.scene.used.sum():,} of {catalog.rows_read:,} pass "
+        f"The stars are {origin}: {problem.cmd.used.sum():,} of {catalog.rows_read:,} pass "
         f"{' and '.join(settings.cuts)}. The distance modulus is {settings.distance_modulus}, A_V "
         f"is {settings.av}, and bursts lie from {problem.prior.time[0]:g} to "
         f"{problem.prior.time[1]:g} Myr."
     )
 
 
-def comparison(solutions: Mapping[tuple[str, int], Findings], published: bool) -> pd.DataFrame:
+def comparison(solutions: Mapping[tuple[str, int], Fitted], published: bool) -> pd.DataFrame:
     """The paper's last table. `solutions` has the keys of `paper.NGC1313`."""
     parts = []
     for (bands, m), result in solutions.items():
@@ -102,7 +102,7 @@ def comparison(solutions: Mapping[tuple[str, int], Findings], published: bool) -
     return pd.concat(parts, ignore_index=True).rename(columns={"paper": "paper, NGC 1313-F3-1"})
 
 
-def grouping(result: Findings, m: int | None = None) -> str:
+def grouping(result: Fitted, m: int | None = None) -> str:
     """Whether the youngest burst's stars lie closer together than as many drawn at random."""
     columns, stars = list(plots.position_columns(result)), result.classify(m)
     stars = stars.dropna(subset=columns)

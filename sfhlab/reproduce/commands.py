@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from sfhlab.errors import InputError
+from sfhlab.support.errors import InputError
 
 
 def register(command: Callable[[str, Any, str], Any]) -> None:

@@ -16,11 +16,11 @@ from typing import Any
 from tqdm import tqdm
 
 import sfhlab
-from sfhlab.errors import InputError
-from sfhlab.files import atomic, cores
 from sfhlab.reproduce import index
 from sfhlab.reproduce.index import STATE, read_state
 from sfhlab.reproduce.runs import Run
+from sfhlab.support.errors import InputError
+from sfhlab.support.files import atomic, cores
 
 BAR = "{percentage:3.0f}%|{bar}| {elapsed} {desc}"
 # The runs share the cores, and the sampler has threads of its own.

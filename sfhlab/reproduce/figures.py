@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sfhlab import plots
-from sfhlab.findings import Findings
+from sfhlab.fitting.prepare import Problem
 from sfhlab.histogram import STATISTICS, Histogram, fit_histogram
-from sfhlab.problem import Problem
 from sfhlab.reproduce.tables import true_rate
-from sfhlab.shapes import History, history_masses
+from sfhlab.sampler.shapes import History, history_masses
 from sfhlab.summaries.bursts import METHODS
+from sfhlab.summaries.fitted import Fitted
 
 NAMES = {
     "unbinned": "unbinned",
@@ -41,7 +41,7 @@ def _draw_truth(ax: Axes, truth: History, edges: np.ndarray, rate: np.ndarray) -
 
 
 def history(
-    result: Findings,
+    result: Fitted,
     m: int | None,
     truth: History | None = None,
     curves: Sequence[str] = ("mean", "mode"),
@@ -82,7 +82,7 @@ def _beyond(fit: Histogram, oldest: float) -> str:
 
 
 def histogram(
-    result: Findings, problem: Problem, truth: History, fit: Histogram, printed: Histogram
+    result: Fitted, problem: Problem, truth: History, fit: Histogram, printed: Histogram
 ) -> Figure:
     """The posterior rate beside the histogram, with that of the `printed` likelihood outlined."""
     figure, rate = plots.Sheet((9, 3.3), layout="constrained"), true_rate(problem, truth)
@@ -132,7 +132,7 @@ def criteria(scanned: Mapping[str, Histogram]) -> Figure:
     return figure
 
 
-def relabellings(result: Findings, m: int) -> Figure:
+def relabellings(result: Fitted, m: int) -> Figure:
     """The bursts' times under each way of labelling them."""
     figure = plots.Sheet((10, 3.2), layout="constrained")
     titles = {"stephens": "Stephens", "time": "Ordered by time", "map": "Nearest the MAP"}

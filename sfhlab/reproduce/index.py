@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import quote
 
 from sfhlab import paper
-from sfhlab.files import atomic
+from sfhlab.support.files import atomic
 
 STATE, NUMBERS = "run.json", "numbers.json"
 MOST_ROWS = 30  # a longer table is only linked

@@ -9,14 +9,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import sfhlab
-from sfhlab import diagnostics, plots, storage
-from sfhlab.errors import InputError
-from sfhlab.files import atomic
-from sfhlab.problem import Problem
+from sfhlab import plots
+from sfhlab.fitting.prepare import Problem
 from sfhlab.readers import write_csv
 from sfhlab.reproduce.index import NUMBERS
 from sfhlab.reproduce.latex import to_latex
-from sfhlab.result import Result
+from sfhlab.results import storage
+from sfhlab.results.result import Result
+from sfhlab.sampler import diagnostics
+from sfhlab.support.errors import InputError
+from sfhlab.support.files import atomic
 
 ENOUGH = 400  # draws with some number of bursts, to describe them
 LEAST_ODDS_STEPS = 500_000  # fewer seldom cross between shapes that fit differently

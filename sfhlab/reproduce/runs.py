@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sfhlab.errors import InputError
-from sfhlab.files import atomic
 from sfhlab.readers.text import to_utf8
-from sfhlab.settings import FLAG, Settings
-from sfhlab.yamlio import MAX_BYTES, read_yaml
+from sfhlab.readers.yamlio import MAX_BYTES, read_yaml
+from sfhlab.settings import Settings
+from sfhlab.settings.kinds import FLAG
+from sfhlab.support.errors import InputError
+from sfhlab.support.files import atomic
 
 RUNS, NOTEBOOKS = "papermill_runs", "notebooks"
 SUFFIXES = (".yaml", ".yml")

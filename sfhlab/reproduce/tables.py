@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfhlab.findings import Findings
+from sfhlab.fitting.prepare import Problem
 from sfhlab.histogram import STATISTICS, Histogram, fit_histogram
 from sfhlab.paper import Estimates
-from sfhlab.problem import Problem
-from sfhlab.report import HEADINGS, with_interval
-from sfhlab.shapes import History, history_masses
+from sfhlab.results.words import HEADINGS, with_interval
+from sfhlab.sampler.shapes import History, history_masses
 from sfhlab.summaries.bursts import METHODS
+from sfhlab.summaries.fitted import Fitted
 
 QUANTITIES = ("time_myr", "width_myr", "fraction")
 MOST_BINS = 30
@@ -29,7 +29,7 @@ def _ours(burst: Mapping[str, float], name: str) -> str:
 
 
 def comparison(
-    result: Findings, m: int, *, truth: Any = None, published: Estimates | None = None
+    result: Fitted, m: int, *, truth: Any = None, published: Estimates | None = None
 ) -> pd.DataFrame:
     """Modes and 68% intervals given `m` bursts: a row for each quantity of each burst."""
     rows = []
@@ -46,14 +46,14 @@ def comparison(
     return pd.DataFrame(rows)
 
 
-def variants(results: Mapping[str, Findings], m: int) -> pd.DataFrame:
+def variants(results: Mapping[str, Fitted], m: int) -> pd.DataFrame:
     """The same bursts under other assumptions: a column for each result."""
     columns = {name: comparison(result, m) for name, result in results.items()}
     frame = next(iter(columns.values()))[["burst", "quantity"]]
     return frame.assign(**{name: table["ours"] for name, table in columns.items()})
 
 
-def relabellings(result: Findings, m: int) -> pd.DataFrame:
+def relabellings(result: Fitted, m: int) -> pd.DataFrame:
     """The bursts under each way of labelling them."""
     frame = comparison(result, m)[["burst", "quantity"]]
     for method in METHODS:
@@ -62,7 +62,7 @@ def relabellings(result: Findings, m: int) -> pd.DataFrame:
     return frame
 
 
-def p_bursts(results: Mapping[str, Findings]) -> pd.DataFrame:
+def p_bursts(results: Mapping[str, Fitted]) -> pd.DataFrame:
     """P(M), with a column for each result."""
     columns = {name: r.p_bursts().set_index("bursts")["probability"] for name, r in results.items()}
     return pd.DataFrame(columns).round(3).reset_index()

@@ -17,7 +17,7 @@ from jupyter_client.manager import AsyncKernelManager
 from papermill.iorw import load_notebook_node
 from traitlets.config import Config
 
-from sfhlab.files import atomic
+from sfhlab.support.files import atomic
 
 
 class _ThisPython(AsyncKernelManager):

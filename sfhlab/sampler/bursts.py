@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from sfhlab.jit import inline
 from sfhlab.sampler.state import Record
 from sfhlab.sampler.tables import SPACING, Tables
 from sfhlab.sampler.vectors import combine
+from sfhlab.support.jit import inline
 
 REACH = 5.5  # Gaussians end at this many widths
 _TAIL = ndtr(-np.arange(int(REACH * 256) + 2) / 256)

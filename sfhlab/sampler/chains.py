@@ -5,17 +5,17 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 
-from sfhlab.errors import InputError
-from sfhlab.files import cores
 from sfhlab.likelihood import MAX_COMPONENTS, Likelihood
-from sfhlab.posterior import Posterior
-from sfhlab.prior import MAX_BURSTS, Prior
 from sfhlab.sampler import state
 from sfhlab.sampler.bursts import Work
 from sfhlab.sampler.loop import advance
+from sfhlab.sampler.posterior import Posterior
+from sfhlab.sampler.prior import MAX_BURSTS, Prior
+from sfhlab.sampler.shapes import SHAPES, bin_masses
 from sfhlab.sampler.tables import build_tables
 from sfhlab.sampler.vectors import aligned
-from sfhlab.shapes import SHAPES, bin_masses
+from sfhlab.support.errors import InputError
+from sfhlab.support.files import cores
 
 # Relative rates. Moves that come in reverse pairs must have equal rates.
 MOVE_SETS = {

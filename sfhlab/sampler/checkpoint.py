@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sfhlab.errors import InputError
-from sfhlab.files import atomic
 from sfhlab.sampler.chains import Chains
+from sfhlab.support.errors import InputError
+from sfhlab.support.files import atomic
 
 FORMAT = 1
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sfhlab.jit import bare_kernel, inline
 from sfhlab.sampler import state
 from sfhlab.sampler.bursts import Work
 from sfhlab.sampler.moves.birth_death import birth, death, jump
@@ -14,6 +13,7 @@ from sfhlab.sampler.state import STALE, Record, copy_history, store
 from sfhlab.sampler.tables import Tables
 from sfhlab.sampler.target import evaluate, in_support
 from sfhlab.sampler.tuning import adapt, observe
+from sfhlab.support.jit import bare_kernel, inline
 
 BY_STARS = 0.9  # the share of informed moves that act on star shares, not mass fractions
 _MOVES = len(state.MOVES)

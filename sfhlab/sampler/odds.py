@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sfhlab.errors import InputError
 from sfhlab.likelihood import Likelihood
-from sfhlab.prior import Prior
 from sfhlab.sampler.chains import Chains
+from sfhlab.sampler.prior import Prior
 from sfhlab.sampler.run import Driver, choose_seed, whole
+from sfhlab.sampler.shapes import SHAPES
 from sfhlab.sampler.state import MAX_RUNGS
-from sfhlab.shapes import SHAPES
+from sfhlab.support.errors import InputError
 
 MIN_TRIPS = 20
 CHAINS = 4

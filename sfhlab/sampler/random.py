@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sfhlab.jit import inline
 from sfhlab.sampler.state import STEP_LEVELS, Record
+from sfhlab.support.jit import inline
 
 _STEPS = 20.0 * 0.4 ** np.arange(STEP_LEVELS)
 

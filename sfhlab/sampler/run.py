@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from sfhlab import diagnostics
-from sfhlab.errors import InputError
 from sfhlab.likelihood import Likelihood
-from sfhlab.posterior import Posterior
-from sfhlab.prior import Prior
+from sfhlab.sampler import diagnostics
 from sfhlab.sampler.chains import Chains
 from sfhlab.sampler.checkpoint import Checkpoint, saved_seed
 from sfhlab.sampler.loop import advance
+from sfhlab.sampler.posterior import Posterior
+from sfhlab.sampler.prior import Prior
+from sfhlab.support.errors import InputError
 
 BURN = 100_000  # steps of burn-in when running until converged
 DISCARD = 0.2  # and the share of the draws after it that is dropped as well

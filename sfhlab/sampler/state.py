@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from sfhlab.jit import inline
 from sfhlab.likelihood import MAX_COMPONENTS
-from sfhlab.prior import MAX_BURSTS
+from sfhlab.sampler.prior import MAX_BURSTS
+from sfhlab.support.jit import inline
 
 Record = Any  # one element of a structured array
 

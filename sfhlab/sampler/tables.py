@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.special import ndtr
 
 from sfhlab.likelihood import Likelihood
-from sfhlab.prior import Prior
+from sfhlab.sampler.prior import Prior
 from sfhlab.sampler.vectors import LANES, aligned
 
 SPACING = 0.9  # between the centres of a ladder level, in its widths: ripple is under 2e-5

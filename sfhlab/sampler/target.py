@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from sfhlab.jit import inline
 from sfhlab.sampler.bursts import Work, compute_burst
 from sfhlab.sampler.state import STALE, Record
 from sfhlab.sampler.tables import Tables
 from sfhlab.sampler.vectors import combine, log_product, weighted_log_sum
+from sfhlab.support.jit import inline
 
 INVISIBLE = 1e-100  # stands in for a burst's zero stars per unit mass, so that shares exist
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sfhlab.jit import inline
 from sfhlab.sampler.state import (
     BIRTH,
     CELLS,
@@ -17,6 +16,7 @@ from sfhlab.sampler.state import (
     WIDTH_CELLS,
     Record,
 )
+from sfhlab.support.jit import inline
 
 INTERVAL = 1024  # steps between updates
 _MOVES = len(MOVES)

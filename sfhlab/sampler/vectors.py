@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from sfhlab.jit import bits_float, float_bits, inline
+from sfhlab.support.jit import bits_float, float_bits, inline
 
 LANES = 32  # rows are padded to a multiple of this
 FLOOR = np.float32(1e-30)  # a star's least density, relative to its best age

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sfhlab.errors import InputError
-from sfhlab.files import atomic, cache_dir
+from sfhlab.support.errors import InputError
+from sfhlab.support.files import atomic, cache_dir
 
 Arrays = dict[str, np.ndarray]
 

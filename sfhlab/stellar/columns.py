@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from sfhlab.errors import InputError
 from sfhlab.stellar.filters import KNOWN, Filter, find_filter, resolve_filter, squash
 from sfhlab.stellar.grid import Source, load_grid
+from sfhlab.support.errors import InputError
 
 # What a file's description of its photometry says, in lower case without punctuation, of a family.
 _SIGNS = {

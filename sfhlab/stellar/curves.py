@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from sfhlab.errors import InputError
 from sfhlab.stellar.cache import package_path
 from sfhlab.stellar.filters import KNOWN, Filter
 from sfhlab.stellar.text import fields, numbers, read_lines, starts_with_number
+from sfhlab.support.errors import InputError
 
 MAX_BYTES = 20_000_000
 WAVELENGTHS = (912.0, 3.2e5)  # Angstrom: the range of the extinction law

@@ -4,7 +4,7 @@ import difflib
 import re
 from dataclasses import dataclass
 
-from sfhlab.errors import InputError
+from sfhlab.support.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from sfhlab.errors import InputError
-from sfhlab.files import checksum
 from sfhlab.stellar.cache import Arrays, cached, digest, package_path, stamp
 from sfhlab.stellar.isochrones import (
     MAX_BYTES,
@@ -17,6 +15,8 @@ from sfhlab.stellar.isochrones import (
 )
 from sfhlab.stellar.matching import match
 from sfhlab.stellar.tidy import REMNANT, tidy
+from sfhlab.support.errors import InputError
+from sfhlab.support.files import checksum
 
 # The columns of `links`: the coordinate that a point shares with each neighbouring isochrone.
 YOUNGER, OLDER, POORER, RICHER = range(4)

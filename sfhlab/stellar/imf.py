@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sfhlab.errors import InputError
+from sfhlab.support.errors import InputError
 
 LIMITS = (0.08, 120.0)
 MAX_SLOPE = 10.0

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sfhlab.errors import InputError
 from sfhlab.stellar.layouts import Sheet, read_sheet
 from sfhlab.stellar.text import read_lines
+from sfhlab.support.errors import InputError
 
 MAX_BYTES = 300_000_000  # of text, over all the files
 MAX_ISOCHRONES = 3000

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sfhlab.errors import InputError
 from sfhlab.stellar.metallicity import MAX_Z, z_to_mh
 from sfhlab.stellar.text import fields, numbers, starts_with_number
+from sfhlab.support.errors import InputError
 
 MAX_COLUMNS = 300
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sfhlab.errors import InputError
+from sfhlab.support.errors import InputError
 
 MAX_Z = 0.1
 SOLAR_Z = 0.0152

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from sfhlab.errors import InputError
 from sfhlab.stellar import curves
 from sfhlab.stellar.cache import Arrays, cached, digest, package_path, stamp
 from sfhlab.stellar.columns import Names
@@ -18,6 +17,7 @@ from sfhlab.stellar.photometry import Photometry, outside_grid
 from sfhlab.stellar.strips import Strip, make_strips
 from sfhlab.stellar.text import read_lines
 from sfhlab.stellar.tidy import thin
+from sfhlab.support.errors import InputError
 
 STAND_IN_MYR = 5.02  # log age 6.7: an isochrone this young stands in for younger ages
 RV_RANGE = (2.3, 5.6)

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from sfhlab.errors import InputError
 from sfhlab.stellar.cache import Arrays
 from sfhlab.stellar.columns import Names
 from sfhlab.stellar.curves import Curve, known_curve, read_curve
 from sfhlab.stellar.filters import KNOWN
 from sfhlab.stellar.spectra import BANDS, COVERED, blackbody_extinction, synthesise
+from sfhlab.support.errors import InputError
 
 _LABELS = {"vega": "Vega", "ab": "AB"}
 _TYPICAL_KELVIN = 7000

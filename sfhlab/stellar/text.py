@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sfhlab.errors import InputError
 from sfhlab.readers.text import to_utf8
+from sfhlab.support.errors import InputError
 
 
 def read_lines(path: Path, max_bytes: int) -> list[str]:

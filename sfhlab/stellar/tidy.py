@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sfhlab.errors import InputError
 from sfhlab.stellar.isochrones import Isochrone
+from sfhlab.support.errors import InputError
 
 PULSING, REMNANT = 8, 9  # PARSEC's labels
 _PARTS = 3

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
-from sfhlab.errors import InputError
 from sfhlab.likelihood import Likelihood
-from sfhlab.posterior import Posterior
-from sfhlab.shapes import bin_masses
+from sfhlab.sampler.posterior import Posterior
+from sfhlab.sampler.shapes import bin_masses
 from sfhlab.summaries.history import map_draw
 from sfhlab.summaries.intervals import estimate
+from sfhlab.support.errors import InputError
 
 METHODS = ("stephens", "time", "map")
 QUANTITIES = {"time_myr": "time", "width_myr": "width", "fraction": "fraction", "stars": "stars"}

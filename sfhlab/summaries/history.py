@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln, xlogy
 
-from sfhlab import shapes
-from sfhlab.posterior import Posterior
+from sfhlab.sampler import shapes
+from sfhlab.sampler.posterior import Posterior
 from sfhlab.summaries.intervals import estimate
 
 

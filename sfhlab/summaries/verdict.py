@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from sfhlab import diagnostics
 from sfhlab.likelihood import Likelihood
 from sfhlab.parameters import Parameter
-from sfhlab.posterior import Posterior
+from sfhlab.sampler import diagnostics
+from sfhlab.sampler.posterior import Posterior
 from sfhlab.summaries.history import age_quantile
 
 AT_MAX_BURSTS = 0.05  # P(M_max) above which it limits the answer

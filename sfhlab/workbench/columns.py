@@ -6,8 +6,8 @@ from typing import Any
 
 import ipywidgets as w
 
-from sfhlab.axes import Axis, combination
-from sfhlab.inputs import MAX_AXES
+from sfhlab.fitting.reading import MAX_AXES
+from sfhlab.photometry.axes import Axis, combination
 from sfhlab.readers.names import value_columns, wavelength_nm
 from sfhlab.stellar import filter_names
 from sfhlab.workbench import markup

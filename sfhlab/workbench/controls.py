@@ -7,10 +7,10 @@ from typing import Any
 
 import ipywidgets as w
 
-from sfhlab.errors import InputError
 from sfhlab.parameters import Parameter
-from sfhlab.settings import FLAG, SPAN, TEXTS
+from sfhlab.settings.kinds import FLAG, SPAN, TEXTS
 from sfhlab.stellar import z_to_mh
+from sfhlab.support.errors import InputError
 from sfhlab.workbench.markup import hint, named
 from sfhlab.workbench.session import FIELDS
 

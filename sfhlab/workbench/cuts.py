@@ -8,12 +8,12 @@ from itertools import compress
 import ipywidgets as w
 import numpy as np
 
-from sfhlab.axes import Axis, combination
-from sfhlab.errors import InputError
-from sfhlab.inputs import resolver
+from sfhlab.fitting.reading import resolver
 from sfhlab.parameters import number
+from sfhlab.photometry.axes import Axis, combination
 from sfhlab.plots import axis_label
 from sfhlab.settings import Settings
+from sfhlab.support.errors import InputError
 from sfhlab.workbench import markup
 from sfhlab.workbench.controls import Change, Slider, on_edit, quietly, typed
 from sfhlab.workbench.preview import Preview

@@ -7,10 +7,10 @@ from typing import Any
 
 import ipywidgets as w
 
-from sfhlab.catalog import Catalog
-from sfhlab.errors import InputError
+from sfhlab.photometry.catalog import Catalog
 from sfhlab.readers import read_table
 from sfhlab.readers.sources import name_of
+from sfhlab.support.errors import InputError
 from sfhlab.workbench import markup
 from sfhlab.workbench.columns import Columns
 from sfhlab.workbench.controls import GROW, Change, on_edit, quietly, uploader

@@ -5,7 +5,7 @@ from typing import Any
 
 import sfhlab
 from sfhlab import paper
-from sfhlab.shapes import History
+from sfhlab.sampler.shapes import History
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ from typing import Any
 import yaml
 
 import sfhlab
-from sfhlab import report
-from sfhlab.catalog import Catalog
-from sfhlab.errors import InputError
-from sfhlab.files import atomic
-from sfhlab.inputs import own_curves
+from sfhlab.photometry.catalog import Catalog
 from sfhlab.readers import read_table, write_csv
+from sfhlab.results.folder import FILES
 from sfhlab.sampler.run import choose_seed
 from sfhlab.settings import Settings
+from sfhlab.settings.records import Library, resolve
+from sfhlab.support.errors import InputError
+from sfhlab.support.files import atomic
 from sfhlab.workbench.figures import DRAWING
 from sfhlab.workbench.session import PATHS, Session, Source, stamps
 
@@ -69,7 +69,7 @@ def recipe(
 
     values = settings.to_dict(changed=True)
     values |= {name: lasting(name, values[name]) for name in PATHS if name in values}
-    if curves := own_curves(settings):
+    if curves := resolve(Library, settings).curves:
         values["filter_curves"] = [f"{name}={lasting(name, x)}" for name, x in curves.items()]
     if isinstance(stars := source.catalog, str | os.PathLike):
         catalog = lasting("catalog", stars)
@@ -128,7 +128,7 @@ def save_result(session: Session, where: str, overwrite: bool) -> tuple[Path, Re
     if session.fitted is None:
         raise InputError("There is no result to save yet. Press Run.")
     folder = _folder(where)
-    if not overwrite and any((folder / name).exists() for name in report.FILES):
+    if not overwrite and any((folder / name).exists() for name in FILES):
         raise InputError(f"{folder} already holds a result. Choose another, or tick Overwrite.")
     made = _of_result(session, folder)
     if made:

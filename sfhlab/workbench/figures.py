@@ -14,9 +14,9 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from sfhlab import plots
-from sfhlab.prior import Prior
-from sfhlab.result import Result
-from sfhlab.shapes import History
+from sfhlab.results.result import Result
+from sfhlab.sampler.prior import Prior
+from sfhlab.sampler.shapes import History
 from sfhlab.workbench.preview import Preview
 
 DRAWING = threading.RLock()  # matplotlib's fonts and its parser of formulae are shared

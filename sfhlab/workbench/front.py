@@ -6,9 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from IPython import get_ipython
 
-from sfhlab.errors import InputError
-from sfhlab.result import Result
+from sfhlab.photometry.catalog import Source
+from sfhlab.results.result import Result
 from sfhlab.settings import Settings
+from sfhlab.settings.definitions import Given
+from sfhlab.settings.signatures import takes_settings
+from sfhlab.support.errors import InputError
 from sfhlab.workbench import figures
 from sfhlab.workbench.session import Session
 
@@ -19,22 +22,24 @@ INVITATION = "Run this cell in JupyterLab to change the cuts, model and prior by
 
 
 class Workbench:
-    """Controls that lead from a catalogue to a history. End a notebook's cell with it.
+    """Controls that lead from a catalogue to a history. End a notebook's cell with it."""
 
-    `catalog` and `settings` are as for `fit`, and `result` is a finished fit to start from. With
-    no catalogue it opens on simulated stars, unless the settings name axes. `output` is where it
-    offers to save. Under papermill it shows a static figure.
-    """
-
+    @takes_settings()
     def __init__(
         self,
-        catalog: Any = None,
-        settings: Any = None,
+        catalog: Source | None = None,
+        settings: Given = None,
         result: Result | None = None,
         *,
         output: str | Path | None = None,
+        **changes: Any,
     ) -> None:
-        self._session, self._output = Session(catalog, settings, result), output
+        """`catalog`, `settings` and keywords are as for `fit`; `result` is a fit to start from.
+
+        With no catalogue it opens on simulated stars, unless the settings name axes. `output` is
+        where it offers to save. Under papermill it shows a static figure.
+        """
+        self._session, self._output = Session(catalog, settings, result, **changes), output
 
     @property
     def settings(self) -> Settings:

@@ -8,7 +8,7 @@ from typing import Any
 import ipywidgets as w
 import pandas as pd
 
-from sfhlab.errors import InputError
+from sfhlab.support.errors import InputError
 
 STYLE = """<style>
 .sfh { max-width: 1300px; width: 100%; --jp-widgets-inline-label-width: 136px; }

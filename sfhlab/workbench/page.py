@@ -7,10 +7,10 @@ from typing import Any
 
 import ipywidgets as w
 
-from sfhlab.catalog import Catalog
-from sfhlab.errors import InputError
 from sfhlab.parameters import number
+from sfhlab.photometry.catalog import Catalog
 from sfhlab.plots import axis_label
+from sfhlab.support.errors import InputError
 from sfhlab.workbench import figures, markup
 from sfhlab.workbench.controls import GROW, Control, on_edit, quietly
 from sfhlab.workbench.cuts import Cuts

@@ -6,15 +6,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from sfhlab import assembly
-from sfhlab.axes import Axis
-from sfhlab.catalog import Catalog
-from sfhlab.errors import InputError
-from sfhlab.inputs import resolver
+from sfhlab.fitting.reading import resolver
+from sfhlab.model import build
 from sfhlab.model.selection import Selection, direction
-from sfhlab.prior import Prior
+from sfhlab.photometry.axes import Axis, cmd_basis
+from sfhlab.photometry.catalog import Catalog
+from sfhlab.sampler.prior import Prior
 from sfhlab.settings import Settings
+from sfhlab.settings.records import Library, Physics, resolve
 from sfhlab.stellar import StellarModels, Strip
+from sfhlab.support.errors import InputError
 
 ROUND_AGES = (5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000)
 MOST_ISOCHRONES = 4
@@ -25,7 +26,7 @@ class Preview:
     """`tracks` maps ages in Myr to isochrones on the axes. `obstacle` is what would stop a fit."""
 
     stars: Catalog
-    cuts: tuple[str, ...]
+    cuts: Sequence[str]
     selection: Selection
     kept: np.ndarray
     names: tuple[str, ...]  # the magnitudes and colours that can be drawn and cut
@@ -59,7 +60,7 @@ def look(
     `oldest` is the end of the default time prior, if a fit has found it.
     """
     selection = Selection.parse(stars.axes, settings.cuts, settings.exclude, resolver(settings))
-    names = [*assembly.cmd_basis(stars.axes)[0], *(a.name for a in stars.axes), *selection.names]
+    names = [*cmd_basis(stars.axes)[0], *(a.name for a in stars.axes), *selection.names]
     kept = selection.contains(stars.values)
     preview = Preview(
         stars, settings.cuts, selection, kept, tuple(dict.fromkeys(names)), {}, None, ""
@@ -87,11 +88,12 @@ def _with_model(
 ) -> Preview:
     if settings.distance_modulus is None:
         raise InputError("Give the distance modulus, under Model (0 for absolute magnitudes).")
-    population = assembly.make_population(preview.stars.axes, settings)
+    physics = resolve(Physics, settings)
+    population = build.make_population(preview.stars.axes, resolve(Library, settings), physics)
     models = population.models
     if settings.mh is None and settings.z is None and np.ptp(models.mh_range) > 0:
         raise InputError("Give the metallicity, under Model.")
-    values = assembly.central_values(assembly.make_parameters(population, settings))
+    values = build.central_values(build.make_parameters(population, physics))
 
     def place(mags: np.ndarray, extinction: np.ndarray) -> np.ndarray:
         return population.to_axes(population.apparent(mags, extinction, values))

@@ -8,12 +8,12 @@ import ipywidgets as w
 import pandas as pd
 
 from sfhlab import report
-from sfhlab.errors import InputError
+from sfhlab.fitting.recover import inject_and_recover
 from sfhlab.parameters import number
-from sfhlab.posterior import Posterior
-from sfhlab.recovery import inject_and_recover
-from sfhlab.result import Result
+from sfhlab.results.result import Result
+from sfhlab.sampler.posterior import Posterior
 from sfhlab.summaries.history import history
+from sfhlab.support.errors import InputError
 from sfhlab.workbench import figures, markup
 from sfhlab.workbench.controls import GROW, on_edit, quietly
 from sfhlab.workbench.lanes import Lane

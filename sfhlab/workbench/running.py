@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import ipywidgets as w
 
-from sfhlab.posterior import Posterior
+from sfhlab.sampler.posterior import Posterior
 from sfhlab.sampler.run import Progress
 from sfhlab.workbench import markup
 from sfhlab.workbench.controls import GROW

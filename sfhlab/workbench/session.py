@@ -9,16 +9,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from sfhlab.catalog import Catalog
-from sfhlab.errors import InputError
-from sfhlab.files import atomic
-from sfhlab.fitting import fit
-from sfhlab.inputs import own_curves, read_stars
-from sfhlab.problem import Problem, prepare
-from sfhlab.result import Result
+from sfhlab.fitting.fit import fit
+from sfhlab.fitting.prepare import Problem, prepare
+from sfhlab.fitting.reading import read_stars
+from sfhlab.photometry.catalog import Catalog
+from sfhlab.results.result import Result
 from sfhlab.sampler.run import Progress
-from sfhlab.settings import PATH, Settings
-from sfhlab.shapes import History
+from sfhlab.sampler.shapes import History
+from sfhlab.settings import Settings
+from sfhlab.settings.kinds import PATH
+from sfhlab.settings.records import Library, resolve
+from sfhlab.support.errors import InputError
+from sfhlab.support.files import atomic
 from sfhlab.workbench.examples import EXAMPLES, FIRST
 from sfhlab.workbench.preview import Preview, look
 
@@ -47,9 +49,9 @@ class Fitted:
 
 def stamps(source: Source | None, settings: Settings) -> tuple[Any, ...]:
     """Changes when any file that a fit reads does."""
-    paths = [source and source.catalog, *(getattr(settings, name) for name in PATHS)]
+    paths: list[Any] = [source and source.catalog, *(getattr(settings, name) for name in PATHS)]
     found: list[Any] = []
-    for path in [*paths, *own_curves(settings).values()]:
+    for path in [*paths, *resolve(Library, settings).curves.values()]:
         exists = isinstance(path, str | os.PathLike) and os.path.exists(os.path.expanduser(path))
         status = os.stat(os.path.expanduser(path)) if exists else None
         found.append(status and (status.st_mtime_ns, status.st_size))
@@ -66,18 +68,19 @@ class Session:
     A control changes only its own, which leaves every other exactly as it was given.
     """
 
-    def __init__(self, catalog: Any, settings: Any, result: Result | None) -> None:
+    def __init__(self, catalog: Any, settings: Any, result: Result | None, **changes: Any) -> None:
         if result is not None and not isinstance(result, Result):
             raise InputError("Give the workbench's result what sfhlab.fit or sfhlab.load returns.")
         if settings is None and result is not None:
             settings = result.settings
         self.source = None if catalog is None else Source(catalog)
-        given = Settings.of(settings)
+        given = Settings.of(settings, **changes)
         self.example = FIRST if catalog is None and result is None and not given.axes else None
         if self.example:
             catalog, usual = EXAMPLES[FIRST].open()
             self.source = Source(catalog, EXAMPLES[FIRST].truth)
             asked = settings if isinstance(settings, Mapping) else given.to_dict(changed=True)
+            asked = {**asked, **changes}
             given = Settings.of({**usual, **({} if given.mh is None else {"z": None}), **asked})
         if isinstance(catalog, Catalog) and not given.axes:
             given = Settings.of(given, axes=[axis.name for axis in catalog.axes])

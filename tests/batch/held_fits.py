@@ -15,8 +15,8 @@ import time
 from pathlib import Path
 
 import sfhlab
-from sfhlab.files import atomic
 from sfhlab.sampler import run
+from sfhlab.support.files import atomic
 
 run.CHECKPOINT_EVERY = 0
 FOLDER, real_fit = Path(sys.argv.pop(1)), sfhlab.fit

@@ -113,7 +113,7 @@ def test_a_catalogue_that_changes_under_a_fit_gives_no_result(survey, fitted):
 
 
 def test_figures_are_added_without_fitting_again(survey, fitted, monkeypatch):
-    monkeypatch.setattr("sfhlab.report.FIGURES", ("p_bursts",))
+    monkeypatch.setattr("sfhlab.results.folder.FIGURES", ("p_bursts",))
     manifest = survey.manifest([survey.catalog("a.csv")])
     folder = survey.folder / "survey-results" / "jobs" / "a"
     serial(manifest)

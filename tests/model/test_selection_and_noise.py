@@ -6,15 +6,15 @@ import pytest
 from scipy.special import expit
 
 from sfhlab import InputError, paper, prepare, simulate
-from sfhlab.axes import Axis
-from sfhlab.catalog import ArtificialStars
 from sfhlab.model.ages import age_edges
 from sfhlab.model.artificial import Response
 from sfhlab.model.blobs import Blobs
 from sfhlab.model.contaminants import Field
 from sfhlab.model.density import Rows
 from sfhlab.model.selection import Selection
-from sfhlab.shapes import history_masses
+from sfhlab.photometry.axes import Axis
+from sfhlab.photometry.catalog import ArtificialStars
+from sfhlab.sampler.shapes import history_masses
 
 AXES = (Axis(("V",)), Axis(("I",)))
 
@@ -86,7 +86,7 @@ def test_shallow_artificial_stars_give_a_warning(tmp_path):
     problem = prepare(
         catalog, paper.SETTINGS, error_law=None, fakes=tmp_path / "fakes.dat", time=(20, 30)
     )
-    assert any("no artificial star near" in text for text in problem.scene.remarks.warnings)
+    assert any("no artificial star near" in text for text in problem.cmd.remarks.warnings)
 
 
 def test_the_field_is_normalised_over_the_selection_and_near_its_law():
@@ -164,7 +164,7 @@ def test_q_and_n_describe_the_simulators_stars(effect, age):
     assert abs(problem.likelihood.n @ rate - len(catalog)) < 4 * np.sqrt(len(catalog))
     bins = [np.arange(-7.5, 1.6, 0.25), np.arange(-1, 4.1, 0.1)]
     weights = problem.likelihood.q @ rate * 0.05**2
-    expected = np.histogramdd(grid[problem.scene.used], bins, weights=weights)[0]
+    expected = np.histogramdd(grid[problem.cmd.used], bins, weights=weights)[0]
     observed, full = np.histogramdd(catalog.values, bins)[0], expected > 8
     chi2 = ((observed - expected)[full] ** 2 / expected[full]).mean()
     assert full.sum() > 20
@@ -177,8 +177,8 @@ def test_the_count_of_binaries_matches_systems_drawn_whole(slope):
     table = pd.DataFrame([[4.0, 0.5]], columns=settings["axes"])
     options = {"binary_fraction": 0.7, "mass_ratio_slope": slope, "time": (3000, 3001)}
     problem = prepare(table, settings, **options, bin_growth=0, bin_myr=10)
-    population, rng = problem.scene.population, np.random.default_rng(0)
-    grid, mags, _ = population.models.isochrone(3005, problem.scene.values()["mh"])
+    population, rng = problem.cmd.population, np.random.default_rng(0)
+    grid, mags, _ = population.models.isochrone(3005, problem.cmd.values()["mh"])
     ranks = (np.arange(2_000_000) + 0.5) / 2_000_000
     first = population.imf.mass_at(ranks * population.imf.above(0))
     second = first * rng.random(len(first)) ** (1 / (slope + 1)) * (rng.random(len(first)) < 0.7)

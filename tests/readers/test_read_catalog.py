@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sfhlab.errors import InputError
 from sfhlab.readers import read_catalog, read_table, write_csv
+from sfhlab.support.errors import InputError
 
 V, I = "Bessell_V", "Bessell_I"  # noqa: E741
 COLOUR = f"{V}-{I}"

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sfhlab.axes import Axis
-from sfhlab.errors import InputError
+from sfhlab.photometry.axes import Axis
 from sfhlab.readers import read_catalog, read_fakes
+from sfhlab.support.errors import InputError
 
 V, I = "ACS_WFC_F555W", "ACS_WFC_F814W"  # noqa: E741
 AXES = [Axis((V,)), Axis((I,))]

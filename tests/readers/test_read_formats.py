@@ -18,8 +18,8 @@ from astropy.io import fits
 from astropy.table import MaskedColumn, QTable, Table
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sfhlab.errors import InputError
 from sfhlab.readers import formats, read_catalog, read_table, sources, text
+from sfhlab.support.errors import InputError
 
 AXES = ["Bessell_V", "Bessell_V-Bessell_I"]
 HEAD = "id,V,e_V,V-I,e_V-I\n"

@@ -11,9 +11,9 @@ from astropy.table import Table
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sfhlab.axes import Axis
-from sfhlab.errors import InputError
+from sfhlab.photometry.axes import Axis
 from sfhlab.readers import read_catalog, read_fakes, read_table, write_csv
+from sfhlab.support.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 EXAMPLES = int(os.environ.get("SFHLAB_EXAMPLES", 80))

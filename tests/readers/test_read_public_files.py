@@ -7,9 +7,9 @@ import pytest
 from astropy.table import Table
 from numpy.testing import assert_allclose
 
-from sfhlab.axes import Axis
-from sfhlab.errors import InputError
+from sfhlab.photometry.axes import Axis
 from sfhlab.readers import read_catalog, read_fakes, read_table
+from sfhlab.support.errors import InputError
 
 V, I = "ACS_WFC_F555W", "ACS_WFC_F814W"  # noqa: E741
 PHAT = ["ACS_WFC_F475W", I]

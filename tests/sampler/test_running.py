@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sfhlab import InputError, Likelihood, Prior, diagnostics, sample
-from sfhlab.posterior import ARRAYS
+from sfhlab import InputError, Likelihood, Prior, sample
+from sfhlab.sampler import diagnostics
+from sfhlab.sampler.posterior import ARRAYS
 
 EDGES = np.arange(0, 201.0, 4)
 Q = stats.norm.pdf(np.random.default_rng(0).normal(60, 15, (30, 1)), EDGES[1:], 8)

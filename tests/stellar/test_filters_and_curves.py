@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from sfhlab.errors import InputError
 from sfhlab.stellar import filter_names, filter_resolver, load_models, resolve_filter
 from sfhlab.stellar.curves import known_curve, read_curve
 from sfhlab.stellar.filters import KNOWN
 from sfhlab.stellar.photometry import is_covered
+from sfhlab.support.errors import InputError
 
 
 def pivot(curve):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from sfhlab.errors import InputError
 from sfhlab.stellar import IMF
+from sfhlab.support.errors import InputError
 
 
 def chabrier(m):

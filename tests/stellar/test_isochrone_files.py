@@ -5,10 +5,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from sfhlab.errors import InputError
 from sfhlab.stellar import isochrones, read_isochrones
 from sfhlab.stellar.curves import read_curve
 from sfhlab.stellar.grid import build_grid
+from sfhlab.support.errors import InputError
 
 # Mass, log L, log Te, label, V and I. One mass steps back, and the last row is a placeholder.
 STARS = [

@@ -7,9 +7,9 @@ import sys
 import numpy as np
 import pytest
 
-from sfhlab.errors import InputError
 from sfhlab.stellar import cache, filter_resolver, load_models
 from sfhlab.stellar.grid import builtin_files
+from sfhlab.support.errors import InputError
 
 
 def plain(folder, columns, comment="", ages=(7, 7.1), mh=0.0):

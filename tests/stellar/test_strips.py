@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sfhlab.errors import InputError
 from sfhlab.stellar import load_models, z_to_mh
 from sfhlab.stellar.grid import build_grid
 from sfhlab.stellar.models import thin_grid
 from sfhlab.stellar.strips import make_strips
+from sfhlab.support.errors import InputError
 
 
 @pytest.fixture(scope="module")

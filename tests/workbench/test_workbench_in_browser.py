@@ -130,3 +130,20 @@ def test_from_a_file_to_a_history_that_papermill_repeats(bench, tmp_path):
     assert saved == repeated and saved["simulated"]
     last = nbformat.read(folder / "rerun.ipynb", 4).cells[-1].outputs
     assert [set(output.data) for output in last] == [{"image/png", "text/plain"}]
+
+
+def test_settings_complete_on_tab_and_explain_themselves_on_shift_tab(bench, tmp_path):
+    page = bench.page
+    for call in ("fit", "prepare", "simulate", "Workbench"):
+        page.locator(".jp-Notebook-footer").click()
+        page.locator(".jp-Cell.jp-mod-active .cm-content").click()
+        page.keyboard.type(f"sfhlab.{call}(stars, completeness_")
+        page.keyboard.press("Tab")
+        expect(page.locator(".jp-Completer:visible")).to_contain_text("completeness_limit=")
+        page.screenshot(path=tmp_path / "tab.png")
+        page.keyboard.press("Escape")
+        page.keyboard.type("scale=1, ")
+        page.keyboard.press("Shift+Tab")
+        expect(page.locator(".jp-Tooltip")).to_contain_text("max_bursts: int | float = 10")
+        expect(page.locator(".jp-Tooltip")).to_contain_text("max_bursts: the most bursts")
+        page.keyboard.press("Escape")

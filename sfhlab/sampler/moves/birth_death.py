@@ -6,7 +6,6 @@ map of where they succeeded in burn-in, and with what weight; informed deaths fa
 
 import numpy as np
 
-from sfhlab.jit import float_bits, inline
 from sfhlab.sampler.random import below, chance, pick, uniform
 from sfhlab.sampler.state import (
     CELLS,
@@ -18,6 +17,7 @@ from sfhlab.sampler.state import (
     place,
     remove,
 )
+from sfhlab.support.jit import float_bits, inline
 
 # Weights from _BOUNDS[k + 1] to _BOUNDS[k] are in octave k.
 _BOUNDS = np.append(0.5 ** np.arange(OCTAVES), 0.0)

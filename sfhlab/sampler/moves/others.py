@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sfhlab.jit import inline
 from sfhlab.sampler.random import below, chance, kick, pick, step_size, uniform
 from sfhlab.sampler.state import ALPHA, SHARE, STALE, Record, place
 from sfhlab.sampler.tables import Tables
 from sfhlab.sampler.target import log_share_prior
+from sfhlab.support.jit import inline
 
 
 @inline

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sfhlab.jit import inline
 from sfhlab.sampler.random import below, kick, step_size
 from sfhlab.sampler.state import TIME, TRANSFER, WIDTH, Record, place
+from sfhlab.support.jit import inline
 
 
 @inline

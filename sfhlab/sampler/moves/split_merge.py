@@ -8,9 +8,9 @@ bursts narrower than the data resolve.
 
 import numpy as np
 
-from sfhlab.jit import inline
 from sfhlab.sampler.random import below, chance, kick, pick, step_size, uniform
 from sfhlab.sampler.state import RESHAPE, SIDE, SPLIT_CELLS, Record, place, remove
+from sfhlab.support.jit import inline
 
 RHO = 0.6  # the scale of the logistic law of rho
 LOOSE_GAP = 0.12  # the mean gap of a loose split, as a fraction of the age

@@ -1,0 +1,522 @@
+# Written by `make stub` from sfhlab/settings/definitions.py and the calls. Do not edit.
+# ruff: noqa: E501
+from collections.abc import Callable, Sequence
+from os import PathLike
+from pathlib import Path
+
+from sfhlab.fitting.prepare import Problem
+from sfhlab.histogram import fit_histogram as fit_histogram
+from sfhlab.likelihood import Likelihood as Likelihood
+from sfhlab.photometry.catalog import Catalog, Source
+from sfhlab.readers import read_catalog as read_catalog
+from sfhlab.results.result import Result as Result
+from sfhlab.results.result import load as load
+from sfhlab.sampler.odds import compare_shapes as compare_shapes
+from sfhlab.sampler.posterior import Posterior as Posterior
+from sfhlab.sampler.prior import Prior as Prior
+from sfhlab.sampler.run import Progress
+from sfhlab.sampler.run import sample as sample
+from sfhlab.sampler.shapes import History
+from sfhlab.settings import Settings as Settings
+from sfhlab.settings.definitions import Given
+from sfhlab.support.errors import InputError as InputError
+from sfhlab.workbench import Workbench as _Workbench
+
+from . import datasets as datasets
+from . import paper as paper
+from . import parameters as parameters
+from . import plots as plots
+from . import report as report
+
+__version__: str
+
+def fit(
+    catalog: Source | Problem,
+    settings: Given = None,
+    *,
+    checkpoint: str | Path | None = None,
+    progress: bool | None = None,
+    callback: Callable[[Progress], bool | None] | None = None,
+    axes: str | Sequence[str] = (),
+    where: str | Sequence[str] = (),
+    max_error: float = 1.0,
+    id_column: str | float | None = None,
+    position_columns: str | Sequence[str] = (),
+    system: str | None = None,
+    cuts: str | Sequence[str] = (),
+    exclude: str | Sequence[str] = (),
+    completeness_limit: float | str | Sequence[float] | None = None,
+    completeness_scale: float | str | Sequence[float] = 0.2,
+    completeness_table: str | float | PathLike[str] | None = None,
+    completeness_filter: str | float | None = None,
+    fakes: str | float | PathLike[str] | None = None,
+    fakes_sign: str = "out-in",
+    fakes_columns: str | Sequence[str] = (),
+    distance_modulus: float | str | Sequence[float] | None = None,
+    av: float | str | Sequence[float] = 0.0,
+    mh: float | str | Sequence[float] | None = None,
+    z: float | str | Sequence[float] | None = None,
+    rv: float = 3.1,
+    differential_av: float = 0.0,
+    imf: str | float = "kroupa",
+    binary_fraction: float = 0.0,
+    mass_ratio_slope: float = 0.0,
+    isochrones: str | float | PathLike[str] | None = None,
+    filter_curves: str | Sequence[str] = (),
+    likelihood: str = "auto",
+    cut_model: bool = False,
+    error_law: str | float | PathLike[str] | None = None,
+    error_floor: float = 0.03,
+    outliers: bool = True,
+    field: str | float | PathLike[str] | None = None,
+    field_axes: str | Sequence[str] = (),
+    field_area_ratio: float | None = None,
+    bin_myr: float = 1.0,
+    bin_growth: float = 0.02,
+    cells: bool | None = None,
+    max_bursts: int | float = 10,
+    time: str | Sequence[float] | None = None,
+    width: str | Sequence[float] | None = None,
+    alpha: float = 1.0,
+    alpha_spread: float = 0.0,
+    shape: str = "gaussian",
+    steps: int | float | None = None,
+    burn: int | float | None = None,
+    chains: int | float = 4,
+    moves: str = "tuned",
+    seed: int | float | None = None,
+) -> Result:
+    """Infer the history of a catalogue: a path, DataFrame, astropy Table or simulated catalogue.
+
+    `settings` is a `Settings` or a dict of them, and keywords add to it: see docs/settings.md.
+    Given what `prepare` returns instead, it reuses that q, and only the prior and the sampler's
+    settings can change. `checkpoint`, `progress` and `callback` are as for `sample`.
+
+    Args:
+        axes: NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
+        where: keep the rows that meet a condition, such as 'Cluster == alphaPer'
+        max_error: drop stars with a larger error, in mag
+        id_column: the stars' names, if not found
+        position_columns: the two position columns, if not found
+        system: the magnitude system of the data; by default each filter's customary one
+        cuts: NAME=LO:HI in apparent mag; either end may be empty
+        exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
+        completeness_limit: the magnitude at which a sigmoid completeness is one half
+        completeness_scale: the sigmoid's scale, in mag
+        completeness_table: a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...
+        completeness_filter: the filter of the sigmoid, table and error law; by default the first magnitude axis
+        fakes: artificial stars, which then give the errors and the completeness
+        fakes_sign: the sign of their differences
+        fakes_columns: FILTER=IN,OUT: their columns, if not found
+        distance_modulus: true distance modulus, in mag
+        av: extinction A_V, in mag
+        mh: metallicity [M/H]
+        z: metallicity as a mass fraction, instead of mh
+        rv: R_V of the extinction law
+        differential_av: each star has extra extinction, uniform from 0 to this
+        imf: kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)
+        binary_fraction: the share of systems that are unresolved pairs
+        mass_ratio_slope: mass ratios have a density proportional to ratio ** slope
+        isochrones: a file or folder of isochrones, instead of the built-in PARSEC grid
+        filter_curves: NAME=FILE: a filter of your own
+        likelihood: whose errors blur the model: see docs/method.md
+        cut_model: cut the model before blurring it, as the paper does; this is biased
+        error_law: errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
+        error_floor: added in quadrature to every error, for the error of the models, in mag
+        outliers: allow for stars that no model explains
+        field: a catalogue of a control field
+        field_axes: its axes, if its columns differ
+        field_area_ratio: its area over the catalogue's; without this the field's share is inferred
+        bin_myr: the narrowest age bin
+        bin_growth: older bins are this fraction of their age wide
+        cells: merge stars into weighted cells; by default only for large catalogues
+        max_bursts: the most bursts, M_max
+        time: LO:HI of burst times in Myr; by default the ages that put stars inside the cuts
+        width: LO:HI of burst widths in Myr; by default from 1 to the span of the times
+        alpha: the Dirichlet concentration of the mass fractions
+        alpha_spread: if positive, alpha is free, with this standard deviation in ln(alpha)
+        shape: the shape of a burst
+        steps: steps per chain; by default until converged
+        burn: steps to discard
+        chains: the number of chains
+        moves: the set of moves
+        seed: by default a fresh one, which the result records
+    """
+
+def prepare(
+    catalog: Source,
+    settings: Given = None,
+    *,
+    axes: str | Sequence[str] = (),
+    where: str | Sequence[str] = (),
+    max_error: float = 1.0,
+    id_column: str | float | None = None,
+    position_columns: str | Sequence[str] = (),
+    system: str | None = None,
+    cuts: str | Sequence[str] = (),
+    exclude: str | Sequence[str] = (),
+    completeness_limit: float | str | Sequence[float] | None = None,
+    completeness_scale: float | str | Sequence[float] = 0.2,
+    completeness_table: str | float | PathLike[str] | None = None,
+    completeness_filter: str | float | None = None,
+    fakes: str | float | PathLike[str] | None = None,
+    fakes_sign: str = "out-in",
+    fakes_columns: str | Sequence[str] = (),
+    distance_modulus: float | str | Sequence[float] | None = None,
+    av: float | str | Sequence[float] = 0.0,
+    mh: float | str | Sequence[float] | None = None,
+    z: float | str | Sequence[float] | None = None,
+    rv: float = 3.1,
+    differential_av: float = 0.0,
+    imf: str | float = "kroupa",
+    binary_fraction: float = 0.0,
+    mass_ratio_slope: float = 0.0,
+    isochrones: str | float | PathLike[str] | None = None,
+    filter_curves: str | Sequence[str] = (),
+    likelihood: str = "auto",
+    cut_model: bool = False,
+    error_law: str | float | PathLike[str] | None = None,
+    error_floor: float = 0.03,
+    outliers: bool = True,
+    field: str | float | PathLike[str] | None = None,
+    field_axes: str | Sequence[str] = (),
+    field_area_ratio: float | None = None,
+    bin_myr: float = 1.0,
+    bin_growth: float = 0.02,
+    cells: bool | None = None,
+    max_bursts: int | float = 10,
+    time: str | Sequence[float] | None = None,
+    width: str | Sequence[float] | None = None,
+    alpha: float = 1.0,
+    alpha_spread: float = 0.0,
+    shape: str = "gaussian",
+    steps: int | float | None = None,
+    burn: int | float | None = None,
+    chains: int | float = 4,
+    moves: str = "tuned",
+    seed: int | float | None = None,
+) -> Problem:
+    """Read a catalogue (a path, DataFrame, astropy Table or Catalog) and build its likelihood.
+
+    `settings` is a `Settings` or a dict of them; keywords add to it.
+
+    Args:
+        axes: NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
+        where: keep the rows that meet a condition, such as 'Cluster == alphaPer'
+        max_error: drop stars with a larger error, in mag
+        id_column: the stars' names, if not found
+        position_columns: the two position columns, if not found
+        system: the magnitude system of the data; by default each filter's customary one
+        cuts: NAME=LO:HI in apparent mag; either end may be empty
+        exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
+        completeness_limit: the magnitude at which a sigmoid completeness is one half
+        completeness_scale: the sigmoid's scale, in mag
+        completeness_table: a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...
+        completeness_filter: the filter of the sigmoid, table and error law; by default the first magnitude axis
+        fakes: artificial stars, which then give the errors and the completeness
+        fakes_sign: the sign of their differences
+        fakes_columns: FILTER=IN,OUT: their columns, if not found
+        distance_modulus: true distance modulus, in mag
+        av: extinction A_V, in mag
+        mh: metallicity [M/H]
+        z: metallicity as a mass fraction, instead of mh
+        rv: R_V of the extinction law
+        differential_av: each star has extra extinction, uniform from 0 to this
+        imf: kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)
+        binary_fraction: the share of systems that are unresolved pairs
+        mass_ratio_slope: mass ratios have a density proportional to ratio ** slope
+        isochrones: a file or folder of isochrones, instead of the built-in PARSEC grid
+        filter_curves: NAME=FILE: a filter of your own
+        likelihood: whose errors blur the model: see docs/method.md
+        cut_model: cut the model before blurring it, as the paper does; this is biased
+        error_law: errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
+        error_floor: added in quadrature to every error, for the error of the models, in mag
+        outliers: allow for stars that no model explains
+        field: a catalogue of a control field
+        field_axes: its axes, if its columns differ
+        field_area_ratio: its area over the catalogue's; without this the field's share is inferred
+        bin_myr: the narrowest age bin
+        bin_growth: older bins are this fraction of their age wide
+        cells: merge stars into weighted cells; by default only for large catalogues
+        max_bursts: the most bursts, M_max
+        time: LO:HI of burst times in Myr; by default the ages that put stars inside the cuts
+        width: LO:HI of burst widths in Myr; by default from 1 to the span of the times
+        alpha: the Dirichlet concentration of the mass fractions
+        alpha_spread: if positive, alpha is free, with this standard deviation in ln(alpha)
+        shape: the shape of a burst
+        steps: steps per chain; by default until converged
+        burn: steps to discard
+        chains: the number of chains
+        moves: the set of moves
+        seed: by default a fresh one, which the result records
+    """
+
+def simulate(
+    history: History,
+    settings: Given = None,
+    *,
+    stars: int | None = None,
+    mass: float | None = None,
+    name: str = "simulated catalogue",
+    axes: str | Sequence[str] = (),
+    where: str | Sequence[str] = (),
+    max_error: float = 1.0,
+    id_column: str | float | None = None,
+    position_columns: str | Sequence[str] = (),
+    system: str | None = None,
+    cuts: str | Sequence[str] = (),
+    exclude: str | Sequence[str] = (),
+    completeness_limit: float | str | Sequence[float] | None = None,
+    completeness_scale: float | str | Sequence[float] = 0.2,
+    completeness_table: str | float | PathLike[str] | None = None,
+    completeness_filter: str | float | None = None,
+    fakes: str | float | PathLike[str] | None = None,
+    fakes_sign: str = "out-in",
+    fakes_columns: str | Sequence[str] = (),
+    distance_modulus: float | str | Sequence[float] | None = None,
+    av: float | str | Sequence[float] = 0.0,
+    mh: float | str | Sequence[float] | None = None,
+    z: float | str | Sequence[float] | None = None,
+    rv: float = 3.1,
+    differential_av: float = 0.0,
+    imf: str | float = "kroupa",
+    binary_fraction: float = 0.0,
+    mass_ratio_slope: float = 0.0,
+    isochrones: str | float | PathLike[str] | None = None,
+    filter_curves: str | Sequence[str] = (),
+    likelihood: str = "auto",
+    cut_model: bool = False,
+    error_law: str | float | PathLike[str] | None = None,
+    error_floor: float = 0.03,
+    outliers: bool = True,
+    field: str | float | PathLike[str] | None = None,
+    field_axes: str | Sequence[str] = (),
+    field_area_ratio: float | None = None,
+    bin_myr: float = 1.0,
+    bin_growth: float = 0.02,
+    cells: bool | None = None,
+    max_bursts: int | float = 10,
+    time: str | Sequence[float] | None = None,
+    width: str | Sequence[float] | None = None,
+    alpha: float = 1.0,
+    alpha_spread: float = 0.0,
+    shape: str = "gaussian",
+    steps: int | float | None = None,
+    burn: int | float | None = None,
+    chains: int | float = 4,
+    moves: str = "tuned",
+    seed: int | float | None = None,
+) -> Catalog:
+    """A simulated catalogue of `stars` selected stars, or of those that `mass` Msun formed gives.
+
+    `history` is a list of bursts (time in Myr, width in Myr, mass fraction), of the settings'
+    `shape` and with a width of 0 for an instant; or a function that gives the rate at an array
+    of ages. It is normalised over the settings' `time`, by default all the models' ages.
+
+    The settings are those of `fit`: `axes`, `cuts`, the model, `error_law` or `fakes`, the
+    completeness, and `seed`. The distance modulus is 0 unless given, and no error floor is
+    added. A star reports the law's error at its measured position, as a pipeline does. `info`
+    has each star's `true_age_myr` and `true_mass`.
+
+    Args:
+        axes: NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
+        where: keep the rows that meet a condition, such as 'Cluster == alphaPer'
+        max_error: drop stars with a larger error, in mag
+        id_column: the stars' names, if not found
+        position_columns: the two position columns, if not found
+        system: the magnitude system of the data; by default each filter's customary one
+        cuts: NAME=LO:HI in apparent mag; either end may be empty
+        exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
+        completeness_limit: the magnitude at which a sigmoid completeness is one half
+        completeness_scale: the sigmoid's scale, in mag
+        completeness_table: a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...
+        completeness_filter: the filter of the sigmoid, table and error law; by default the first magnitude axis
+        fakes: artificial stars, which then give the errors and the completeness
+        fakes_sign: the sign of their differences
+        fakes_columns: FILTER=IN,OUT: their columns, if not found
+        distance_modulus: true distance modulus, in mag
+        av: extinction A_V, in mag
+        mh: metallicity [M/H]
+        z: metallicity as a mass fraction, instead of mh
+        rv: R_V of the extinction law
+        differential_av: each star has extra extinction, uniform from 0 to this
+        imf: kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)
+        binary_fraction: the share of systems that are unresolved pairs
+        mass_ratio_slope: mass ratios have a density proportional to ratio ** slope
+        isochrones: a file or folder of isochrones, instead of the built-in PARSEC grid
+        filter_curves: NAME=FILE: a filter of your own
+        likelihood: whose errors blur the model: see docs/method.md
+        cut_model: cut the model before blurring it, as the paper does; this is biased
+        error_law: errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
+        error_floor: added in quadrature to every error, for the error of the models, in mag
+        outliers: allow for stars that no model explains
+        field: a catalogue of a control field
+        field_axes: its axes, if its columns differ
+        field_area_ratio: its area over the catalogue's; without this the field's share is inferred
+        bin_myr: the narrowest age bin
+        bin_growth: older bins are this fraction of their age wide
+        cells: merge stars into weighted cells; by default only for large catalogues
+        max_bursts: the most bursts, M_max
+        time: LO:HI of burst times in Myr; by default the ages that put stars inside the cuts
+        width: LO:HI of burst widths in Myr; by default from 1 to the span of the times
+        alpha: the Dirichlet concentration of the mass fractions
+        alpha_spread: if positive, alpha is free, with this standard deviation in ln(alpha)
+        shape: the shape of a burst
+        steps: steps per chain; by default until converged
+        burn: steps to discard
+        chains: the number of chains
+        moves: the set of moves
+        seed: by default a fresh one, which the result records
+    """
+
+def inject_and_recover(
+    problem: Problem,
+    history: History,
+    *,
+    stars: int | None = None,
+    max_bursts: int | float = 10,
+    time: str | Sequence[float] | None = None,
+    width: str | Sequence[float] | None = None,
+    alpha: float = 1.0,
+    alpha_spread: float = 0.0,
+    shape: str = "gaussian",
+    steps: int | float | None = None,
+    burn: int | float | None = None,
+    chains: int | float = 4,
+    moves: str = "tuned",
+    seed: int | float | None = None,
+) -> Result:
+    """Simulate `history` (as for `simulate`) as `problem` was observed, and fit it in the same way.
+
+    The simulation has the problem's cuts, errors with their floor, completeness and number of
+    stars. With a control field, its share of field stars is mixed in. Free parameters are
+    simulated at their best values and fitted afresh. Keywords change the prior or the sampler.
+
+    Args:
+        max_bursts: the most bursts, M_max
+        time: LO:HI of burst times in Myr; by default the ages that put stars inside the cuts
+        width: LO:HI of burst widths in Myr; by default from 1 to the span of the times
+        alpha: the Dirichlet concentration of the mass fractions
+        alpha_spread: if positive, alpha is free, with this standard deviation in ln(alpha)
+        shape: the shape of a burst
+        steps: steps per chain; by default until converged
+        burn: steps to discard
+        chains: the number of chains
+        moves: the set of moves
+        seed: by default a fresh one, which the result records
+    """
+
+class Workbench(_Workbench):
+    """Controls that lead from a catalogue to a history. End a notebook's cell with it."""
+
+    def __init__(
+        self,
+        catalog: Source | None = None,
+        settings: Given = None,
+        result: Result | None = None,
+        *,
+        output: str | Path | None = None,
+        axes: str | Sequence[str] = (),
+        where: str | Sequence[str] = (),
+        max_error: float = 1.0,
+        id_column: str | float | None = None,
+        position_columns: str | Sequence[str] = (),
+        system: str | None = None,
+        cuts: str | Sequence[str] = (),
+        exclude: str | Sequence[str] = (),
+        completeness_limit: float | str | Sequence[float] | None = None,
+        completeness_scale: float | str | Sequence[float] = 0.2,
+        completeness_table: str | float | PathLike[str] | None = None,
+        completeness_filter: str | float | None = None,
+        fakes: str | float | PathLike[str] | None = None,
+        fakes_sign: str = "out-in",
+        fakes_columns: str | Sequence[str] = (),
+        distance_modulus: float | str | Sequence[float] | None = None,
+        av: float | str | Sequence[float] = 0.0,
+        mh: float | str | Sequence[float] | None = None,
+        z: float | str | Sequence[float] | None = None,
+        rv: float = 3.1,
+        differential_av: float = 0.0,
+        imf: str | float = "kroupa",
+        binary_fraction: float = 0.0,
+        mass_ratio_slope: float = 0.0,
+        isochrones: str | float | PathLike[str] | None = None,
+        filter_curves: str | Sequence[str] = (),
+        likelihood: str = "auto",
+        cut_model: bool = False,
+        error_law: str | float | PathLike[str] | None = None,
+        error_floor: float = 0.03,
+        outliers: bool = True,
+        field: str | float | PathLike[str] | None = None,
+        field_axes: str | Sequence[str] = (),
+        field_area_ratio: float | None = None,
+        bin_myr: float = 1.0,
+        bin_growth: float = 0.02,
+        cells: bool | None = None,
+        max_bursts: int | float = 10,
+        time: str | Sequence[float] | None = None,
+        width: str | Sequence[float] | None = None,
+        alpha: float = 1.0,
+        alpha_spread: float = 0.0,
+        shape: str = "gaussian",
+        steps: int | float | None = None,
+        burn: int | float | None = None,
+        chains: int | float = 4,
+        moves: str = "tuned",
+        seed: int | float | None = None,
+    ) -> None:
+        """`catalog`, `settings` and keywords are as for `fit`; `result` is a fit to start from.
+
+        With no catalogue it opens on simulated stars, unless the settings name axes. `output` is
+        where it offers to save. Under papermill it shows a static figure.
+
+        Args:
+            axes: NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
+            where: keep the rows that meet a condition, such as 'Cluster == alphaPer'
+            max_error: drop stars with a larger error, in mag
+            id_column: the stars' names, if not found
+            position_columns: the two position columns, if not found
+            system: the magnitude system of the data; by default each filter's customary one
+            cuts: NAME=LO:HI in apparent mag; either end may be empty
+            exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
+            completeness_limit: the magnitude at which a sigmoid completeness is one half
+            completeness_scale: the sigmoid's scale, in mag
+            completeness_table: a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...
+            completeness_filter: the filter of the sigmoid, table and error law; by default the first magnitude axis
+            fakes: artificial stars, which then give the errors and the completeness
+            fakes_sign: the sign of their differences
+            fakes_columns: FILTER=IN,OUT: their columns, if not found
+            distance_modulus: true distance modulus, in mag
+            av: extinction A_V, in mag
+            mh: metallicity [M/H]
+            z: metallicity as a mass fraction, instead of mh
+            rv: R_V of the extinction law
+            differential_av: each star has extra extinction, uniform from 0 to this
+            imf: kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)
+            binary_fraction: the share of systems that are unresolved pairs
+            mass_ratio_slope: mass ratios have a density proportional to ratio ** slope
+            isochrones: a file or folder of isochrones, instead of the built-in PARSEC grid
+            filter_curves: NAME=FILE: a filter of your own
+            likelihood: whose errors blur the model: see docs/method.md
+            cut_model: cut the model before blurring it, as the paper does; this is biased
+            error_law: errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
+            error_floor: added in quadrature to every error, for the error of the models, in mag
+            outliers: allow for stars that no model explains
+            field: a catalogue of a control field
+            field_axes: its axes, if its columns differ
+            field_area_ratio: its area over the catalogue's; without this the field's share is inferred
+            bin_myr: the narrowest age bin
+            bin_growth: older bins are this fraction of their age wide
+            cells: merge stars into weighted cells; by default only for large catalogues
+            max_bursts: the most bursts, M_max
+            time: LO:HI of burst times in Myr; by default the ages that put stars inside the cuts
+            width: LO:HI of burst widths in Myr; by default from 1 to the span of the times
+            alpha: the Dirichlet concentration of the mass fractions
+            alpha_spread: if positive, alpha is free, with this standard deviation in ln(alpha)
+            shape: the shape of a burst
+            steps: steps per chain; by default until converged
+            burn: steps to discard
+            chains: the number of chains
+            moves: the set of moves
+            seed: by default a fresh one, which the result records
+        """

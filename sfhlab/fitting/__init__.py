@@ -1,0 +1,1 @@
+"""The calls that users make: prepare, fit, simulate and recover. Settings are resolved here."""

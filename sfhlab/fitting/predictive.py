@@ -1,0 +1,124 @@
+"""Does it fit? Compare the stars with stars drawn from the posterior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import xlogy
+
+from sfhlab.fitting.prepare import Problem
+from sfhlab.photometry.axes import cmd_basis
+from sfhlab.sampler.posterior import Posterior
+
+PER_CELL = 5  # the fewest stars expected in a cell
+MAX_DEPTH = 8  # so at most 256 cells
+SHOWN = 20_000  # predicted stars kept for plots
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """Positions are one magnitude and the colours. The maps are (magnitude, first colour)."""
+
+    p_value: float
+    replicate: np.ndarray  # a predicted catalogue, as large as the real one up to SHOWN
+    magnitude_edges: np.ndarray
+    colour_edges: np.ndarray
+    observed: np.ndarray
+    expected: np.ndarray
+    residual: np.ndarray  # the signed root of the Poisson deviance, about one sigma a unit
+
+
+def check(problem: Problem, posterior: Posterior) -> Check:
+    """The p-value is the chance that a replicate's deviance exceeds the data's.
+
+    The cells hold equal shares of the prediction. Free parameters take their likeliest node.
+    """
+    cmd, rng = problem.cmd, np.random.default_rng([posterior.seed, 2])
+    node = int(np.bincount(posterior.node.ravel()).argmax())
+    draws = posterior.take(np.flatnonzero(posterior.node.ravel() == node)).select(limit=1000)
+    basis = cmd_basis(cmd.catalog.axes)[1]
+    stars = np.einsum("na,ba->nb", cmd.catalog.values[cmd.used], basis)
+    shares = _source_shares(problem, draws, node)
+    size = int(np.clip(40 * len(stars), 40_000, 1_000_000))
+    points, source = _predict(problem, node, shares.mean(axis=0), size, rng)
+    points = np.einsum("na,ba->nb", points, basis)
+
+    depth = int(np.clip(np.log2(len(stars) / PER_CELL), 1, MAX_DEPTH))
+    point_cell, star_cell = _partition(points, stars, depth)
+    table = np.zeros((shares.shape[1], 2**depth))
+    np.add.at(table, (source, point_cell), 1)
+    expected = np.einsum("ds,sc->dc", shares / (shares.mean(axis=0) + 1e-300), table) + 1e-3
+    expected /= expected.sum(axis=1, keepdims=True)
+    # The prediction is itself a finite sample, so replicates get that noise as well.
+    noisy = rng.gamma(expected * len(points))
+    replicates = rng.multinomial(len(stars), noisy / noisy.sum(axis=1, keepdims=True))
+    observed = np.bincount(star_cell, minlength=2**depth)
+    ours, theirs = (xlogy(y, y / expected).sum(axis=1) for y in (observed, replicates))
+    p_value = float(np.mean(theirs > ours) + 0.5 * np.mean(theirs == ours))
+
+    plane = [np.column_stack([x, np.zeros(len(x))])[:, :2] for x in (stars, points)]
+    bins = int(np.clip(1.2 * len(stars) ** 0.4, 8, 50))
+    lo, hi = np.quantile(plane[0], [0.0005, 0.9995], axis=0)
+    edges = [
+        np.linspace(lo[0] - 0.01, hi[0] + 1e-6, bins + 1),
+        np.linspace(lo[1] - 0.05, hi[1] + 0.05, bins + 1),
+    ]
+    seen, model = (np.histogramdd(x, edges)[0] for x in plane)
+    replicate = points[: min(len(stars), SHOWN)].astype(np.float32)
+    floored = np.maximum(model, 0.5) * len(stars) / len(points)
+    deviance = 2 * np.maximum(xlogy(seen, seen / floored) - seen + floored, 0)
+    residual = np.sign(seen - floored) * np.sqrt(deviance)
+    model *= len(stars) / len(points)
+    return Check(p_value, replicate, edges[0], edges[1], seen, model, residual)
+
+
+def _source_shares(problem: Problem, draws: Posterior, node: int) -> np.ndarray:
+    """(draws, bins + components): where each draw says that the stars come from."""
+    likelihood = problem.likelihood
+    stars = draws.masses()[0] * likelihood.n.reshape(-1, likelihood.n.shape[-1])[node]
+    extras = [draws.parameters[f"{c.name}_share"][0] for c in likelihood.components]
+    members = 1 - np.sum(extras, axis=0) if extras else 1.0
+    return np.column_stack([stars * np.atleast_1d(members / stars.sum(axis=1))[:, None], *extras])
+
+
+def _predict(
+    problem: Problem, node: int, share: np.ndarray, size: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Selected stars in random order, and the bin or component of each."""
+    cmd, likelihood, survey = problem.cmd, problem.likelihood, problem.cmd.survey
+    values = cmd.values(() if likelihood.nodes is None else likelihood.nodes.values[node])
+    blobs = cmd.population.partial_cmds(likelihood.edges, values, survey.cell_size, cmd.used.sum())
+    blobs, bins = survey.observe(blobs, values), len(likelihood.edges) - 1
+    chance = survey.selected(blobs)
+    n = np.bincount(blobs.bin, blobs.weight * chance, bins)
+    weight = blobs.weight * (chance > 1e-3) * (share[:bins] / (n + 1e-300))[blobs.bin]
+    # Oversample, so that about `size` stars are left after the selection.
+    factor = min(size, 5e6 / max(weight.sum(), 1))
+    chosen = np.repeat(np.arange(len(weight)), rng.poisson(factor * weight))
+    points, sources = [], []
+    for part in np.array_split(chosen, len(chosen) // 500_000 + 1):
+        scale = survey.scales[rng.integers(len(survey.scales), size=len(part))]
+        drawn = blobs[part].scatter(scale, rng)
+        inside = survey.selection.contains(drawn)
+        points.append(drawn[inside])
+        sources.append(blobs.bin[part][inside])
+    for e, contaminant in enumerate(cmd.contaminants):
+        wanted = int(factor * share[bins + e]) + 1
+        drawn = contaminant.draw(10 * wanted + 1000, rng)
+        points.append(drawn[survey.selection.contains(drawn)][:wanted])
+        sources.append(np.full(len(points[-1]), bins + e))
+    order = rng.permutation(sum(map(len, points)))
+    return np.concatenate(points)[order], np.concatenate(sources)[order]
+
+
+def _partition(points: np.ndarray, stars: np.ndarray, depth: int) -> tuple[np.ndarray, np.ndarray]:
+    """Halve the points `depth` times, by magnitude and by colour in turn; the cell of each."""
+    point_cell, star_cell = np.zeros(len(points), int), np.zeros(len(stars), int)
+    colours = points.shape[1] - 1
+    for level in range(depth):
+        axis = 1 + (level // 2) % colours if colours and level % 2 else 0
+        counts = np.bincount(point_cell, minlength=2**level)
+        ordered = points[np.lexsort((points[:, axis], point_cell)), axis]
+        median = ordered[np.minimum(counts.cumsum() - counts + counts // 2, len(points) - 1)]
+        point_cell = 2 * point_cell + (points[:, axis] >= median[point_cell])
+        star_cell = 2 * star_cell + (stars[:, axis] >= median[star_cell])
+    return point_cell, star_cell

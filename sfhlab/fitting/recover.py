@@ -1,0 +1,86 @@
+"""What could these data resolve? Put a known history through the same survey and the same fit."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sfhlab.fitting.fit import fit
+from sfhlab.fitting.prepare import Problem, pose
+from sfhlab.fitting.simulate import age_sampler, draw_catalog
+from sfhlab.model.ages import best_mixture
+from sfhlab.model.cmd import select_stars
+from sfhlab.model.contaminants import Field
+from sfhlab.model.remarks import Remarks
+from sfhlab.results.result import Result
+from sfhlab.sampler.run import choose_seed
+from sfhlab.sampler.shapes import History
+from sfhlab.settings import Settings
+from sfhlab.settings.records import Contamination, Observing, resolve
+from sfhlab.settings.signatures import takes_settings
+from sfhlab.support.errors import InputError
+
+
+@takes_settings(("prior", "sampler"))
+def inject_and_recover(
+    problem: Problem, history: History, *, stars: int | None = None, **changes: Any
+) -> Result:
+    """Simulate `history` (as for `simulate`) as `problem` was observed, and fit it in the same way.
+
+    The simulation has the problem's cuts, errors with their floor, completeness and number of
+    stars. With a control field, its share of field stars is mixed in. Free parameters are
+    simulated at their best values and fitted afresh. Keywords change the prior or the sampler.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError("Give inject_and_recover what sfhlab.prepare returns for your catalogue.")
+    problem = problem.update(**changes)
+    cmd, seed = problem.cmd, choose_seed(problem.settings.seed)
+    rng, total = np.random.default_rng([seed, 3]), stars or int(cmd.used.sum())
+    field = _field_stars(problem, total, rng)
+    catalog = draw_catalog(
+        cmd.population,
+        cmd.survey,
+        cmd.values(() if problem.cloud is None else problem.cloud.mean),
+        age_sampler(history, problem.prior.shape, cmd.population.models.age_range_myr),
+        seed,
+        stars=total - len(field),
+    )
+    law = cmd.survey.law
+    catalog = replace(
+        catalog,
+        values=np.vstack([catalog.values, field]),
+        errors=None
+        if law is None or catalog.errors is None
+        else np.vstack([catalog.errors, law(field)]),
+        info=catalog.info.reindex(pd.RangeIndex(total)).assign(row=np.arange(1, total + 1)),
+        rows_read=total,
+        name=f"simulated injection into {cmd.catalog.name}",
+    )
+    settings = Settings.of(problem.settings, seed=seed)
+    remarks = Remarks(checksums=dict(cmd.remarks.checksums))
+    remarks.take("catalog", catalog)
+    injected = select_stars(
+        catalog,
+        cmd.population,
+        cmd.survey,
+        cmd.parameters,
+        next((item for item in cmd.contaminants if isinstance(item, Field)), None),
+        resolve(Observing, settings),
+        resolve(Contamination, settings),
+        remarks,
+    )
+    return fit(pose(injected, settings))
+
+
+def _field_stars(problem: Problem, total: int, rng: np.random.Generator) -> np.ndarray:
+    cmd = problem.cmd
+    if not problem.settings.field:
+        return np.empty((0, len(cmd.catalog.axes)))
+    (q, n, _), field = problem.overview, cmd.components[0]
+    share = best_mixture(q, n, *cmd.mixture)[1][len(n)]
+    if field.control_ratio:
+        share = field.control_count / field.control_ratio / cmd.used.sum()
+    count = min(int(rng.binomial(total, min(share, 1))), total - 1)
+    drawn = cmd.contaminants[0].draw(10 * count + 1000, rng)
+    return drawn[cmd.survey.selection.contains(drawn)][:count]

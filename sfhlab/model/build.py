@@ -1,0 +1,179 @@
+"""The user's choices turned into the population, its parameters and the survey."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sfhlab.model import laws
+from sfhlab.model.artificial import MISMATCH, Response
+from sfhlab.model.population import Population
+from sfhlab.model.remarks import Remarks
+from sfhlab.model.selection import Selection, direction
+from sfhlab.model.survey import Survey
+from sfhlab.parameters import Parameter
+from sfhlab.photometry.axes import Axis, cmd_basis, filters_of
+from sfhlab.photometry.catalog import ArtificialStars, Catalog
+from sfhlab.settings.records import Library, Observing, Physics
+from sfhlab.stellar import IMF, load_models, z_to_mh
+from sfhlab.support.errors import InputError
+
+
+def make_population(axes: Sequence[Axis], library: Library, physics: Physics) -> Population:
+    models = load_models(
+        filters_of(axes),
+        isochrones=library.isochrones,
+        system=library.system,
+        filter_curves=library.curves,
+        rv=library.rv,
+    )
+    return Population(
+        models,
+        tuple(axes),
+        IMF.parse(physics.imf),
+        physics.binary_fraction,
+        physics.mass_ratio_slope,
+        physics.differential_av,
+    )
+
+
+def make_parameters(population: Population, physics: Physics) -> dict[str, Parameter]:
+    """Those that have a value, fixed or free; `mh` may be left out for one-metallicity models."""
+    if physics.distance_modulus is None:
+        raise InputError(
+            "There is no distance modulus. Give --distance-modulus (0 for absolute magnitudes)."
+        )
+    parameters = {
+        "distance_modulus": Parameter.parse(physics.distance_modulus).within(
+            "The distance modulus", -1, 40, "It is in mag: 5 log10(distance in pc) - 5."
+        ),
+        "av": Parameter.parse(physics.av).within("A_V", 0, 30, "It is in mag."),
+    }
+    metallicity = None if physics.mh is None else Parameter.parse(physics.mh)
+    if physics.z is not None:
+        z = Parameter.parse(physics.z)
+        if np.isfinite(z.sd):
+            raise InputError("A Gaussian prior on the metallicity goes in [M/H]: use --mh.")
+        metallicity = Parameter.parse((z_to_mh(z.lo), z_to_mh(z.hi)))
+    if metallicity is None:
+        population.models.strips(None)  # refuses if there is a choice
+    else:
+        lo, hi = population.models.mh_range
+        gaussian = np.isfinite(metallicity.sd)
+        for value in {metallicity.mean} if gaussian else {metallicity.lo, metallicity.hi}:
+            population.models.strips(value)  # refuses with the range
+        if gaussian:
+            metallicity = replace(
+                metallicity, lo=max(metallicity.lo, lo), hi=min(metallicity.hi, hi)
+            )
+        parameters["mh"] = metallicity
+    if physics.completeness_limit is not None:
+        parameters["completeness_limit"] = Parameter.parse(physics.completeness_limit)
+        parameters["completeness_scale"] = Parameter.parse(physics.completeness_scale).within(
+            "The completeness scale", 0.02, 5, "It is in mag."
+        )
+    return parameters
+
+
+def central_values(parameters: dict[str, Parameter]) -> dict[str, Any]:
+    return {"mh": None} | {name: parameter.mean for name, parameter in parameters.items()}
+
+
+def make_survey(
+    axes: Sequence[Axis],
+    observing: Observing,
+    resolve: Callable[[str], str],
+    fakes: ArtificialStars | None,
+    distance_modulus: float,
+    remarks: Remarks,
+    catalog: Catalog | None = None,
+) -> Survey:
+    """The selection, errors and completeness. A catalogue can lend its errors."""
+    names, basis = cmd_basis(axes)
+    guide = Axis.parse(observing.completeness_filter or names[0], resolve)
+    magnitude = direction(guide, axes)
+    survey = Survey(
+        selection=Selection.parse(axes, observing.cuts, observing.exclude, resolve),
+        magnitude=magnitude,
+        floor=observing.error_floor,
+        law=None,
+        response=None,
+        scales=np.ones((1, len(axes))),
+        cut_model=observing.cut_model,
+    )
+    if observing.completeness_table:
+        table = laws.curve(observing.completeness_table, "a completeness table", 1)
+        survey = replace(survey, table=table)
+    if fakes is not None:
+        survey = replace(survey, response=_response(fakes, basis, remarks))
+    elif observing.error_law:
+        law = laws.stated_law(observing.error_law, magnitude, distance_modulus)
+        survey = replace(survey, law=law, own_errors=observing.likelihood == "L2")
+        remarks.notes.append(f"Errors follow the law {observing.error_law!r} in {guide.name}.")
+    elif catalog is not None and catalog.errors is not None:
+        survey = _with_catalogue_errors(survey, catalog, observing.likelihood)
+    elif catalog is not None and not observing.error_floor:
+        raise InputError(
+            f"{catalog.name} has no errors. Name their columns, or give --fakes, --error-law "
+            "or a positive --error-floor."
+        )
+    else:
+        survey = replace(survey, law=np.zeros_like)
+        remarks.warnings.append(
+            f"The stars have no errors, so each has just the {observing.error_floor:g} mag floor. "
+            "Name the error columns, or give --fakes or --error-law."
+        )
+    remarks.notes.append(f"An error floor of {observing.error_floor:g} mag is added in quadrature.")
+    if catalog is not None and not survey.selection.has_faint_limit:
+        cut = _faint_cut(survey, catalog, guide.name, observing, remarks)
+        selection = Selection.parse(axes, (*observing.cuts, cut), observing.exclude, resolve)
+        survey = replace(survey, selection=selection)
+    return survey
+
+
+def _response(fakes: ArtificialStars, basis: np.ndarray, remarks: Remarks) -> Response:
+    remarks.take("artificial stars", fakes)
+    response = Response.fit(fakes, basis[0], basis[1] if len(basis) > 1 else 0 * basis[0])
+    remarks.notes.append(
+        f"Errors and completeness come from {len(fakes.true):,} artificial stars; the "
+        f"{response.mismatched:.1%} of matches that are over {MISMATCH} mag off count as lost."
+    )
+    return response
+
+
+def _with_catalogue_errors(survey: Survey, catalog: Catalog, likelihood: str) -> Survey:
+    assert catalog.errors is not None
+    if likelihood == "L1":
+        return replace(survey, law=laws.nearest_star_law(catalog.values, catalog.errors))
+    law = laws.typical_law(catalog.axes, catalog.values, catalog.errors, survey.magnitude)
+    inside = np.flatnonzero(survey.selection.contains(catalog.values))
+    inside = inside[:: len(inside) // 5000 + 1] if len(inside) else np.arange(1)
+    scales = catalog.errors[inside].clip(laws.LEAST_ERROR) / law(catalog.values[inside])
+    return replace(survey, law=law, scales=scales, own_errors=likelihood == "L2")
+
+
+def _faint_cut(
+    survey: Survey, catalog: Catalog, name: str, observing: Observing, remarks: Remarks
+) -> str:
+    """A faint limit where none was given: without one the model has stars that the data lack."""
+    magnitudes = np.einsum("na,a->n", catalog.values, survey.magnitude)
+    limit = np.ceil(magnitudes.max() * 100) / 100
+    if survey.response is not None:
+        complete = survey.response.completeness(catalog.values) >= 0.5
+        limit = (
+            round(float(np.quantile(magnitudes[complete], 0.98)), 2) if complete.any() else limit
+        )
+        remarks.notes.append(
+            f"No faint cut was given: {name} is cut at {limit:g}, near 50% complete."
+        )
+    elif observing.completeness_limit is not None or survey.table is not None:
+        remarks.notes.append(
+            f"No faint cut was given: {name} is cut at the faintest star, {limit:g}."
+        )
+    else:
+        remarks.warnings.append(
+            f"No faint cut was given, so the catalogue is taken as complete to its faintest star "
+            f"({name} = {limit:g}). If it is not, the history is biased: cut where it is complete."
+        )
+    return f"{name}=:{limit}"

@@ -1,0 +1,1 @@
+"""The axes of a colour-magnitude diagram, and catalogues of stars on them."""

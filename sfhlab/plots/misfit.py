@@ -1,0 +1,44 @@
+"""Where the model and the stars differ."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sfhlab.plots.stars import cmd_plane, frame_cmd
+from sfhlab.plots.style import COLOURS, MOST_POINTS, Sheet, legend, panel
+from sfhlab.summaries.fitted import Fitted
+
+
+def check(result: Fitted) -> Figure:
+    """A predicted CMD over the real one, the residuals, and the luminosity function."""
+    figure, arrays = Sheet((11, 4), layout="constrained"), result._arrays
+    left, middle, right = (panel(ax, result.label) for ax in figure.subplots(1, 3))
+    stars = arrays["cmd"][:: len(arrays["cmd"]) // MOST_POINTS + 1]
+    style = {"s": float(np.clip(200 / np.sqrt(len(stars)), 1, 12)), "lw": 0, "rasterized": True}
+    left.scatter(*cmd_plane(stars), color="k", label="observed", **style)
+    replicate = cmd_plane(arrays["replicate"])
+    left.scatter(*replicate, color=COLOURS[4], marker="s", alpha=0.6, label="predicted", **style)
+    legend(left, markerscale=np.sqrt(18 / style["s"]))
+    magnitudes, observed, expected = (
+        arrays["magnitude_edges"],
+        arrays["observed"],
+        arrays["expected"],
+    )
+    residual = np.ma.masked_where(observed + expected < 0.2, arrays["residual"])
+    mesh = middle.pcolormesh(
+        arrays["colour_edges"], magnitudes, residual, cmap="RdBu_r", vmin=-5, vmax=5
+    )
+    figure.colorbar(mesh, ax=middle, label=r"Observed $-$ predicted ($\sigma$)", extend="both")
+    for ax in (left, middle):
+        frame_cmd(ax, result)
+    counts, centres = observed.sum(axis=1), (magnitudes[1:] + magnitudes[:-1]) / 2
+    right.stairs(
+        expected.sum(axis=1), magnitudes, color=COLOURS[4], lw=1.5, baseline=None, label="predicted"
+    )
+    right.errorbar(
+        centres, counts, np.sqrt(counts), fmt="o", color="k", ms=3, lw=0.8, label="observed"
+    )
+    right.set_xlabel(left.get_ylabel(), parse_math=False)
+    right.set(ylabel="Stars per bin", yscale="log", ylim=(0.3, 3 * counts.max()))
+    p = "< 0.001" if result.p_value < 0.001 else f"= {result.p_value:.2g}"
+    legend(right, title=f"$p$ {p}", title_fontsize=8)
+    return figure

@@ -1,0 +1,87 @@
+"""The stars by origin, in the CMD and on the sky."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sfhlab.plots.style import COLOURS, MARKERS, MOST_POINTS, figure_of, legend, panel
+from sfhlab.summaries.fitted import Fitted
+from sfhlab.support.errors import InputError
+
+OTHERS = {"unclear": ("0.62", "."), "field": ("0.35", "+"), "outlier": ("k", "x")}
+
+
+def axis_label(name: str) -> str:
+    """`ACS_WFC_F555W-ACS_WFC_F814W` as `F555W − F814W (mag)`."""
+    return " \u2212 ".join(part.split("_")[-1] for part in name.split("-")) + " (mag)"
+
+
+def _by_origin(ax: Axes, origin: np.ndarray, x: np.ndarray, y: np.ndarray) -> None:
+    every, size = len(x) // MOST_POINTS + 1, float(np.clip(250 / np.sqrt(len(x)), 2, 18))
+    origin, x, y = origin[::every], x[::every], y[::every]
+    styles = {f"burst {k + 1}": (COLOURS[k % len(COLOURS)], MARKERS[k % 10]) for k in range(50)}
+    for name, (colour, marker) in (styles | OTHERS).items():
+        if (chosen := origin == name).any():
+            ax.scatter(
+                x[chosen], y[chosen], size * (2 if marker == "." else 1), colour, marker=marker,
+                lw=0.8 * (marker in "+x"), label=name, rasterized=len(x) > 3000,
+                zorder=2 if name in ("unclear", "field") else 3,
+            )  # fmt: skip
+    legend(ax, markerscale=np.sqrt(18 / size), handletextpad=0.2)
+
+
+def cmd_plane(points: np.ndarray, colour: int = 1) -> tuple[np.ndarray, ...]:
+    return points[:, colour] if points.shape[1] > 1 else 0 * points[:, 0], points[:, 0]
+
+
+def frame_cmd(ax: Axes, result: Fitted, colour: int = 1) -> None:
+    names, (x, y) = result._arrays["cmd_names"], cmd_plane(result._arrays["cmd"], colour)
+    ax.set(xlim=(x.min() - 0.15, x.max() + 0.3), ylim=(y.max() + 0.15, y.min() - 0.3))
+    ax.set_xlabel(axis_label(names[colour]) if len(names) > 1 else "", parse_math=False)
+    ax.set_ylabel(axis_label(names[0]), parse_math=False)
+
+
+def cmd(result: Fitted, m: int | None = None, *, colour: int = 1, ax: Axes | None = None) -> Figure:
+    """The stars by origin, against the `colour`-th colour, and bursts with stars as isochrones."""
+    if not 1 <= colour < max(len(result._arrays["cmd_names"]), 2):
+        raise InputError(f"This result has no colour number {colour}; they count from 1.")
+    ax, tracks = panel(ax, result.label, (4.2, 4.6)), result._arrays["isochrones"]
+    if m in (None, result.n_bursts):
+        shown = result.bursts().query("stars >= 1")
+        for k, age in zip(shown["burst"] - 1, shown["time_myr"], strict=True):
+            nearest = tracks[np.abs(tracks[:, 0] - age).argmin(), 0]
+            track = cmd_plane(tracks[tracks[:, 0] == nearest, 1:], colour)
+            label = f"{float(f'{age:.3g}'):,g} Myr"
+            ax.plot(
+                *track, color=COLOURS[k % len(COLOURS)], lw=0.6, alpha=0.6, zorder=2.5, label=label
+            )
+    frame_cmd(ax, result, colour)
+    origin = result.classify(m)["origin"].to_numpy()
+    _by_origin(ax, origin, *cmd_plane(result._arrays["cmd"], colour))
+    return figure_of(ax)
+
+
+def position_columns(result: Fitted) -> tuple[str, ...]:
+    return next(
+        (pair for pair in (("ra", "dec"), ("x", "y")) if set(pair) <= set(result.stars)), ()
+    )
+
+
+def positions(result: Fitted, m: int | None = None, *, ax: Axes | None = None) -> Figure:
+    """The stars by origin, on the sky or the detector."""
+    if not (columns := position_columns(result)):
+        raise InputError("These stars have no positions. Name them with position_columns.")
+    ax, stars = panel(ax, result.label, (4.6, 4.3)), result.classify(m)
+    x, y = (stars[name].to_numpy(float) for name in columns)
+    ax.set(xlabel="x", ylabel="y")
+    if columns[0] == "ra":
+        ra, dec = np.nanquantile([x, y], 0.5, axis=1, method="nearest")
+        x, y = ((x - ra + 180) % 360 - 180) * np.cos(np.radians(dec)), y - dec
+        unit, factor = ("deg", 1) if np.nanmax(np.abs(y)) > 0.2 else ("arcsec", 3600)
+        x, y = x * factor, y * factor
+        ax.set(xlabel=f"East of RA {ra:.4f}° ({unit})", ylabel=f"North of Dec {dec:.4f}° ({unit})")
+        ax.invert_xaxis()
+    ax.set_aspect("equal", "datalim")
+    ax.margins(0.12)
+    _by_origin(ax, stars["origin"].to_numpy(), x, y)
+    return figure_of(ax)

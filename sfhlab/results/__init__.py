@@ -1,0 +1,1 @@
+"""A result: its words, its folder of files, and its saved format."""

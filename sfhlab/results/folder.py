@@ -1,0 +1,58 @@
+"""A result as a folder of tables and figures."""
+
+import json
+import os
+import tempfile
+from pathlib import Path
+
+from sfhlab import plots
+from sfhlab.readers import write_csv
+from sfhlab.results import storage
+from sfhlab.summaries.fitted import Fitted
+from sfhlab.support.errors import InputError
+
+TABLES = ("p_bursts", "history", "cumulative", "bursts", "parameters", "diagnostics")
+FIGURES = ("overview", "history", "cumulative", "p_bursts", "bursts", "cmd", "positions", "check")
+FILES = (
+    *(f"{name}.csv" for name in (*TABLES, "rate", "stars")),
+    *(f"figures/{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")),
+    "result.npz",
+    "summary.json",  # last, so that a folder which has it is whole
+)
+
+
+def claim(folder: Path, overwrite: bool) -> None:
+    """Refuse, before any work is spent, a folder that cannot take a result."""
+    taken = [name for name in FILES if (folder / name).exists()]
+    if taken and not overwrite:
+        raise InputError(
+            f"{folder} already holds {taken[-1]}. Choose another folder, or ask to overwrite "
+            "(--overwrite)."
+        )
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"Cannot write to {folder}: {nearest} is not a writable folder.")
+
+
+def write(found: Fitted, folder: Path, overwrite: bool, figures: bool) -> None:
+    """Everything is made aside, and moved into place only when it is all there."""
+    claim(folder, overwrite)
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".saving-", dir=folder) as name:
+        draft = Path(name)
+        storage.write(found, draft / "result.npz")
+        (draft / "summary.json").write_text(json.dumps(found.summary(), indent=2) + "\n")
+        for table in TABLES:
+            write_csv(getattr(found, table)(), draft / f"{table}.csv")
+        write_csv(found.history(absolute=True), draft / "rate.csv")
+        write_csv(found.classify(), draft / "stars.csv")
+        for figure in FIGURES if figures else ():
+            if figure != "positions" or plots.position_columns(found):
+                plots.save(getattr(plots, figure)(found), draft / "figures" / figure)
+        (folder / "summary.json").unlink(missing_ok=True)
+        for file in FILES:
+            if (draft / file).exists():
+                (folder / file).parent.mkdir(exist_ok=True)
+                os.replace(draft / file, folder / file)
+            else:
+                (folder / file).unlink(missing_ok=True)  # it would describe the old result

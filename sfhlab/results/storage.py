@@ -1,0 +1,117 @@
+"""`result.npz`: a zip of plain numpy arrays and one JSON text. See docs/results.md."""
+
+import json
+import zipfile
+import zlib
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sfhlab.likelihood import Component, Likelihood
+from sfhlab.sampler.posterior import ARRAYS, Posterior
+from sfhlab.sampler.prior import Prior
+from sfhlab.settings import Settings
+from sfhlab.summaries.fitted import FORMAT, Fitted
+from sfhlab.support.errors import InputError
+
+MAX_BYTES = 16e9  # unpacked
+
+
+def write(found: Fitted, path: Path) -> None:
+    posterior, likelihood = found.posterior, found.likelihood
+    header = {
+        "format": FORMAT,
+        "settings": found.settings.to_dict(),
+        "provenance": found.provenance,
+        "notes": found.notes,
+        "warnings": found.warnings,
+        "p_value": found.p_value,
+        "prior": asdict(posterior.prior),
+        "run": {"seed": posterior.seed, "steps": posterior.steps, "stopped": posterior.stopped},
+        "components": [
+            {k: v for k, v in vars(c).items() if k != "density"} for c in likelihood.components
+        ],
+    }
+    groups: dict[str, dict[str, Any]] = {
+        "posterior": {name: getattr(posterior, name) for name in ARRAYS},
+        "parameters": posterior.parameters,
+        "likelihood": {
+            name: array
+            for name in ("q", "n", "edges", "counts")
+            if (array := getattr(likelihood, name)) is not None
+        },
+        "components": {c.name: c.density for c in likelihood.components},
+        "stars": {
+            name: column.to_numpy() if column.dtype.kind in "biuf" else np.array(column, dtype=str)
+            for name, column in found.stars.items()
+        },
+        "arrays": found._arrays,
+    }
+    arrays = {
+        f"{group}/{name}": a for group, members in groups.items() for name, a in members.items()
+    }
+    with open(path, "wb") as stream:
+        np.savez_compressed(stream, header=json.dumps(header), allow_pickle=False, **arrays)
+
+
+def read(path: Path) -> dict[str, Any]:
+    """The arguments of `Fitted`."""
+    try:
+        with np.load(path, allow_pickle=False) as file:
+            if sum(member.file_size for member in file.zip.infolist()) > MAX_BYTES:
+                raise InputError(f"{path} unpacks to over {MAX_BYTES / 1e9:g} GB, the limit.")
+            header = json.loads(str(file["header"]))
+            if header["format"] > FORMAT:
+                raise InputError(
+                    f"{path} has format {header['format']}, and this sfhlab reads up to {FORMAT}. "
+                    "Upgrade sfhlab."
+                )
+            return _rebuild(header, dict(file))
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"There is no {path}. Give the folder that a fit was saved to.") from None
+    except (
+        OSError,
+        ValueError,
+        KeyError,
+        TypeError,
+        EOFError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        raise InputError(
+            f"{path} is damaged, or is not an sfhlab result. Give a fit's folder or its "
+            "result.npz, and if that fails, copy it again or rerun the fit."
+        ) from error
+
+
+def _rebuild(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+    def group(name: str) -> dict[str, Any]:
+        return {k.split("/", 1)[1]: v for k, v in arrays.items() if k.startswith(f"{name}/")}
+
+    components = tuple(
+        Component(density=arrays[f"components/{c['name']}"], **c | {"prior": tuple(c["prior"])})
+        for c in header["components"]
+    )
+    likelihood = Likelihood(**group("likelihood"), components=components)
+    return {
+        "settings": Settings.of(header["settings"]),
+        "posterior": Posterior(
+            **group("posterior"),
+            parameters=group("parameters"),
+            edges=likelihood.edges,
+            prior=Prior(**header["prior"]),
+            **header["run"],
+        ),
+        "likelihood": likelihood,
+        "stars": pd.DataFrame(group("stars")),
+        "provenance": header["provenance"],
+        "notes": tuple(header["notes"]),
+        "warnings": tuple(header["warnings"]),
+        "p_value": header["p_value"],
+        "_arrays": group("arrays"),
+    }

@@ -1,0 +1,68 @@
+"""The sampler's draws."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sfhlab.sampler.prior import Prior
+from sfhlab.sampler.shapes import bin_masses
+from sfhlab.support.errors import InputError
+
+ARRAYS = ("n_bursts", "time", "width", "fraction", "stars", "mass", "log_likelihood", "node")
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Draws after burn-in. Every array starts with (chains, draws).
+
+    `time` and `width` (Myr), `fraction` (of the mass formed) and `stars` (the number expected
+    inside the cuts) add an axis of `max_bursts`, youngest first, with NaN past `n_bursts`.
+    `mass` is the mass formed, in the unit of q and n. `parameters` holds whatever else was
+    free. `steps` is per chain, and `stopped` is "steps", "converged", "cap" or "interrupted".
+    """
+
+    n_bursts: np.ndarray
+    time: np.ndarray
+    width: np.ndarray
+    fraction: np.ndarray
+    stars: np.ndarray
+    mass: np.ndarray
+    log_likelihood: np.ndarray
+    node: np.ndarray
+    parameters: dict[str, np.ndarray]
+    edges: np.ndarray
+    prior: Prior
+    seed: int
+    steps: int
+    stopped: str
+
+    def select(self, m: int | None = None, limit: int = 4000) -> "Posterior":
+        """At most `limit` evenly spaced draws, with `m` bursts or any number, as one chain."""
+        chosen = np.flatnonzero(
+            self.n_bursts.ravel() == (self.n_bursts.ravel() if m is None else m)
+        )
+        if not len(chosen):
+            raise InputError(
+                f"No draw has {m} bursts. Choose from {np.unique(self.n_bursts).tolist()}."
+            )
+        return self.take(chosen[:: -(-len(chosen) // limit)])
+
+    def take(self, index: np.ndarray) -> "Posterior":
+        """The draws at these positions of the chains laid end to end, as one chain."""
+        where = np.divmod(index, self.n_bursts.shape[1])
+        arrays = {name: getattr(self, name)[where][None] for name in ARRAYS}
+        parameters = {name: values[where][None] for name, values in self.parameters.items()}
+        return replace(self, **arrays, parameters=parameters)
+
+    def masses(self, edges: np.ndarray | None = None) -> np.ndarray:
+        """The fraction of the mass formed in each bin: (chains, draws, bins).
+
+        Other `edges` must start and end where the posterior's own do.
+        """
+        edges = self.edges if edges is None else edges
+        total = np.zeros((*self.n_bursts.shape, len(edges) - 1))
+        for k in range(int(self.n_bursts.max())):
+            alive = self.n_bursts > k
+            burst = bin_masses(self.prior.shape, edges, self.time[alive, k], self.width[alive, k])
+            total[alive] += self.fraction[alive, k, None] * burst
+        return total

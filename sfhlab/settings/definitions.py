@@ -1,0 +1,154 @@
+"""Every choice in a fit, in one flat record that Python, the CLI, YAML and widgets share."""
+
+import difflib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from sfhlab.settings.kinds import FLAG, FREE, PATH, SPAN, TEXT, TEXTS, Kind, choice, within
+from sfhlab.support.errors import InputError
+
+Free = float | str  # fixed, "LO:HI" or "MEAN+-SD"
+Texts = Sequence[str]  # kept as a tuple
+
+
+def _setting(default: Any, kind: Kind, group: str, about: str) -> Any:
+    return field(default=default, metadata={"kind": kind, "group": group, "about": about})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """See docs/settings.md. Every value is plain, so `to_dict()` suits JSON and YAML."""
+
+    # fmt: off
+    axes: Texts = _setting((), TEXTS, "data",
+        "NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1")
+    where: Texts = _setting((), TEXTS, "data",
+        "keep the rows that meet a condition, such as 'Cluster == alphaPer'")
+    max_error: float = _setting(1.0, within(0.001, 9), "data",
+        "drop stars with a larger error, in mag")
+    id_column: str | None = _setting(None, TEXT, "data", "the stars' names, if not found")
+    position_columns: Texts = _setting((), TEXTS, "data", "the two position columns, if not found")
+    system: str | None = _setting(None, choice("vega", "ab"), "data",
+        "the magnitude system of the data; by default each filter's customary one")
+
+    cuts: Texts = _setting((), TEXTS, "selection",
+        "NAME=LO:HI in apparent mag; either end may be empty")
+    exclude: Texts = _setting((), TEXTS, "selection",
+        "NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out")
+    completeness_limit: Free | None = _setting(None, FREE, "selection",
+        "the magnitude at which a sigmoid completeness is one half")
+    completeness_scale: Free = _setting(0.2, FREE, "selection", "the sigmoid's scale, in mag")
+    completeness_table: str | None = _setting(None, PATH, "selection",
+        "a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...")
+    completeness_filter: str | None = _setting(None, TEXT, "selection",
+        "the filter of the sigmoid, table and error law; by default the first magnitude axis")
+    fakes: str | None = _setting(None, PATH, "selection",
+        "artificial stars, which then give the errors and the completeness")
+    fakes_sign: str = _setting("out-in", choice("out-in", "in-out"), "selection",
+        "the sign of their differences")
+    fakes_columns: Texts = _setting((), TEXTS, "selection",
+        "FILTER=IN,OUT: their columns, if not found")
+
+    distance_modulus: Free | None = _setting(None, FREE, "model", "true distance modulus, in mag")
+    av: Free = _setting(0.0, FREE, "model", "extinction A_V, in mag")
+    mh: Free | None = _setting(None, FREE, "model", "metallicity [M/H]")
+    z: Free | None = _setting(None, FREE, "model", "metallicity as a mass fraction, instead of mh")
+    rv: float = _setting(3.1, within(2.3, 5.6), "model", "R_V of the extinction law")
+    differential_av: float = _setting(0.0, within(0, 5), "model",
+        "each star has extra extinction, uniform from 0 to this")
+    imf: str = _setting("kroupa", TEXT, "model",
+        "kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)")
+    binary_fraction: float = _setting(0.0, within(0, 1), "model",
+        "the share of systems that are unresolved pairs")
+    mass_ratio_slope: float = _setting(0.0, within(-0.9, 10), "model",
+        "mass ratios have a density proportional to ratio ** slope")
+    isochrones: str | None = _setting(None, PATH, "model",
+        "a file or folder of isochrones, instead of the built-in PARSEC grid")
+    filter_curves: Texts = _setting((), TEXTS, "model", "NAME=FILE: a filter of your own")
+
+    likelihood: str = _setting("auto", choice("auto", "L1", "L2"), "likelihood",
+        "whose errors blur the model: see docs/method.md")
+    cut_model: bool = _setting(False, FLAG, "likelihood",
+        "cut the model before blurring it, as the paper does; this is biased")
+    error_law: str | None = _setting(None, PATH, "likelihood",
+        "errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them")
+    error_floor: float = _setting(0.03, within(0, 1), "likelihood",
+        "added in quadrature to every error, for the error of the models, in mag")
+    outliers: bool = _setting(True, FLAG, "likelihood", "allow for stars that no model explains")
+    field: str | None = _setting(None, PATH, "likelihood", "a catalogue of a control field")
+    field_axes: Texts = _setting((), TEXTS, "likelihood", "its axes, if its columns differ")
+    field_area_ratio: float | None = _setting(None, within(1e-3, 1e6), "likelihood",
+        "its area over the catalogue's; without this the field's share is inferred")
+    bin_myr: float = _setting(1.0, within(0.05, 1000), "likelihood", "the narrowest age bin")
+    bin_growth: float = _setting(0.02, within(0, 0.5), "likelihood",
+        "older bins are this fraction of their age wide")
+    cells: bool | None = _setting(None, FLAG, "likelihood",
+        "merge stars into weighted cells; by default only for large catalogues")
+
+    max_bursts: int = _setting(10, within(1, 50, True), "prior", "the most bursts, M_max")
+    time: tuple[float, float] | None = _setting(None, SPAN, "prior",
+        "LO:HI of burst times in Myr; by default the ages that put stars inside the cuts")
+    width: tuple[float, float] | None = _setting(None, SPAN, "prior",
+        "LO:HI of burst widths in Myr; by default from 1 to the span of the times")
+    alpha: float = _setting(1.0, within(0.05, 100), "prior",
+        "the Dirichlet concentration of the mass fractions")
+    alpha_spread: float = _setting(0.0, within(0, 2), "prior",
+        "if positive, alpha is free, with this standard deviation in ln(alpha)")
+    shape: str = _setting("gaussian", choice("gaussian", "exponential", "rectangle"), "prior",
+        "the shape of a burst")
+
+    steps: int | None = _setting(None, within(100, 1e11, True), "sampler",
+        "steps per chain; by default until converged")
+    burn: int | None = _setting(None, within(0, 1e10, True), "sampler", "steps to discard")
+    chains: int = _setting(4, within(1, 64, True), "sampler", "the number of chains")
+    moves: str = _setting("tuned", choice("tuned", "paper"), "sampler", "the set of moves")
+    seed: int | None = _setting(None, within(0, 2**53, True), "sampler",
+        "by default a fresh one, which the result records")
+    # fmt: on
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            value, kind = getattr(self, setting.name), setting.metadata["kind"]
+            try:
+                blank = value is None or (isinstance(value, str) and not value.strip())
+                object.__setattr__(
+                    self, setting.name, setting.default if blank else kind.read(value)
+                )
+            except (ValueError, TypeError, OverflowError):
+                shown = f"a {type(value).__name__}" if "\n" in repr(value) else f"{value!r:.200}"
+                raise InputError(
+                    f"The setting {setting.name} is {shown}. Give {kind.expected}."
+                ) from None
+        if self.mh is not None and self.z is not None:
+            raise InputError("Both mh and z give the metallicity. Keep one of them.")
+
+    @classmethod
+    def of(cls, base: "Settings | Mapping[str, Any] | None" = None, **changes: Any) -> "Settings":
+        """`base` with some values changed. An unknown name is refused with the nearest one."""
+        values = {**(base.to_dict() if isinstance(base, Settings) else base or {}), **changes}
+        known = [setting.name for setting in fields(cls)]
+        for name in values.keys() - known:
+            nearest = difflib.get_close_matches(str(name).lower(), known, 1, 0.5)
+            remedy = f"Did you mean {nearest[0]}?" if nearest else "See docs/settings.md."
+            raise InputError(f"There is no setting {name!r}. {remedy}")
+        return cls(**values)
+
+    def to_dict(self, *, changed: bool = False) -> dict[str, Any]:
+        """All the values, or only those that differ from their defaults."""
+        return {
+            setting.name: list(value) if isinstance(value, tuple) else value
+            for setting in fields(self)
+            if (value := getattr(self, setting.name)) != setting.default or not changed
+        }
+
+    def differences(self, other: "Settings") -> set[str]:
+        """The groups of settings in which the two differ."""
+        return {
+            setting.metadata["group"]
+            for setting in fields(self)
+            if getattr(self, setting.name) != getattr(other, setting.name)
+        }
+
+
+Given = Settings | Mapping[str, Any] | None  # settings, as the calls take them

@@ -1,0 +1,80 @@
+"""The kinds of value that a setting can have, and how each is read as people type it."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from sfhlab.parameters import FORMS, Parameter, number
+
+
+@dataclass(frozen=True)
+class Kind:
+    """How a setting is read: `read` raises ValueError or TypeError unless given `expected`.
+
+    `hint` is the type that an editor shows for it.
+    """
+
+    read: Callable[[Any], Any]
+    expected: str
+    hint: str
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float | os.PathLike):
+        raise TypeError(value)
+    return str(value).strip()
+
+
+def _flag(value: Any) -> bool:
+    words = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+    if str(value).strip().lower() not in words:
+        raise ValueError(value)
+    return words[str(value).strip().lower()]
+
+
+def _span(value: Any) -> tuple[float, float]:
+    lo, hi = map(number, value.split(":") if isinstance(value, str) else value)
+    if not 0 <= lo < hi:
+        raise ValueError(value)
+    return lo, hi
+
+
+def within(lo: float, hi: float, whole: bool = False) -> Kind:
+    def read(value: Any) -> float:
+        exact = whole and str(value).strip().isdigit()
+        result = int(value) if exact else number(value)
+        if not lo <= result <= hi or (whole and result % 1):
+            raise ValueError(value)
+        return int(result) if whole else result
+
+    return Kind(
+        read,
+        f"a {'whole ' * whole}number from {lo:g} to {hi:g}",
+        "int | float" if whole else "float",
+    )
+
+
+def choice(*options: str) -> Kind:
+    def read(value: Any) -> str:
+        return options[[option.lower() for option in options].index(_text(value).lower())]
+
+    return Kind(read, "one of " + ", ".join(options), "str")
+
+
+TEXT = Kind(_text, "text", "str | float")
+PATH = Kind(_text, "a path; write a table in memory to a file first", "str | float | PathLike[str]")
+TEXTS = Kind(
+    lambda value: tuple(map(_text, value if isinstance(value, list | tuple) else [value])),
+    "a list of text",
+    "str | Sequence[str]",
+)
+FLAG = Kind(_flag, "true or false", "bool")
+SPAN = Kind(
+    _span, "LO:HI in Myr, with 0 <= LO < HI (in YAML, put it in quotes)", "str | Sequence[float]"
+)
+FREE = Kind(
+    lambda value: Parameter.parse(value).spec,
+    FORMS + " (in YAML, put it in quotes)",
+    "float | str | Sequence[float]",
+)

@@ -1,0 +1,87 @@
+"""Settings as the few small records that the readers and the model builder take.
+
+A record's fields have the names of their settings, so `resolve` fills it by name.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
+
+from sfhlab.settings.definitions import Free, Settings
+from sfhlab.support.errors import InputError
+
+Record = TypeVar("Record")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Which rows and columns of a table are the stars."""
+
+    axes: Sequence[str]
+    where: Sequence[str]
+    max_error: float
+    id_column: str | None
+    position_columns: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Library:
+    """The stellar models, and the filters that they are seen through."""
+
+    isochrones: str | None
+    filter_curves: Sequence[str]
+    system: str | None
+    rv: float
+
+    @property
+    def curves(self) -> dict[str, str]:
+        """The file of each of the user's own filters."""
+        if any("=" not in item for item in self.filter_curves):
+            raise InputError("Give each filter curve as NAME=FILE.")
+        return dict(item.split("=", 1) for item in self.filter_curves)
+
+
+@dataclass(frozen=True)
+class Physics:
+    """What is assumed of the stars, and the quantities that may be fixed or free."""
+
+    distance_modulus: Free | None
+    av: Free
+    mh: Free | None
+    z: Free | None
+    differential_av: float
+    imf: str
+    binary_fraction: float
+    mass_ratio_slope: float
+    completeness_limit: Free | None
+    completeness_scale: Free
+
+
+@dataclass(frozen=True)
+class Observing:
+    """How the stars were measured and selected."""
+
+    cuts: Sequence[str]
+    exclude: Sequence[str]
+    completeness_limit: Free | None
+    completeness_table: str | None
+    completeness_filter: str | None
+    likelihood: str
+    cut_model: bool
+    error_law: str | None
+    error_floor: float
+    cells: bool | None
+
+
+@dataclass(frozen=True)
+class Contamination:
+    """The stars that are not of the population."""
+
+    outliers: bool
+    field_area_ratio: float | None
+
+
+def resolve(kind: type[Record], settings: Settings) -> Record:
+    """One of the records above, with the values of `settings`."""
+    names: Any = fields(kind)  # type: ignore[arg-type]
+    return kind(**{field.name: getattr(settings, field.name) for field in names})

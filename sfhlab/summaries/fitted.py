@@ -1,0 +1,141 @@
+"""A finished fit, and the tables that can be made from it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sfhlab.likelihood import Likelihood
+from sfhlab.photometry.catalog import simulation_label
+from sfhlab.sampler import diagnostics
+from sfhlab.sampler.posterior import Posterior
+from sfhlab.settings import Settings
+from sfhlab.summaries import bursts, history, verdict
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fitted:
+    """In the methods, `m` is a number of bursts. Rates average over M unless it is given;
+    bursts and classes take the most probable M.
+
+    `stars` lists the stars that were fitted. `provenance` holds the catalogue's name, counts of
+    rows, checksums and versions. With free parameters, `likelihood` is averaged over their nodes.
+    """
+
+    settings: Settings
+    posterior: Posterior
+    likelihood: Likelihood
+    stars: pd.DataFrame
+    provenance: dict[str, Any]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    p_value: float
+    _arrays: dict[str, np.ndarray]  # each star's row of q, the CMD, and the predictive check
+    _labelled: dict[tuple[int, str], Posterior] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        """What figures and tables of simulated stars are marked with; empty for real ones."""
+        return simulation_label(self.provenance["catalog"], self.provenance["simulated"])
+
+    @property
+    def n_bursts(self) -> int:
+        """The most probable number of bursts."""
+        return history.most_probable(self.posterior)
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
+        return diagnostics.diagnose(self.posterior)
+
+    @property
+    def converged(self) -> bool:
+        return diagnostics.is_converged(self._diagnostics)
+
+    @property
+    def verdict(self) -> str:
+        """Whether the result can be trusted, in plain words, with every warning."""
+        p = "under 0.001" if self.p_value < 0.001 else f"{self.p_value:.2g}"
+        head = f"{verdict.convergence(self._diagnostics)} The predictive p-value is {p}."
+        return "\n".join([head, *(f"Warning: {warning}" for warning in self.warnings)])
+
+    def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(data=self.label) if self.label else table
+
+    def diagnostics(self) -> pd.DataFrame:
+        """R-hat and effective size of M, the log-likelihood, the rate and the free parameters."""
+        return self._marked(self._diagnostics.reset_index())
+
+    def p_bursts(self) -> pd.DataFrame:
+        """P(M); `visible` counts only the bursts that are expected to show a star."""
+        return self._marked(history.p_bursts(self.posterior))
+
+    def history(self, m: int | None = None, *, absolute: bool = False) -> pd.DataFrame:
+        """The rate's mean, mode, shortest 68% interval and MAP value in each age bin.
+
+        It is in mass fraction per Myr, or in Msun/yr if `absolute`.
+        """
+        table = history.history(self.posterior, m, absolute)
+        return self._marked(table.assign(unit="Msun/yr" if absolute else "1/Myr"))
+
+    def cumulative(self, m: int | None = None) -> pd.DataFrame:
+        """The fraction of the mass that had formed by each age."""
+        return self._marked(history.cumulative(self.posterior, m))
+
+    def parameters(self) -> pd.DataFrame:
+        """The median age, the mass formed, and whatever else was free."""
+        return self._marked(history.parameters(self.posterior))
+
+    def labelled(self, m: int | None = None, *, relabel: str = "stephens") -> Posterior:
+        """Draws in which each burst keeps its label: by "stephens", "time" or "map"."""
+        key = (m or self.n_bursts, relabel)
+        if key not in self._labelled:
+            self._labelled[key] = bursts.relabel(self.posterior, *key)
+        return self._labelled[key]
+
+    def bursts(self, m: int | None = None, *, relabel: str = "stephens") -> pd.DataFrame:
+        """Each burst's time, width, mass fraction and expected stars, youngest first."""
+        return self._marked(bursts.burst_table(self.labelled(m, relabel=relabel)))
+
+    def classify(self, m: int | None = None) -> pd.DataFrame:
+        """`stars`, with the probability of each origin, and the `origin` if one is over 0.75."""
+        by_row = bursts.classify(self.labelled(m), self.likelihood)
+        by_star = by_row.iloc[self._arrays["row"]].reset_index(drop=True)
+        return self._marked(pd.concat([self.stars, by_star], axis=1))
+
+    def summary(self) -> dict[str, Any]:
+        """The headline numbers, as `summary.json` holds them."""
+        chances, prior = history.p_bursts(self.posterior), self.posterior.prior
+        others = history.parameters(self.posterior).set_index("parameter").to_dict("index")
+        keys = chances["bursts"].astype(str)
+        return {
+            "format": FORMAT,
+            **self.provenance,
+            "converged": self.converged,
+            "verdict": self.verdict,
+            "warnings": list(self.warnings),
+            "p_value": self.p_value,
+            "n_bursts": self.n_bursts,
+            "p_bursts": dict(zip(keys, chances["probability"], strict=True)),
+            "p_visible_bursts": dict(zip(keys, chances["visible"], strict=True)),
+            "bursts": [
+                {
+                    name: {"mode": row[name], "lo": row[f"{name}_lo"], "hi": row[f"{name}_hi"]}
+                    for name in bursts.QUANTITIES
+                }
+                for row in self.bursts().to_dict("records")
+            ],
+            "median_age_myr": others.pop("median_age_myr"),
+            "mass_formed_msun": others.pop("mass_formed_msun"),
+            "parameters": others,
+            "time_prior_myr": list(prior.time),
+            "width_prior_myr": list(prior.width),
+            "steps": self.posterior.steps,
+            "stopped": self.posterior.stopped,
+            "seed": self.posterior.seed,
+            "settings": self.settings.to_dict(),
+            "notes": list(self.notes),
+        }

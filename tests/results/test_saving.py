@@ -1,0 +1,76 @@
+"""Results as files, text and figures. The stars are simulated."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sfhlab
+from sfhlab import InputError, plots
+from sfhlab.results.words import with_interval
+from sfhlab.support.files import checksum
+
+
+def test_a_saved_result_reopens_whole(result, file, tmp_path):
+    again = sfhlab.load(result.save(tmp_path / "run"))
+    assert (
+        again.summary()
+        == result.summary()
+        == json.loads((tmp_path / "run/summary.json").read_text())
+    )
+    pd.testing.assert_frame_equal(again.classify(), result.classify(), check_dtype=False)
+    pd.testing.assert_frame_equal(again.history(absolute=True), result.history(absolute=True))
+    assert again.provenance["checksums"]["catalog"] == checksum(file)
+    assert len(list((tmp_path / "run/figures").iterdir())) == 16
+    for table in (tmp_path / "run").glob("*.csv"):
+        assert set(pd.read_csv(table)["data"]) == {"simulated"}
+    with pytest.raises(InputError, match="overwrite"):
+        result.save(tmp_path / "run")
+
+
+def test_format_1_still_opens():
+    old = sfhlab.load(Path(__file__).parent / "saved" / "format-1.npz")
+    expected = json.loads((Path(__file__).parent / "saved" / "format-1.json").read_text())
+    assert {key: old.summary()[key] for key in expected} == expected
+    assert len(old.classify()) == expected["stars_used"]
+    assert plots.check(old).axes
+    assert "<img" in old._repr_html_()
+
+
+def test_damaged_and_future_results_are_refused(result, tmp_path):
+    path = result.save(tmp_path, figures=False) / "result.npz"
+    with np.load(path) as saved:
+        np.savez(tmp_path / "new.npz", **dict(saved) | {"header": '{"format": 99}'})
+    path.write_bytes(path.read_bytes()[:5000])
+    for name, message in (
+        ("result.npz", "damaged"),
+        ("new.npz", "Upgrade"),
+        ("none", "There is no"),
+    ):
+        with pytest.raises(InputError, match=message):
+            sfhlab.load(tmp_path / name)
+
+
+def test_a_failed_save_leaves_the_old_result(result, tmp_path, monkeypatch):
+    before = checksum(result.save(tmp_path, figures=False) / "result.npz")
+    monkeypatch.setattr(plots, "overview", lambda _: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        result.save(tmp_path, overwrite=True)
+    assert checksum(tmp_path / "result.npz") == before
+    assert (tmp_path / "summary.json").exists()
+    assert not list(tmp_path.glob(".*"))
+
+
+def test_users_text_stays_text_and_simulated_stars_are_marked(result):
+    assert result.classify()["id"][:4].tolist() == ["007", "=1+1", "<b>", "5853498713190525696"]
+    assert "&lt;b&gt;stars.csv (simulated)" in result._repr_html_()
+    for draw in (plots.overview, plots.bursts, plots.positions, plots.cumulative):
+        assert {ax.get_title("right") for ax in draw(result).axes} == {"simulated"}
+
+
+def test_the_text_says_what_was_fixed_and_rounds_each_end_sensibly(result):
+    assert "fixed: distance modulus 0, A_V (mag) 0, Z 0.008" in str(result)
+    assert with_interval(45_010, 45_010, 7.61e8) == "45,000 (45,000 to 760,000,000)"
+    assert with_interval(30.14, 28.92, 31.03) == "30.1 (28.9 to 31.0)"
