@@ -58,7 +58,7 @@ def acs_errors(folder):
     truth, errors = read_isochrones(folder / "parsec_acs"), []
     models = load_models([f"ACS_WFC_{band}" for band in truth.columns])
     for true in truth.isochrones:
-        mass, mags, _ = models.isochrone(true.age_myr, 0.0)
+        mass, mags = models.isochrone(true.age_myr, 0.0)[:2]
         use = true.mass < 0.9 * true.mass[-1]
         errors.append(along(true.mass[use], mass, mags) - true.mags[use])
     return dict(zip(models.filters, np.concatenate(errors).T, strict=True))
@@ -146,7 +146,9 @@ def left_out(every=1):
         if young.mh == old.mh:
             pair = build_grid(replace(grid, isochrones=(young, old)))
             mags = pair["mags"][:, columns]
-            (strip,) = make_strips(thin_grid(pair, mags, mags), 0, 0.0, from_zero=False)
+            (strip,) = make_strips(
+                thin_grid(pair, mags, np.zeros((*mags.shape, 3))), 0, 0.0, from_zero=False
+            )
             middle = np.sqrt(strip.mass.prod(axis=0)), strip.mags.mean(axis=0)
             yield true.age_myr, compare(true, columns, *middle)
 

@@ -93,7 +93,7 @@ def _fit(arguments: argparse.Namespace) -> int:
     progress = False if arguments.quiet else None
     result = sfhlab.fit(arguments.catalog, settings, checkpoint=checkpoint, progress=progress)
     result.save(out, overwrite=arguments.overwrite or resuming, figures=arguments.figures)
-    print(*result.notes, *report.left_out(result), "", result, "", f"Saved in {out}", sep="\n")
+    print(result, "", *report.left_out(result), *result.notes, "", f"Saved in {out}", sep="\n")
     if arguments.figures:
         print(f"Figures are in {out / 'figures'}")
     if result.posterior.stopped == "interrupted":

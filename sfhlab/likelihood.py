@@ -1,6 +1,8 @@
 """The waist of the library: all that the sampler knows about the data."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -26,18 +28,44 @@ class Component:
     control_ratio: float = 0.0
 
 
-@dataclass(frozen=True, eq=False)
-class Nodes:
-    """A quadrature over nuisance parameters; q and n hold one layer for each node.
+class Evaluator(Protocol):
+    """q and n as functions of theta. One belongs to one thread, and may reuse its arrays.
 
-    `values` is (nodes, len(names)) and `log_weight` the log prior mass of each node.
-    `log_age` only guides proposals: it is how far the fitted ages move from node to node.
+    Both methods also return the components' densities, as (components, rows).
+    """
+
+    def by_age(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """q, transposed to (bins, rows), and n."""
+
+    def under(self, theta: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+        """q @ masses and n @ masses, which cost less than q and n."""
+
+
+@dataclass(frozen=True, eq=False)
+class Free:
+    """The vector theta of whatever else changes q and n. The sampler need not know its meaning.
+
+    Its prior is Gaussian between `lo` and `hi`; a zero in `precision` makes it uniform.
+    `guesses` are places from which to look for the posterior: theta, and an age in Myr.
     """
 
     names: tuple[str, ...]
-    values: np.ndarray
-    log_weight: np.ndarray
-    log_age: np.ndarray
+    lo: np.ndarray
+    hi: np.ndarray
+    mean: np.ndarray
+    precision: np.ndarray
+    evaluator: Callable[[], Evaluator]
+    guesses: tuple[tuple[np.ndarray, float], ...] = ()
+
+    def log_prior(self, theta: np.ndarray) -> float:
+        if (theta < self.lo).any() or (theta > self.hi).any():
+            return -np.inf
+        return float(-0.5 * (theta - self.mean) @ self.precision @ (theta - self.mean))
+
+    @property
+    def stiffness(self) -> np.ndarray:
+        """The precision of a Gaussian that is about as wide as the prior, limits included."""
+        return self.precision + np.diag(12 / (self.hi - self.lo) ** 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +74,8 @@ class Likelihood:
 
     `q[i, j]` is the density of star i per unit mass formed in bin j, `n[j]` the number of
     selected stars per unit mass formed, and `edges` bounds the bins, in Myr. Row i stands for
-    `counts[i]` stars. With `nodes`, q and n have a leading axis of nodes.
+    `counts[i]` stars, each of which is known, with probability 1 - `membership[i]`, to come from
+    the first component. With `free`, the arrays are those at one likely theta.
     """
 
     q: np.ndarray
@@ -55,10 +84,11 @@ class Likelihood:
     _: KW_ONLY
     counts: np.ndarray | None = None
     components: tuple[Component, ...] = ()
-    nodes: Nodes | None = None
+    membership: np.ndarray | None = None
+    free: Free | None = None
 
     def __post_init__(self) -> None:
-        for name in ("q", "n", "edges", "counts"):
+        for name in ("q", "n", "edges", "counts", "membership"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, _checked(name, value))
         if self.edges.ndim != 1 or len(self.edges) < 2 or np.any(np.diff(self.edges) <= 0):
@@ -66,26 +96,27 @@ class Likelihood:
         bins = len(self.edges) - 1
         if bins > MAX_BINS:
             raise InputError(f"There are {bins} age bins; the limit is {MAX_BINS}. Widen them.")
-        layers = () if self.nodes is None else (len(self.nodes.values),)
-        if self.n.shape != (*layers, bins) or self.q.shape[:-2] + self.q.shape[-1:] != self.n.shape:
+        if self.n.shape != (bins,) or self.q.shape[-1:] != (bins,):
             raise InputError(
-                f"With {bins + 1} edges, q must be (stars, {bins}) and n ({bins},), each after "
-                f"an axis of nodes if there are any; got {self.q.shape} and {self.n.shape}."
+                f"With {bins + 1} edges, q must be (stars, {bins}) and n ({bins},); got "
+                f"{self.q.shape} and {self.n.shape}."
             )
-        if self.q.ndim != self.n.ndim + 1:
+        if self.q.ndim != 2:
             raise InputError(f"q must have one row a star; its shape is {self.q.shape}.")
         if not self.n.any():
             raise InputError("n is zero at every age: no model star is selected. Widen the cuts.")
         if len(self.components) > MAX_COMPONENTS:
             raise InputError(f"Give at most {MAX_COMPONENTS} extra components.")
-        explained = ((self.q > 0) & (self.n > 0)[..., None, :]).any(axis=-1)
-        explained = explained.any(axis=0) if layers else explained
+        explained = ((self.q > 0) & (self.n > 0)).any(axis=1)
         columns = [c.density for c in self.components] + [self.weights]
+        columns += [] if self.membership is None else [self.membership]
         if any(np.shape(column) != explained.shape for column in columns):
             raise InputError("counts and each component's density need one value a row of q.")
         for component in self.components:
             explained |= _checked(component.name, component.density) > 0
-        if not explained.all():
+        if self.membership is not None and (not self.components or self.membership.max() > 1):
+            raise InputError("membership must be from 0 to 1, and needs a component for the rest.")
+        if not explained.all() and self.free is None:
             raise InputError(
                 f"No age explains {np.sum(~explained)} of the stars (the first is "
                 f"q[{np.argmin(explained)}]), so every history has zero likelihood. Leave those "
@@ -95,15 +126,30 @@ class Likelihood:
     @property
     def weights(self) -> np.ndarray:
         """The number of stars in each row."""
-        return np.ones(self.q.shape[-2]) if self.counts is None else self.counts
+        return np.ones(len(self.q)) if self.counts is None else self.counts
 
-    def at(self, node_probability: np.ndarray) -> "Likelihood":
-        """The likelihood with its nodes averaged out, under these probabilities."""
-        q = np.zeros(self.q.shape[1:], np.float32)
-        for node in np.flatnonzero(node_probability):
-            q += np.float32(node_probability[node]) * self.q[node]
-        n = np.einsum("k,kj->j", node_probability, self.n)
-        return Likelihood(q, n, self.edges, counts=self.counts, components=self.components)
+    @property
+    def belonging(self) -> float:
+        """The stars' mean membership."""
+        return 1.0 if self.membership is None else np.average(self.membership, weights=self.weights)
+
+    def whole_shares(self, shares: np.ndarray) -> np.ndarray:
+        """The components' shares (..., components) of all the stars, known non-members included."""
+        whole = self.belonging * shares
+        whole[..., :1] += 1 - self.belonging
+        return whole
+
+    @property
+    def extras(self) -> np.ndarray:
+        """The components' densities, as (components, rows)."""
+        return np.reshape([c.density for c in self.components], (len(self.components), len(self.q)))
+
+    def with_membership(self, density: np.ndarray, extras: np.ndarray) -> np.ndarray:
+        """Normalised densities (..., rows), once the stars' own chances of belonging are known."""
+        if self.membership is None:
+            return density
+        chance, other = (x.astype(density.dtype) for x in (self.membership, extras[0]))
+        return chance * density + (1 - chance) * other
 
 
 def _checked(name: str, value: object) -> np.ndarray:

@@ -16,6 +16,7 @@ SETTINGS: dict[str, Any] = {
     "z": 0.008,
     "error_law": "paper",
     "error_floor": 0.0,
+    "model_error": 0.0,
 }
 POPULATION_1 = [(30.0, 4.0, 0.4), (50.0, 8.0, 0.6)]
 

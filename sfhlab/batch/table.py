@@ -8,17 +8,20 @@ import pandas as pd
 
 Row = dict[str, Any]
 _COUNTS = ("stars_read", "stars_used", "n_bursts", "steps", "seed")
-_FIRST = ("name", "status", "converged", "stars_read", "stars_used", "p_value", "n_bursts")
+_FIRST = ("name", "status", "grade", "converged", "stars_read", "stars_used", "p_value", "n_bursts")
 _LAST = ("steps", "seed", "catalog", "warnings", "error")
 
 
 def numbers(folder: Path) -> Row:
     """The cells of a finished job."""
     summary = json.loads((folder / "summary.json").read_bytes())
-    row = {name: summary[name] for name in ("converged", "p_value", *_COUNTS)}
+    row = {name: summary[name] for name in ("grade", "converged", "p_value", *_COUNTS)}
     row["warnings"] = " | ".join(summary["warnings"])
     row |= {f"p_bursts_{m}": chance for m, chance in summary["p_bursts"].items()}
-    estimates = {name: summary[name] for name in ("median_age_myr", "mass_formed_msun")}
+    row |= {f"p_episodes_{k}": chance for k, chance in summary["p_episodes"].items()}
+    estimates = {
+        name: summary[name] for name in ("main_age_myr", "median_age_myr", "mass_formed_msun")
+    }
     estimates |= summary["parameters"]
     for number, burst in enumerate(summary["bursts"], 1):
         estimates |= {f"burst_{number}_{name}": value for name, value in burst.items()}
@@ -38,4 +41,4 @@ def collect(rows: list[Row]) -> pd.DataFrame:
 
 
 def _group(column: str) -> int:
-    return 2 if column.startswith("burst_") else 1 if column.startswith("p_bursts_") else 0
+    return 2 if column.startswith("burst_") else 1 if column.startswith("p_") else 0

@@ -3,6 +3,7 @@
 import logging
 import platform
 from collections.abc import Callable
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,9 @@ import numpy as np
 
 import sfhlab
 from sfhlab.fitting import predictive
+from sfhlab.fitting.causes import likeliest_cause
 from sfhlab.fitting.prepare import Problem, prepare
-from sfhlab.model import nodes
+from sfhlab.likelihood import Likelihood
 from sfhlab.photometry.axes import cmd_basis
 from sfhlab.photometry.catalog import Source
 from sfhlab.results.result import Result
@@ -21,10 +23,10 @@ from sfhlab.sampler.run import Progress, choose_seed, sample
 from sfhlab.settings import Settings
 from sfhlab.settings.definitions import Given
 from sfhlab.settings.signatures import takes_settings
-from sfhlab.summaries import verdict
+from sfhlab.summaries import grading, verdict
 
 log = logging.getLogger("sfhlab")
-PILOT_STEPS, PILOT_ROUNDS = 150_000, 3
+AVERAGED = 24  # draws of theta over which the saved q is averaged
 MAX_DRAWS = 10_000
 PACKAGES = ("numpy", "scipy", "numba", "pandas", "astropy", "arviz-stats", "uwastro465isos")
 
@@ -51,7 +53,7 @@ def fit(
     else:
         problem = prepare(catalog, settings, **changes)
     problem = problem.update(seed=choose_seed(problem.settings.seed, checkpoint))
-    problem, chosen = _settle_nodes(problem, callback), problem.settings
+    chosen = problem.settings
     log.info("Sampling")
     posterior = sample(
         problem.likelihood,
@@ -69,45 +71,45 @@ def fit(
     return _result(problem, posterior)
 
 
-def _node_probability(problem: Problem, posterior: Posterior) -> np.ndarray:
-    return (
-        np.bincount(posterior.node.ravel(), minlength=len(problem.likelihood.n))
-        / posterior.node.size
+def _averaged(likelihood: Likelihood, posterior: Posterior) -> Likelihood:
+    """The likelihood with theta averaged out, which is what a result keeps."""
+    if (free := likelihood.free) is None:
+        return likelihood
+    evaluator, thetas = free.evaluator(), posterior.select(limit=AVERAGED).vectors(free.names)
+    q, n, extras = (np.zeros_like(x) for x in (likelihood.q.T, likelihood.n, likelihood.extras))
+    for theta in thetas:
+        for total, part in zip((q, n, extras), evaluator.by_age(theta), strict=True):
+            total += part / len(thetas)
+    components = tuple(
+        replace(c, density=d) for c, d in zip(likelihood.components, extras, strict=True)
     )
-
-
-def _settle_nodes(problem: Problem, callback: Callable[[Progress], bool | None] | None) -> Problem:
-    """Move the nodes until short runs show that they cover the posterior."""
-
-    def listen(now: Progress) -> bool | None:
-        return callback and callback(Progress(0, now.target, lambda: None))
-
-    for _ in range(PILOT_ROUNDS):
-        if problem.cloud is None or problem.likelihood.nodes is None:
-            break
-        log.info("Checking that the nodes cover the posterior")
-        pilot = sample(
-            problem.likelihood, problem.prior, PILOT_STEPS, 4, problem.settings.seed,
-            burn=PILOT_STEPS // 2, max_draws=2000, progress=False, callback=listen,
-        )  # fmt: skip
-        if pilot.stopped == "interrupted":
-            raise KeyboardInterrupt("stopped before any draw was kept")
-        points = problem.likelihood.nodes.values
-        better = nodes.recentred(problem.cloud, points, _node_probability(problem, pilot))
-        if better is None:
-            break
-        problem = problem.moved(better)
-    return problem
+    # A star that no draw explains would be refused, and so it gets the least density there is.
+    q[:, ~q.any(axis=0)] = 1e-30
+    return replace(likelihood, q=q.T, n=n, components=components, free=None)
 
 
 def _result(problem: Problem, posterior: Posterior) -> Result:
-    cmd, likelihood, catalog = problem.cmd, problem.likelihood, problem.cmd.catalog
-    if likelihood.nodes is not None:
-        likelihood = likelihood.at(_node_probability(problem, posterior))
-    check = vars(predictive.check(problem, posterior)).copy()
-    p_value, (names, basis) = check.pop("p_value"), cmd_basis(catalog.axes)
-    cautions = verdict.cautions(posterior, cmd.free, p_value)
+    cmd, catalog = problem.cmd, problem.cmd.catalog
+    likelihood = _averaged(problem.likelihood, posterior)
+    values, draws = predictive.representative(problem, posterior)
+    check = vars(predictive.check(problem, values, draws)).copy()
+    p_value, misfit, (names, basis) = (
+        check.pop("p_value"),
+        check.pop("misfit"),
+        cmd_basis(catalog.axes),
+    )
+    cautions = verdict.cautions(posterior, cmd.unknowns.physical)
+    cautions += (
+        verdict.stragglers(posterior) if not cmd.unknowns.parameters["stragglers"].hi else []
+    )
     cautions += verdict.unwitnessed(posterior, likelihood)
+    fitness = grading.Fitness(
+        misfit,
+        grading.strays(posterior, control=bool(problem.settings.field)),
+        grading.strain(posterior, problem.likelihood.free),
+    )
+    if fitness.grade != "good":
+        fitness = replace(fitness, cause=likeliest_cause(problem, values))
     result = Result(
         settings=problem.settings,
         posterior=posterior,
@@ -127,6 +129,7 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
         notes=tuple(cmd.remarks.notes),
         warnings=(*cmd.remarks.warnings, *problem.age_warnings(), *cautions),
         p_value=p_value,
+        fitness=fitness,
         _arrays={
             "row": cmd.row,
             "cmd_names": np.array(names),
@@ -134,12 +137,14 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
             **check,
         },
     )
+    if cmd.unknowns.model_error:
+        result._arrays["offset_sd"] = np.sqrt(np.diag(cmd.unknowns.model_error.covariance))
     # Isochrones at the bursts' ages, so that a saved result can draw its CMD without the models.
-    values = cmd.values([np.median(posterior.parameters[name]) for name in cmd.free])
+    stars = cmd.population.at(values)
     tracks = [
         np.column_stack([np.full(len(track), age), np.einsum("na,ba->nb", track, basis)])
         for age in result.bursts()["time_myr"]
-        for track in [cmd.population.isochrone(age, values)]
+        for track in [stars.isochrone(age)]
     ]
     result._arrays["isochrones"] = np.concatenate(tracks).astype(np.float32)
     return result

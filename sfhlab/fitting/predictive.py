@@ -1,16 +1,20 @@
 """Does it fit? Compare the stars with stars drawn from the posterior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import xlogy
 
 from sfhlab.fitting.prepare import Problem
+from sfhlab.model.blobs import Blobs
+from sfhlab.model.values import Values
 from sfhlab.photometry.axes import cmd_basis
 from sfhlab.sampler.posterior import Posterior
+from sfhlab.summaries.history import most_probable
 
 PER_CELL = 5  # the fewest stars expected in a cell
 MAX_DEPTH = 8  # so at most 256 cells
+REPLICATES = 1000
 SHOWN = 20_000  # predicted stars kept for plots
 
 
@@ -19,6 +23,7 @@ class Check:
     """Positions are one magnitude and the colours. The maps are (magnitude, first colour)."""
 
     p_value: float
+    misfit: float  # the rms fractional error of the cells' counts, beyond what chance could give
     replicate: np.ndarray  # a predicted catalogue, as large as the real one up to SHOWN
     magnitude_edges: np.ndarray
     colour_edges: np.ndarray
@@ -27,19 +32,28 @@ class Check:
     residual: np.ndarray  # the signed root of the Poisson deviance, about one sigma a unit
 
 
-def check(problem: Problem, posterior: Posterior) -> Check:
+def representative(problem: Problem, posterior: Posterior) -> tuple[Values, Posterior]:
+    """Values at which to look at a fit, and draws that go with them: with theta, just its best."""
+    if (free := problem.likelihood.free) is None:
+        return problem.cmd.unknowns.at(), posterior.select(limit=REPLICATES)
+    draws = posterior.select(most_probable(posterior), limit=REPLICATES)
+    thetas = draws.vectors(free.names)
+    best = np.argmax(draws.log_likelihood[0] + [free.log_prior(theta) for theta in thetas])
+    return problem.cmd.unknowns.at(thetas[best]), draws.take(np.full(REPLICATES, best))
+
+
+def check(problem: Problem, values: Values, draws: Posterior) -> Check:
     """The p-value is the chance that a replicate's deviance exceeds the data's.
 
-    The cells hold equal shares of the prediction. Free parameters take their likeliest node.
+    The cells hold equal shares of the prediction, which comes from the exact integration.
     """
-    cmd, rng = problem.cmd, np.random.default_rng([posterior.seed, 2])
-    node = int(np.bincount(posterior.node.ravel()).argmax())
-    draws = posterior.take(np.flatnonzero(posterior.node.ravel() == node)).select(limit=1000)
+    cmd, rng = problem.cmd, np.random.default_rng([draws.seed, 2])
     basis = cmd_basis(cmd.catalog.axes)[1]
     stars = np.einsum("na,ba->nb", cmd.catalog.values[cmd.used], basis)
-    shares = _source_shares(problem, draws, node)
+    blobs, chance, n = _observed_blobs(problem, values, draws)
+    shares = _source_shares(problem, draws, n)
     size = int(np.clip(40 * len(stars), 40_000, 1_000_000))
-    points, source = _predict(problem, node, shares.mean(axis=0), size, rng)
+    points, source = _predict(problem, values, blobs, chance, n, shares.mean(axis=0), size, rng)
     points = np.einsum("na,ba->nb", points, basis)
 
     depth = int(np.clip(np.log2(len(stars) / PER_CELL), 1, MAX_DEPTH))
@@ -54,6 +68,7 @@ def check(problem: Problem, posterior: Posterior) -> Check:
     observed = np.bincount(star_cell, minlength=2**depth)
     ours, theirs = (xlogy(y, y / expected).sum(axis=1) for y in (observed, replicates))
     p_value = float(np.mean(theirs > ours) + 0.5 * np.mean(theirs == ours))
+    misfit = float(np.sqrt(2 * max(ours.mean() - np.quantile(theirs, 0.95), 0) / len(stars)))
 
     plane = [np.column_stack([x, np.zeros(len(x))])[:, :2] for x in (stars, points)]
     bins = int(np.clip(1.2 * len(stars) ** 0.4, 8, 50))
@@ -68,28 +83,44 @@ def check(problem: Problem, posterior: Posterior) -> Check:
     deviance = 2 * np.maximum(xlogy(seen, seen / floored) - seen + floored, 0)
     residual = np.sign(seen - floored) * np.sqrt(deviance)
     model *= len(stars) / len(points)
-    return Check(p_value, replicate, edges[0], edges[1], seen, model, residual)
+    return Check(p_value, misfit, replicate, edges[0], edges[1], seen, model, residual)
 
 
-def _source_shares(problem: Problem, draws: Posterior, node: int) -> np.ndarray:
+def _observed_blobs(
+    problem: Problem, values: Values, draws: Posterior
+) -> tuple[Blobs, np.ndarray, np.ndarray]:
+    """The blobs of the age bins that hold stars, the chance of selecting each, and n."""
+    cmd, edges = problem.cmd, problem.likelihood.edges
+    stars = draws.select(limit=200).masses()[0].mean(axis=0) * problem.likelihood.n
+    first, last = np.flatnonzero(stars > 1e-6 * stars.sum())[[0, -1]]
+    survey = replace(cmd.survey, coarseness=2.0)
+    blobs = cmd.population.at(values).partial_cmds(edges[first : last + 2], survey.cell_size, 0)
+    blobs = survey.observe(replace(blobs, bin=blobs.bin + first), values)
+    chance = survey.selected(blobs)
+    return blobs, chance, np.bincount(blobs.bin, blobs.weight * chance, len(stars))
+
+
+def _source_shares(problem: Problem, draws: Posterior, n: np.ndarray) -> np.ndarray:
     """(draws, bins + components): where each draw says that the stars come from."""
-    likelihood = problem.likelihood
-    stars = draws.masses()[0] * likelihood.n.reshape(-1, likelihood.n.shape[-1])[node]
+    likelihood, stars = problem.likelihood, draws.masses()[0] * n
     extras = [draws.parameters[f"{c.name}_share"][0] for c in likelihood.components]
-    members = 1 - np.sum(extras, axis=0) if extras else 1.0
-    return np.column_stack([stars * np.atleast_1d(members / stars.sum(axis=1))[:, None], *extras])
+    whole = likelihood.whole_shares(np.reshape(extras, (-1, len(stars))).T)
+    stars *= ((1 - whole.sum(axis=1)) / (stars.sum(axis=1) + 1e-300))[:, None]
+    return np.column_stack([stars, whole])
 
 
 def _predict(
-    problem: Problem, node: int, share: np.ndarray, size: int, rng: np.random.Generator
+    problem: Problem,
+    values: Values,
+    blobs: Blobs,
+    chance: np.ndarray,
+    n: np.ndarray,
+    share: np.ndarray,
+    size: int,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Selected stars in random order, and the bin or component of each."""
-    cmd, likelihood, survey = problem.cmd, problem.likelihood, problem.cmd.survey
-    values = cmd.values(() if likelihood.nodes is None else likelihood.nodes.values[node])
-    blobs = cmd.population.partial_cmds(likelihood.edges, values, survey.cell_size, cmd.used.sum())
-    blobs, bins = survey.observe(blobs, values), len(likelihood.edges) - 1
-    chance = survey.selected(blobs)
-    n = np.bincount(blobs.bin, blobs.weight * chance, bins)
+    cmd, survey, bins = problem.cmd, problem.cmd.survey, len(n)
     weight = blobs.weight * (chance > 1e-3) * (share[:bins] / (n + 1e-300))[blobs.bin]
     # Oversample, so that about `size` stars are left after the selection.
     factor = min(size, 5e6 / max(weight.sum(), 1))
@@ -103,7 +134,7 @@ def _predict(
         sources.append(blobs.bin[part][inside])
     for e, contaminant in enumerate(cmd.contaminants):
         wanted = int(factor * share[bins + e]) + 1
-        drawn = contaminant.draw(10 * wanted + 1000, rng)
+        drawn = contaminant.draw(10 * wanted + 1000, rng, values)
         points.append(drawn[survey.selection.contains(drawn)][:wanted])
         sources.append(np.full(len(points[-1]), bins + e))
     order = rng.permutation(sum(map(len, points)))

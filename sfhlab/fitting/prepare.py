@@ -1,29 +1,33 @@
 """A catalogue and its settings, made into the likelihood and prior that the sampler takes."""
 
 import logging
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
 from sfhlab.fitting import reading
-from sfhlab.likelihood import Likelihood, Nodes
-from sfhlab.model import ages, build, nodes
+from sfhlab.likelihood import Free, Likelihood
+from sfhlab.model import ages, build
 from sfhlab.model.cmd import CMD, control_field, select_stars
+from sfhlab.model.moving.evaluator import LatticeEvaluator, MovingModel
+from sfhlab.model.moving.scan import Guesses, scan
 from sfhlab.model.remarks import Remarks
+from sfhlab.model.values import Values
 from sfhlab.photometry.catalog import Source
 from sfhlab.sampler.prior import Prior
 from sfhlab.settings import Settings
 from sfhlab.settings.definitions import Given
+from sfhlab.settings.kinds import typed
 from sfhlab.settings.records import Contamination, Library, Observing, Physics, resolve
 from sfhlab.settings.signatures import takes_settings
 from sfhlab.support.errors import InputError
-from sfhlab.support.files import cores
 
 log = logging.getLogger("sfhlab")
 MAX_BYTES = 2e9  # of q
-SURVEY_GROWTH = 0.06  # of the coarse age bins that find the range of ages and the nodes
+SURVEY_GROWTH = 0.06  # of the coarse age bins that find the range of ages
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,31 +38,31 @@ class Problem:
     likelihood: Likelihood
     prior: Prior
     cmd: CMD
-    cloud: nodes.Cloud | None  # where the nodes are
-    overview: tuple[np.ndarray, np.ndarray, np.ndarray]  # q, n and edges, coarsely, at all ages
+    overview: tuple[np.ndarray, np.ndarray, np.ndarray]  # q, n and edges at all ages
     oldest_visible: float
+    moving: MovingModel | None  # if anything is free
+    guesses: Guesses
+
+    @property
+    def likely(self) -> Values:
+        """The values of `likelihood`'s own arrays: the first guess, with no error of the models."""
+        return _likely(self.cmd, self.guesses)
 
     def update(self, **changes: Any) -> "Problem":
         """The same catalogue under other priors or sampler settings, reusing q where it can."""
         settings = Settings.of(self.settings, **changes)
         if settings.differences(self.settings) - {"prior", "sampler"}:
             raise InputError("Only prior and sampler settings can be updated. Call prepare again.")
-        if self.cloud is not None and settings.time != self.settings.time:
-            return pose(self.cmd, settings)
-        prior = _prior(self.cmd, settings, self.oldest_visible)
+        if self.moving and settings.time != self.settings.time:
+            return pose(self.cmd, settings)  # the guesses depend on the ages
+        prior = make_prior(settings, self.cmd.population.models.age_range_myr, self.oldest_visible)
         edges, old = _edges(self.cmd, settings, prior.time), self.likelihood
         if edges[0] < old.edges[0] or edges[-1] > old.edges[-1]:
-            likelihood = _likelihood(self.cmd, edges, self.cloud)
+            likelihood = _likelihood(self.cmd, edges, None, ())
         else:
             bins = slice(*np.searchsorted(old.edges, edges[[0, -1]]))
-            likelihood = replace(old, q=old.q[..., bins], n=old.n[..., bins], edges=edges)
+            likelihood = replace(old, q=old.q[:, bins], n=old.n[bins], edges=edges)
         return replace(self, settings=settings, prior=prior, likelihood=likelihood)
-
-    def moved(self, cloud: nodes.Cloud) -> "Problem":
-        """With its nodes drawn about another Gaussian."""
-        return replace(
-            self, cloud=cloud, likelihood=_likelihood(self.cmd, self.likelihood.edges, cloud)
-        )
 
     def age_warnings(self) -> list[str]:
         (q, n, edges), (lo, hi) = self.overview, self.prior.time
@@ -70,7 +74,10 @@ class Problem:
                 "the prior, or read P(M) for visible bursts."
             )
         kept = (edges[1:] > lo) & (edges[:-1] < hi)
-        if ages.shortfall(q, n, *self.cmd.mixture, kept) > ages.NEEDED:
+        if (
+            ages.shortfall(q, n, self.likelihood.extras, self.likelihood.weights, kept)
+            > ages.NEEDED
+        ):
             warnings.append(
                 f"The age range limits the answer: some stars need ages outside {lo:g} to {hi:g} "
                 "Myr. Widen the time prior."
@@ -94,15 +101,28 @@ def _observed_cmd(source: Source, settings: Settings) -> CMD:
     observing, contamination = resolve(Observing, settings), resolve(Contamination, settings)
     catalog, remarks = reading.read_stars(source, settings), Remarks()
     population = build.make_population(catalog.axes, library, physics)
-    parameters = build.make_parameters(population, physics)
+    model_error = (
+        float(not catalog.simulated) if settings.model_error is None else settings.model_error
+    )
+    unknowns = build.make_unknowns(population, physics, model_error)
     remarks.take("catalog", catalog)
     remarks.take("models", population.models)
+    if settings.preset:
+        filled = [f"{name} {typed(value)}" for name, value in settings.from_preset.items()]
+        remarks.notes.append(
+            f"The {settings.preset} preset gave: {', '.join(filled) or 'nothing'}."
+        )
+    if model_error:
+        remarks.notes.append(
+            f"The models' coherent error is marginalised, at a scale of {model_error:g}; "
+            "--model-error 0 takes them as exact."
+        )
     survey = build.make_survey(
         catalog.axes,
         observing,
         reading.resolver(settings),
         reading.read_artificial(catalog.axes, settings, catalog),
-        parameters["distance_modulus"].mean,
+        unknowns.at().distance_modulus,
         remarks,
         catalog,
     )
@@ -110,7 +130,7 @@ def _observed_cmd(source: Source, settings: Settings) -> CMD:
     if control is not None:
         field = control_field(control, survey, contamination.field_area_ratio, remarks)
     return select_stars(
-        catalog, population, survey, parameters, field, observing, contamination, remarks
+        catalog, population, survey, unknowns, field, observing, contamination, remarks
     )
 
 
@@ -122,35 +142,55 @@ def pose(cmd: CMD, settings: Settings) -> Problem:
             f"{limits[0]:.5g} to {limits[1]:.5g} Myr. Narrow it; ages are in Myr."
         )
     log.info("Building the model for %s stars", f"{cmd.used.sum():,}")
-    cloud = None
-    if cmd.free:
-        span = settings.time or limits
-        cloud = _search(cmd, ages.age_edges(limits, span, 2 * settings.bin_myr, SURVEY_GROWTH))
-    coarse = ages.age_edges(limits, limits, 2.0, SURVEY_GROWTH)
-    q, n = cmd.layer(coarse, () if cloud is None else cloud.mean, rough=True)
+    edges = ages.age_edges(limits, limits, 2.0, SURVEY_GROWTH)
+    moving, guesses = None, cast(Guesses, ())
+    if cmd.moves:
+        moving = _moving_model(cmd, settings, settings.time)
+        span = _edges(cmd, settings, settings.time) if settings.time else moving.lattice.edges
+        guesses = scan(moving, moving.bins(span))
+    likely = _likely(cmd, guesses)
+    if moving and not settings.time:
+        edges = moving.lattice.edges
+        q, n, _ = LatticeEvaluator(moving, slice(0, len(edges) - 1)).at(likely)
+        q = q.T
+    else:
+        q, n = cmd.layer(edges, likely, rough=True)
     if not q.any():
         raise InputError(
             "No model star comes near the stars inside the cuts. Check the distance modulus, the "
             "extinction, and that the axes name the right columns."
         )
-    oldest = ages.oldest_visible(q, n, *cmd.mixture, coarse)
-    oldest = min(float(f"{oldest:.3g}"), limits[1])
-    prior = _prior(cmd, settings, oldest)
-    likelihood = _likelihood(cmd, _edges(cmd, settings, prior.time), cloud)
-    return Problem(settings, likelihood, prior, cmd, cloud, (q, n, coarse), oldest)
+    components = cmd.components(likely)
+    extras = np.reshape([component.density for component in components], (-1, len(q)))
+    counts = np.ones(len(q)) if cmd.rows.counts is None else cmd.rows.counts
+    oldest = min(float(f"{ages.oldest_visible(q, n, extras, counts, edges):.3g}"), limits[1])
+    prior = make_prior(settings, limits, oldest)
+    fine = _edges(cmd, settings, prior.time)
+    if moving and not np.isin(fine, moving.lattice.edges).all():
+        moving = _moving_model(cmd, settings, prior.time)
+    likelihood = _likelihood(cmd, fine, moving, guesses)
+    return Problem(settings, likelihood, prior, cmd, (q, n, edges), oldest, moving, guesses)
 
 
-def _prior(cmd: CMD, settings: Settings, oldest_visible: float) -> Prior:
-    youngest, oldest = cmd.population.models.age_range_myr
-    lo, hi = settings.time or (youngest, oldest_visible)
+def make_prior(settings: Settings, limits: tuple[float, float], oldest_visible: float) -> Prior:
+    """The prior on histories, for models whose ages have these `limits`."""
+    lo, hi = settings.time or (limits[0], oldest_visible)
     return Prior(
         settings.max_bursts,
-        (lo, min(hi, oldest)),
+        (lo, min(hi, limits[1])),
         settings.width or (min(1.0, (hi - lo) / 4), hi - lo),
         settings.alpha,
         alpha_spread=settings.alpha_spread,
         shape=settings.shape,
+        extra_bursts=settings.extra_bursts,
+        log_time=settings.time_prior == "log",
+        relative_width=None if settings.width else cast(Any, settings.relative_width),
     )
+
+
+def _likely(cmd: CMD, guesses: Guesses) -> Values:
+    values = cmd.unknowns.at(guesses[0][0] if guesses else None)
+    return replace(values, scatter=0.0, cool_scatter=0.0, offsets=None)
 
 
 def _edges(cmd: CMD, settings: Settings, span: tuple[float, float]) -> np.ndarray:
@@ -160,43 +200,43 @@ def _edges(cmd: CMD, settings: Settings, span: tuple[float, float]) -> np.ndarra
     return ages.age_edges(limits, span, settings.bin_myr, settings.bin_growth)
 
 
-def _search(cmd: CMD, edges: np.ndarray) -> nodes.Cloud:
-    log.info("Searching for %s", ", ".join(cmd.free))
-    mixture = cmd.mixture
-
-    def profile(point: np.ndarray) -> float:
-        q, n = cmd.layer(edges, point, rough=True)
-        return ages.best_mixture(q, n, *mixture)[0] if q.any() else -np.inf
-
-    with ThreadPoolExecutor(cores()) as pool:
-        return nodes.search(cmd.free, lambda points: np.array(list(pool.map(profile, points))))
+def _moving_model(cmd: CMD, settings: Settings, span: Sequence[float] | None) -> MovingModel:
+    """With no `span` yet it has all ages, in the final bins unless those would be too many."""
+    limits = cmd.population.models.age_range_myr
+    if span is None and settings.bin_growth < Settings.bin_growth:
+        return MovingModel.build(cmd, ages.age_edges(limits, limits, 2.0, SURVEY_GROWTH))
+    lo, hi = span or limits
+    lo = limits[0] if cmd.unknowns.parameters["stragglers"].hi else lo  # they are made of the young
+    return MovingModel.build(cmd, _edges(cmd, settings, (lo, hi)))
 
 
-def _likelihood(cmd: CMD, edges: np.ndarray, cloud: nodes.Cloud | None) -> Likelihood:
-    count = 1 if cloud is None else nodes.node_count(len(cmd.free))
-    shape = (len(cmd.rows.values), len(edges) - 1)
-    if 4 * count * shape[0] * shape[1] > MAX_BYTES:
+def _likelihood(
+    cmd: CMD, edges: np.ndarray, moving: MovingModel | None, guesses: Guesses
+) -> Likelihood:
+    rows, unknowns, likely, free = cmd.rows, cmd.unknowns, _likely(cmd, guesses), None
+    if 4 * len(rows.values) * (len(edges) - 1) > MAX_BYTES:
         raise InputError(
-            f"q would hold {count} x {shape[0]:,} x {shape[1]} values, over the limit of "
-            f"{MAX_BYTES / 1e9:g} GB. Allow cells, raise error_floor or bin_growth, narrow the "
-            "time prior, or fix a free parameter."
+            f"q would hold {len(rows.values):,} x {len(edges) - 1} values, over the limit of "
+            f"{MAX_BYTES / 1e9:g} GB. Allow cells, raise error_floor or bin_growth, or narrow the "
+            "time prior."
         )
-    common: dict[str, Any] = {"counts": cmd.rows.counts, "components": cmd.components}
-    if cloud is None:
-        return Likelihood(*cmd.layer(edges), edges, **common)
-    points = cloud.widened().draw(cmd.free, count, 0)[0]
-    log.info("Building the model at %d nodes", len(points))
-    q, n = np.empty((len(points), *shape), np.float32), np.empty((len(points), shape[1]))
-
-    def fill(node: int) -> None:
-        q[node], n[node] = cmd.layer(edges, points[node])
-
-    with ThreadPoolExecutor(cores()) as pool:
-        list(pool.map(fill, range(len(points))))
-    extras, counts = cmd.mixture
-    centre = np.argmax(cloud.log_density(points))
-    share = ages.best_mixture(q[centre], n[centre], extras, counts)[1]
-    other = np.einsum("e,ei->i", share[shape[1] :], extras)
-    guide = nodes.age_guide(q, n, edges, points, share[: shape[1]], other, counts)
-    weight = nodes.log_prior(cmd.free, points) - cloud.widened().log_density(points)
-    return Likelihood(q, n, edges, **common, nodes=Nodes(tuple(cmd.free), points, weight, guide))
+    if moving is None:
+        q, n = cmd.layer(edges, likely)
+    else:
+        evaluator = partial(LatticeEvaluator, moving, moving.bins(edges))
+        q, n, _ = evaluator().at(likely)
+        q = q.T.copy()
+        if unknowns.names:
+            lo, hi = unknowns.column("lo", -np.inf), unknowns.column("hi", np.inf)
+            mean = unknowns.column("mean", 0)
+            free = Free(unknowns.names, lo, hi, mean, unknowns.precision, evaluator, guesses)
+    components = cmd.components(likely)
+    return Likelihood(
+        q,
+        n,
+        edges,
+        counts=rows.counts,
+        components=components,
+        membership=rows.membership,
+        free=free,
+    )

@@ -33,7 +33,9 @@ def read_control(catalog: Catalog, settings: Settings) -> Catalog | None:
             raise InputError("An area ratio needs a control field. Give --field too.")
         return None
     axes = settings.field_axes or settings.axes or [axis.name for axis in catalog.axes]
-    columns = replace(resolve(Columns, settings), axes=axes, id_column=None, position_columns=())
+    columns = replace(
+        resolve(Columns, settings), axes=axes, id_column=None, position_columns=(), membership=None
+    )
     control = _read(settings.field, columns, resolver(settings))
     if control.axes != catalog.axes:
         raise InputError("The field's axes must be the catalogue's, in the same order.")
@@ -79,5 +81,6 @@ def _read(source: Any, columns: Columns, names: Callable[[str], str]) -> Catalog
         max_error=columns.max_error,
         id_column=columns.id_column,
         position_columns=columns.position_columns or None,
+        membership=columns.membership,
         resolve=names,
     )

@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 
 from sfhlab.fitting.fit import fit
+from sfhlab.fitting.predictive import representative
 from sfhlab.fitting.prepare import Problem, pose
 from sfhlab.fitting.simulate import age_sampler, draw_catalog
 from sfhlab.model.ages import best_mixture
 from sfhlab.model.cmd import select_stars
 from sfhlab.model.contaminants import Field
 from sfhlab.model.remarks import Remarks
+from sfhlab.model.values import Values
 from sfhlab.results.result import Result
-from sfhlab.sampler.run import choose_seed
+from sfhlab.sampler.run import choose_seed, sample
 from sfhlab.sampler.shapes import History
-from sfhlab.settings import Settings
 from sfhlab.settings.records import Contamination, Observing, resolve
 from sfhlab.settings.signatures import takes_settings
 from sfhlab.support.errors import InputError
@@ -29,19 +30,21 @@ def inject_and_recover(
     """Simulate `history` (as for `simulate`) as `problem` was observed, and fit it in the same way.
 
     The simulation has the problem's cuts, errors with their floor, completeness and number of
-    stars. With a control field, its share of field stars is mixed in. Free parameters are
-    simulated at their best values and fitted afresh. Keywords change the prior or the sampler.
+    stars. With a field, its share of field stars is mixed in. Free parameters and the models'
+    error are simulated at their best values, without stragglers, and fitted afresh. Keywords
+    change the prior or the sampler.
     """
     if not isinstance(problem, Problem):
         raise InputError("Give inject_and_recover what sfhlab.prepare returns for your catalogue.")
     problem = problem.update(**changes)
     cmd, seed = problem.cmd, choose_seed(problem.settings.seed)
+    problem = problem.update(seed=seed)
     rng, total = np.random.default_rng([seed, 3]), stars or int(cmd.used.sum())
-    field = _field_stars(problem, total, rng)
+    values = _best_values(problem)
+    field = _field_stars(problem, values, total, rng)
     catalog = draw_catalog(
-        cmd.population,
+        cmd.population.at(values),
         cmd.survey,
-        cmd.values(() if problem.cloud is None else problem.cloud.mean),
         age_sampler(history, problem.prior.shape, cmd.population.models.age_range_myr),
         seed,
         stars=total - len(field),
@@ -57,14 +60,14 @@ def inject_and_recover(
         rows_read=total,
         name=f"simulated injection into {cmd.catalog.name}",
     )
-    settings = Settings.of(problem.settings, seed=seed)
+    settings = problem.settings
     remarks = Remarks(checksums=dict(cmd.remarks.checksums))
     remarks.take("catalog", catalog)
     injected = select_stars(
         catalog,
         cmd.population,
         cmd.survey,
-        cmd.parameters,
+        cmd.unknowns,
         next((item for item in cmd.contaminants if isinstance(item, Field)), None),
         resolve(Observing, settings),
         resolve(Contamination, settings),
@@ -73,14 +76,30 @@ def inject_and_recover(
     return fit(pose(injected, settings))
 
 
-def _field_stars(problem: Problem, total: int, rng: np.random.Generator) -> np.ndarray:
+def _best_values(problem: Problem) -> Values:
+    """Those of a short fit, if any are free."""
+    if problem.likelihood.free is None:
+        return problem.likely
+    short = sample(
+        problem.likelihood, problem.prior, 2000, 2, problem.settings.seed, progress=False
+    )
+    return representative(problem, short)[0]
+
+
+def _field_stars(
+    problem: Problem, values: Values, total: int, rng: np.random.Generator
+) -> np.ndarray:
     cmd = problem.cmd
-    if not problem.settings.field:
+    if not any(c.name == "field" for c in problem.likelihood.components):
         return np.empty((0, len(cmd.catalog.axes)))
-    (q, n, _), field = problem.overview, cmd.components[0]
-    share = best_mixture(q, n, *cmd.mixture)[1][len(n)]
+    (q, n, _), likelihood, field = (
+        problem.overview,
+        problem.likelihood,
+        problem.likelihood.components[0],
+    )
+    share = best_mixture(q, n, likelihood.extras, likelihood.weights)[1][len(n)]
     if field.control_ratio:
         share = field.control_count / field.control_ratio / cmd.used.sum()
     count = min(int(rng.binomial(total, min(share, 1))), total - 1)
-    drawn = cmd.contaminants[0].draw(10 * count + 1000, rng)
+    drawn = cmd.contaminants[0].draw(10 * count + 1000, rng, values)
     return drawn[cmd.survey.selection.contains(drawn)][:count]

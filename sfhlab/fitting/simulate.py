@@ -11,7 +11,7 @@ import pandas as pd
 from sfhlab.fitting.reading import read_artificial, resolver
 from sfhlab.model import build
 from sfhlab.model.blobs import Blobs
-from sfhlab.model.population import Population, Values
+from sfhlab.model.population import Stars
 from sfhlab.model.remarks import Remarks
 from sfhlab.model.survey import Survey
 from sfhlab.photometry.axes import Axis
@@ -47,32 +47,38 @@ def simulate(
     of ages. It is normalised over the settings' `time`, by default all the models' ages.
 
     The settings are those of `fit`: `axes`, `cuts`, the model, `error_law` or `fakes`, the
-    completeness, and `seed`. The distance modulus is 0 unless given, and no error floor is
-    added. A star reports the law's error at its measured position, as a pipeline does. `info`
-    has each star's `true_age_myr` and `true_mass`.
+    completeness, and `seed`. The distance modulus is 0 unless given, and no error floor, model
+    error or preset is applied. A star reports the law's error at its measured position, as a
+    pipeline does. `info` has each star's `true_age_myr` and `true_mass`.
     """
     settings = Settings.of(settings, **changes)
-    settings = Settings.of(settings, distance_modulus=settings.distance_modulus or 0, error_floor=0)
+    settings = Settings.of(
+        settings, preset=None, distance_modulus=settings.distance_modulus or 0, error_floor=0
+    )
     if not settings.axes:
         raise InputError("Give the axes to simulate, such as ['Bessell_V', 'Bessell_V-Bessell_I'].")
     axes = [Axis.parse(text.split("=")[0], resolver(settings)) for text in settings.axes]
     physics = resolve(Physics, settings)
     population = build.make_population(axes, resolve(Library, settings), physics)
-    parameters = build.make_parameters(population, physics)
-    if free := [name for name, parameter in parameters.items() if parameter.free]:
-        raise InputError(f"A simulation needs one value of {' and '.join(free)}, not a range.")
-    values = build.central_values(parameters)
+    unknowns = build.make_unknowns(population, physics, model_error=0)
+    if unknowns.free:
+        raise InputError(
+            f"A simulation needs one value of {' and '.join(unknowns.free)}, not a range."
+        )
+    values = unknowns.at()
+    if values.stragglers:
+        raise InputError("Stragglers cannot be simulated. Leave them out, or add a young burst.")
     survey = build.make_survey(
         axes,
         resolve(Observing, settings),
         resolver(settings),
         read_artificial(axes, settings),
-        values["distance_modulus"],
+        values.distance_modulus,
         Remarks(),
     )
     ages = age_sampler(history, settings.shape, settings.time or population.models.age_range_myr)
     seed = choose_seed(settings.seed)
-    catalog = draw_catalog(population, survey, values, ages, seed, stars=stars, mass=mass)
+    catalog = draw_catalog(population.at(values), survey, ages, seed, stars=stars, mass=mass)
     return replace(catalog, name=name, errors=catalog.errors if settings.error_law else None)
 
 
@@ -112,9 +118,8 @@ def age_sampler(history: History, shape: str, span: tuple[float, float]) -> AgeS
 
 
 def draw_catalog(
-    population: Population,
+    population: Stars,
     survey: Survey,
-    values: Values,
     ages: AgeSampler,
     seed: int,
     *,
@@ -126,7 +131,7 @@ def draw_catalog(
         raise InputError("Give either stars, the number selected, or mass, in Msun formed.")
     wanted = MAX_STARS + 1 if stars is None else whole("stars", stars, 1, MAX_STARS)
     rng = np.random.default_rng(seed)
-    sky = _Sky(population, survey, values)
+    sky = _Sky(population, survey)
     per_mass = sky.most_stars * population.primary_share
     trials = MAX_TRIALS if mass is None else int(rng.poisson(mass * per_mass))
     batches, done, found = [sky.trials(ages(rng, 0), rng)], 0, 0
@@ -167,14 +172,15 @@ def draw_catalog(
 class _Sky:
     """The strips, each with its first point from which a system could be selected."""
 
-    def __init__(self, population: Population, survey: Survey, values: Values) -> None:
-        self.population, self.survey, self.values = population, survey, values
-        self.strips, self.first = population.models.strips(values["mh"]), []
-        slack = 0.76 * bool(population.binary_fraction)
+    def __init__(self, population: Stars, survey: Survey) -> None:
+        self.population, self.survey, values = population, survey, population.values
+        self.strips, self.first = population.models.strips(values.mh), []
+        slack = 0.76 * bool(values.binary_fraction) + 5 * values.depth_mag
+        slack += 0.3 * (values.offsets is not None)
         counts: list[Any] = [0.0]
         for strip in self.strips:
-            position = population.to_axes(population.apparent(strip.mags, strip.extinction, values))
-            dust = population.differential_av * np.abs(population.to_axes(strip.extinction))
+            position = population.to_axes(population.apparent(strip.mags, strip.extinction))
+            dust = values.differential_av * np.abs(population.to_axes(strip.extinction[..., 0]))
             lo, hi = (position - slack - dust).min(axis=0), (position + slack + dust).max(axis=0)
             seen = survey.cell_size(np.minimum(lo[:-1], lo[1:]), np.maximum(hi[:-1], hi[1:])) > 0
             self.first.append(int(seen.argmax()) if seen.any() else len(seen))
@@ -190,8 +196,10 @@ class _Sky:
         dead = population.imf.above(most)
         return dead, population.imf.above(least) - dead, orphans
 
-    def _light(self, strip: Strip, f: np.ndarray, mass: np.ndarray, av: np.ndarray) -> np.ndarray:
-        """Apparent magnitudes (stars, filters); infinite below the isochrone's least mass."""
+    def _light(
+        self, strip: Strip, f: np.ndarray, mass: np.ndarray, extra_av: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Apparent magnitudes (stars, filters), infinite below the least mass; and log Te."""
         lo, hi = np.zeros(len(f), int), np.full(len(f), strip.mass.shape[1] - 1)
         for _ in range(int(np.ceil(np.log2(strip.mass.shape[1])))):
             middle = (lo + hi) // 2
@@ -201,18 +209,20 @@ class _Sky:
         u = ((mass - start) / np.maximum(_mass(strip, f, hi) - start, 1e-300)).clip(0, 1)[:, None]
 
         def at(table: np.ndarray) -> np.ndarray:
+            table = table.reshape(*strip.mass.shape, -1)
             young, old = (1 - u) * table[:, lo] + u * table[:, hi]
             return young + f[:, None] * (old - young)
 
-        dusty = {**self.values, "av": av[:, None]}
-        light = self.population.apparent(at(strip.mags), at(strip.extinction), dusty)
-        return np.where((mass < start * (1 - 1e-9))[:, None], np.inf, light)
+        extinction = at(strip.extinction).reshape(len(f), *strip.extinction.shape[2:])
+        light = self.population.apparent(at(strip.mags), extinction, extra_av)
+        light[mass < start * (1 - 1e-9)] = np.inf
+        return light, at(strip.log_te)[:, 0]
 
     def trials(self, ages: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The selected stars, as rows of age, mass, position and error scale, in random order."""
         population, size = self.population, len(self.population.axes)
         which = np.searchsorted([strip.age_myr[1] for strip in self.strips[:-1]], ages)
-        systems = [np.empty((0, 2 + size))]
+        systems = [np.empty((0, 3 + size))]
         for k in np.unique(which):
             strip, age = self.strips[k], ages[which == k]
             dead, living, orphans = self._window(strip, self.first[k], f := strip.position(age))
@@ -223,23 +233,20 @@ class _Sky:
             age, f, mass, primary = (
                 x[rank < living + orphans] for x in (age, f, mass, rank < living)
             )
-            av = self.values["av"] + population.differential_av * rng.random(len(age))
-            light = self._light(strip, f, mass, av)
-            pair = primary & (rng.random(len(age)) < population.binary_fraction)
+            av = population.values.differential_av * rng.random(len(age))
+            light, log_te = self._light(strip, f, mass, av)
+            pair = primary & (rng.random(len(age)) < population.values.binary_fraction)
             ratio = rng.random(pair.sum()) ** (1 / power)
-            other = self._light(strip, f[pair], mass[pair] * ratio, av[pair])
+            other, _ = self._light(strip, f[pair], mass[pair] * ratio, av[pair])
             light[pair] = -2.5 * np.log10(10 ** (-0.4 * light[pair]) + 10 ** (-0.4 * other))
-            systems.append(np.column_stack([age, mass, population.to_axes(light)]))
+            systems.append(np.column_stack([age, mass, log_te, population.to_axes(light)]))
         table = rng.permutation(np.concatenate(systems))
         return self._measure(table, rng)
 
     def _measure(self, table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        survey, true = self.survey, table[:, 2:]
-        count, size = true.shape
-        exact = Blobs(
-            np.ones(count), np.arange(count), true, np.zeros((count, size, size)), 0 * true
-        )
-        outcomes = survey.observe(exact, self.values)  # one blob for each way to be measured
+        survey, population, count = self.survey, self.population, len(table)
+        true = population.displaced(Blobs.points(table[:, 3:]), table[:, 2])
+        outcomes = survey.observe(true, population.values)  # one blob for each way to be measured
         chances = outcomes.weight.reshape(1 + (survey.response is not None), count).cumsum(axis=0)
         way = (rng.random(count) > chances).sum(axis=0)
         found = np.flatnonzero(way < len(chances))

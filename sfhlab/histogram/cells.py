@@ -33,7 +33,7 @@ def bin_cmd(problem: Problem, cell: tuple[float, float]) -> BinnedCMD:
     stars, ages = cmd.catalog.values[cmd.used], len(problem.likelihood.n)
     points, source, weight = _model_points(problem, int(np.clip(200 * len(stars), *POINTS)), rng)
     for index, contaminant in enumerate(cmd.contaminants):
-        drawn = contaminant.draw(POINTS[0] // 3, rng)
+        drawn = contaminant.draw(POINTS[0] // 3, rng, problem.likely)
         drawn = drawn[cmd.survey.selection.contains(drawn)]
         points = np.concatenate([points, drawn])
         source = np.append(source, np.full(len(drawn), ages + index))
@@ -62,8 +62,8 @@ def _model_points(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Selected model stars, about as many in each age bin: position, bin, and stars per Msun."""
     cmd, survey, edges = problem.cmd, problem.cmd.survey, problem.likelihood.edges
-    values = cmd.values()
-    blobs = cmd.population.partial_cmds(edges, values, survey.cell_size, cmd.used.sum())
+    values = problem.likely
+    blobs = cmd.population.at(values).partial_cmds(edges, survey.cell_size, cmd.used.sum())
     blobs = survey.observe(blobs, values)
     effort = blobs.weight * np.sqrt(survey.selected(blobs))  # few points where few are selected
     effort *= total / (len(edges) - 1) / (np.bincount(blobs.bin, effort) + 1e-300)[blobs.bin]

@@ -76,9 +76,9 @@ def fit_histogram(
     """
     if not isinstance(problem, Problem):
         raise InputError("fit_histogram needs a problem. Make one with sfhlab.prepare.")
-    if problem.cmd.free:
+    if free := problem.cmd.unknowns.physical:
         raise InputError(
-            f"A histogram fit needs one value of {' and '.join(problem.cmd.free)}, not a range. "
+            f"A histogram fit needs one value of {' and '.join(free)}, not a range. "
             "Fix it, and call prepare again."
         )
     if statistic not in STATISTICS:
@@ -120,7 +120,7 @@ def _fit(
 ) -> Histogram:
     likelihood, catalog = problem.likelihood, problem.cmd.catalog
     if statistic == "unbinned":
-        extras, counts = problem.cmd.mixture
+        extras, counts = likelihood.extras, likelihood.weights
         model, n, extras, points = likelihood.q, likelihood.n, extras.T, counts.sum()
     else:
         known = _binned.setdefault(problem, {})

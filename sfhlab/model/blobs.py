@@ -20,6 +20,13 @@ class Blobs:
     cov: np.ndarray
     noise: np.ndarray
 
+    @classmethod
+    def points(cls, position: np.ndarray) -> "Blobs":
+        """One star at each position, with no spread. `bin` numbers them."""
+        count, size = position.shape
+        cov = np.zeros((count, size, size))
+        return cls(np.ones(count), np.arange(count), position, cov, np.zeros(position.shape))
+
     def __getitem__(self, index: np.ndarray) -> "Blobs":
         return Blobs(*(array[index] for array in vars(self).values()))
 

@@ -2,22 +2,40 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from sfhlab.model import laws
 from sfhlab.model.artificial import MISMATCH, Response
+from sfhlab.model.imperfection import ModelError
 from sfhlab.model.population import Population
 from sfhlab.model.remarks import Remarks
 from sfhlab.model.selection import Selection, direction
 from sfhlab.model.survey import Survey
+from sfhlab.model.values import Unknowns
 from sfhlab.parameters import Parameter
 from sfhlab.photometry.axes import Axis, cmd_basis, filters_of
 from sfhlab.photometry.catalog import ArtificialStars, Catalog
 from sfhlab.settings.records import Library, Observing, Physics
 from sfhlab.stellar import IMF, load_models, z_to_mh
 from sfhlab.support.errors import InputError
+
+# What each quantity is called, its least and greatest value, and a hint for one outside them.
+LIMITS = {
+    "distance_modulus": (
+        "The distance modulus",
+        -1,
+        40,
+        "It is in mag: 5 log10(distance in pc) - 5.",
+    ),
+    "av": ("A_V", 0, 30, "It is in mag."),
+    "differential_av": ("The differential A_V", 0, 5, "It is in mag."),
+    "depth_pc": ("The depth", 0, 1e6, "It is in pc."),
+    "imf_tilt": ("The IMF's tilt", -3, 3, "It is added to the slopes of --imf."),
+    "binary_fraction": ("The binary fraction", 0, 1, "It is a fraction, not a percentage."),
+    "stragglers": ("The share of stragglers", 0, 1, "It is a fraction, not a percentage."),
+    "completeness_scale": ("The completeness scale", 0.02, 5, "It is in mag."),
+}
 
 
 def make_population(axes: Sequence[Axis], library: Library, physics: Physics) -> Population:
@@ -28,28 +46,17 @@ def make_population(axes: Sequence[Axis], library: Library, physics: Physics) ->
         filter_curves=library.curves,
         rv=library.rv,
     )
-    return Population(
-        models,
-        tuple(axes),
-        IMF.parse(physics.imf),
-        physics.binary_fraction,
-        physics.mass_ratio_slope,
-        physics.differential_av,
-    )
+    return Population(models, tuple(axes), IMF.parse(physics.imf), physics.mass_ratio_slope)
 
 
-def make_parameters(population: Population, physics: Physics) -> dict[str, Parameter]:
-    """Those that have a value, fixed or free; `mh` may be left out for one-metallicity models."""
+def make_unknowns(population: Population, physics: Physics, model_error: float) -> Unknowns:
+    """The priors; `mh` may be left out for models of one metallicity."""
     if physics.distance_modulus is None:
         raise InputError(
             "There is no distance modulus. Give --distance-modulus (0 for absolute magnitudes)."
         )
-    parameters = {
-        "distance_modulus": Parameter.parse(physics.distance_modulus).within(
-            "The distance modulus", -1, 40, "It is in mag: 5 log10(distance in pc) - 5."
-        ),
-        "av": Parameter.parse(physics.av).within("A_V", 0, 30, "It is in mag."),
-    }
+    names = [name for name in LIMITS if name != "completeness_scale"]
+    parameters = {name: _checked(name, physics) for name in names}
     metallicity = None if physics.mh is None else Parameter.parse(physics.mh)
     if physics.z is not None:
         z = Parameter.parse(physics.z)
@@ -70,14 +77,14 @@ def make_parameters(population: Population, physics: Physics) -> dict[str, Param
         parameters["mh"] = metallicity
     if physics.completeness_limit is not None:
         parameters["completeness_limit"] = Parameter.parse(physics.completeness_limit)
-        parameters["completeness_scale"] = Parameter.parse(physics.completeness_scale).within(
-            "The completeness scale", 0.02, 5, "It is in mag."
-        )
-    return parameters
+        parameters["completeness_scale"] = _checked("completeness_scale", physics)
+    if not model_error:
+        return Unknowns(parameters)
+    return Unknowns(parameters, ModelError.of(model_error, population.axes, population.models))
 
 
-def central_values(parameters: dict[str, Parameter]) -> dict[str, Any]:
-    return {"mh": None} | {name: parameter.mean for name, parameter in parameters.items()}
+def _checked(name: str, physics: Physics) -> Parameter:
+    return Parameter.parse(getattr(physics, name)).within(*LIMITS[name])
 
 
 def make_survey(

@@ -30,7 +30,8 @@ def merge_into_cells(stars: Rows, survey: Survey, most: int) -> tuple[Rows, np.n
     whole = ((counts > 1) & (sizes > 0))[:, None]
     blur = np.where(whole, sizes[:, None] ** 2 / 12, np.zeros(centres.shape))
     values = np.where(whole, centres, mean(stars.values))
-    return Rows(values, np.sqrt(mean(stars.scale**2)), blur, counts), cell
+    chance = None if stars.membership is None else mean(stars.membership[:, None])[:, 0]
+    return Rows(values, np.sqrt(mean(stars.scale**2)), blur, counts, chance), cell
 
 
 def _groups(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -57,7 +58,10 @@ def _assign(stars: Rows, survey: Survey, fineness: float) -> tuple[np.ndarray, .
         )
     elif survey.own_errors:
         errors = np.hypot(errors, max(survey.floor, 1e-4))
-    kind = _groups(np.round(np.log(errors.clip(1e-3)) / (0.3 * fineness)).astype(np.int64))[0]
+    traits = np.log(errors.clip(1e-3)) / (0.3 * fineness)
+    if stars.membership is not None:
+        traits = np.column_stack([traits, 5 * stars.membership])
+    kind = _groups(np.round(traits).astype(np.int64))[0]
     cell, left = np.zeros(len(kind), np.int64), np.arange(len(kind))
     centres, sizes, total = [], [], 0
     for level in range(LEVELS):

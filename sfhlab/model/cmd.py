@@ -1,26 +1,27 @@
 """The stars inside the cuts, with the model and the survey that are to explain them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from sfhlab.likelihood import Component
-from sfhlab.model import build, laws
+from sfhlab.model import laws
 from sfhlab.model.cells import merge_into_cells
 from sfhlab.model.contaminants import Field, Outliers
 from sfhlab.model.density import Rows
+from sfhlab.model.disc import Disc
 from sfhlab.model.population import Population
 from sfhlab.model.remarks import Remarks
 from sfhlab.model.survey import Survey
-from sfhlab.parameters import Parameter
+from sfhlab.model.values import Unknowns, Values
 from sfhlab.photometry.axes import cmd_basis
 from sfhlab.photometry.catalog import Catalog
 from sfhlab.settings.records import Contamination, Observing
 from sfhlab.support.errors import InputError
 
 MOST_ROWS = 4000  # more stars than this are merged into cells; half as many if anything is free
+DUST_STEP = 0.2  # mag of A_V between the tables of a model field
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,44 +34,55 @@ class CMD:
     rows: Rows
     population: Population
     survey: Survey
-    parameters: dict[str, Parameter]
-    contaminants: tuple[Field | Outliers, ...]
+    unknowns: Unknowns
+    contaminants: tuple[Field | Disc | Outliers, ...]  # any field comes first
     remarks: Remarks
 
-    @cached_property
-    def components(self) -> tuple[Component, ...]:
-        return tuple(c.component(self.rows, self.survey.selection) for c in self.contaminants)
-
     @property
-    def free(self) -> dict[str, Parameter]:
-        return {name: parameter for name, parameter in self.parameters.items() if parameter.free}
+    def moves(self) -> bool:
+        """Whether the model must be built on the lattice, which alone has stragglers."""
+        return bool(self.unknowns.names or self.unknowns.at().stragglers)
 
-    @property
-    def mixture(self) -> tuple[np.ndarray, np.ndarray]:
-        """The components' densities and the rows' counts, as `ages.best_mixture` takes them."""
-        size = len(self.rows.values)
-        extras = np.reshape([component.density for component in self.components], (-1, size))
-        return extras, np.ones(size) if self.rows.counts is None else self.rows.counts
+    def components(self, values: Values) -> tuple[Component, ...]:
+        return tuple(c.component(self.rows, values) for c in self.contaminants)
 
-    def values(self, point: Any = ()) -> dict[str, Any]:
-        """Every parameter, with the free ones at `point` or else at the centre of their priors."""
-        return build.central_values(self.parameters) | dict(zip(self.free, point, strict=False))
+    def extras_by_dust(self) -> Callable[[Values], np.ndarray]:
+        """The components' densities, (components, rows). Only a model field's vary, with A_V."""
+        central, given = self.unknowns.at(), self.unknowns.parameters
+        densities = [component.density for component in self.components(central)]
+        fixed = np.reshape(densities, (len(densities), len(self.rows.values)))
+        lo, hi = (
+            getattr(given["av"], end) + getattr(given["differential_av"], end) / 2
+            for end in ("lo", "hi")
+        )
+        if hi == lo or not any(isinstance(c, Disc) for c in self.contaminants):
+            return lambda _: fixed
+        nodes = np.linspace(lo, hi, min(int((hi - lo) / DUST_STEP) + 2, 40))
+        table = np.repeat(fixed[None], len(nodes), axis=0)
+        for extras, av in zip(table, nodes, strict=True):
+            behind = replace(central, av=av, differential_av=0.0)
+            extras[0] = self.contaminants[0].component(self.rows, behind).density
+
+        def extras_at(values: Values) -> np.ndarray:
+            position = min(max((values.mean_av - lo) / (hi - lo), 0), 1 - 1e-9) * (len(nodes) - 1)
+            k = int(position)
+            return table[k] + (position - k) * (table[k + 1] - table[k])
+
+        return extras_at
 
     def layer(
-        self, edges: np.ndarray, point: Any = (), rough: bool = False
+        self, edges: np.ndarray, values: Values, rough: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """q and n. Many nodes take a coarser model than one, and a `rough` look coarser yet."""
-        coarseness = 3.5 if rough else 2.3 if self.free else self.survey.coarseness
-        return replace(self.survey, coarseness=coarseness).layer(
-            self.population, self.rows, edges, self.values(point)
-        )
+        """q and n by exact integration; a `rough` look takes a coarser model."""
+        survey = replace(self.survey, coarseness=3.5) if rough else self.survey
+        return survey.layer(self.population.at(values), self.rows, edges)
 
 
 def select_stars(
     catalog: Catalog,
     population: Population,
     survey: Survey,
-    parameters: dict[str, Parameter],
+    unknowns: Unknowns,
     field: Field | None,
     observing: Observing,
     contamination: Contamination,
@@ -79,16 +91,20 @@ def select_stars(
     """Apply the cuts, and give each star or cell of stars a row."""
     used = _selected(catalog, survey, remarks)
     rows, row = _rows(catalog, used, survey, observing), np.arange(used.sum())
-    most = MOST_ROWS // (2 if any(parameter.free for parameter in parameters.values()) else 1)
+    most = MOST_ROWS // (2 if unknowns.names else 1)
     if observing.cells or (observing.cells is None and len(row) > most):
         rows, row = merge_into_cells(rows, survey, most)
         remarks.notes.append(f"The {len(row):,} stars are merged into {len(rows.values):,} cells.")
-    contaminants: list[Field | Outliers] = [] if field is None else [field]
+    contaminants: list[Field | Disc | Outliers] = [] if field is None else [field]
+    if field is None and (contamination.model_field or rows.membership is not None):
+        contaminants.append(Disc.steady(population, survey, unknowns.at()))
+        remarks.notes.append(
+            "Field stars are modelled: all ages, at about the same distance and A_V."
+        )
     if contamination.outliers:
-        contaminants.append(Outliers.around(catalog.values[used], cmd_basis(catalog.axes)[1]))
-    return CMD(
-        catalog, used, row, rows, population, survey, parameters, tuple(contaminants), remarks
-    )
+        basis = cmd_basis(catalog.axes)[1]
+        contaminants.append(Outliers.around(catalog.values[used], basis, survey.selection))
+    return CMD(catalog, used, row, rows, population, survey, unknowns, tuple(contaminants), remarks)
 
 
 def _selected(catalog: Catalog, survey: Survey, remarks: Remarks) -> np.ndarray:
@@ -123,7 +139,8 @@ def _rows(catalog: Catalog, used: np.ndarray, survey: Survey, observing: Observi
         scale = survey.law(values) if errors is None else errors
     elif survey.law is not None and errors is not None and scaled:
         scale = errors / survey.law(values)
-    return Rows(values, scale, np.zeros(values.shape))
+    chance = catalog.info["membership"].to_numpy()[used] if "membership" in catalog.info else None
+    return Rows(values, scale, np.zeros(values.shape), membership=chance)
 
 
 def control_field(

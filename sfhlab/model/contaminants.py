@@ -8,6 +8,7 @@ from sfhlab.likelihood import Component
 from sfhlab.model.blobs import Blobs
 from sfhlab.model.density import Rows, densities
 from sfhlab.model.selection import Selection
+from sfhlab.model.values import Values
 from sfhlab.support.errors import InputError
 
 OUTLIER_PRIOR = (1.0, 19.0)  # a Beta law with a mean of 5%
@@ -23,18 +24,19 @@ class Outliers:
     basis: np.ndarray  # (axes, axes): position to one magnitude and the colours
     lo: np.ndarray
     hi: np.ndarray
+    selection: Selection
 
     @classmethod
-    def around(cls, values: np.ndarray, basis: np.ndarray) -> "Outliers":
+    def around(cls, values: np.ndarray, basis: np.ndarray, selection: Selection) -> "Outliers":
         points = np.einsum("na,ba->nb", values, basis)
-        return cls(basis, points.min(axis=0) - PADDING, points.max(axis=0) + PADDING)
+        return cls(basis, points.min(axis=0) - PADDING, points.max(axis=0) + PADDING, selection)
 
-    def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, size: int, rng: np.random.Generator, _: Values | None = None) -> np.ndarray:
         points = rng.uniform(self.lo, self.hi, (size, len(self.lo)))
         return np.einsum("nb,ab->na", points, np.linalg.inv(self.basis))
 
-    def component(self, rows: Rows, selection: Selection) -> Component:
-        selected = selection.contains(self.draw(100_000, np.random.default_rng(0))).mean()
+    def component(self, rows: Rows, _: Values) -> Component:
+        selected = self.selection.contains(self.draw(100_000, np.random.default_rng(0))).mean()
         volume = np.prod(self.hi - self.lo) / abs(np.linalg.det(self.basis)) * max(selected, 1e-5)
         return Component("outlier", np.full(len(rows.values), 1 / volume), OUTLIER_PRIOR)
 
@@ -46,6 +48,7 @@ class Field:
     blobs: Blobs
     count: int  # control stars inside the selection
     area_ratio: float | None
+    selection: Selection
 
     @classmethod
     def smooth(
@@ -73,13 +76,14 @@ class Field:
         options = [
             replace(blobs, cov=local * stretch**2 + least) for stretch in (0.5, 0.7, 1, 1.4, 2)
         ]
-        return cls(max(options, key=lambda b: _held_out_score(b, selection)), count, area_ratio)
+        best = max(options, key=lambda b: _held_out_score(b, selection))
+        return cls(best, count, area_ratio, selection)
 
-    def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, size: int, rng: np.random.Generator, _: Values | None = None) -> np.ndarray:
         return self.blobs[rng.integers(len(self.blobs.weight), size=size)].scatter(1.0, rng)
 
-    def component(self, rows: Rows, selection: Selection) -> Component:
-        total = selection.probability(self.blobs.mean, self.blobs.cov).sum()
+    def component(self, rows: Rows, _: Values) -> Component:
+        total = self.selection.probability(self.blobs.mean, self.blobs.cov).sum()
         density = densities(self.blobs, rows, 1)[:, 0] / total
         if self.area_ratio is None:
             return Component("field", density)

@@ -25,27 +25,31 @@ class Rows:
     scale: np.ndarray
     blur: np.ndarray
     counts: np.ndarray | None = None
+    membership: np.ndarray | None = None  # (rows,)
 
     @cached_property
     def index(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Row numbers by block, the origin, the blocks' (3, axes, BLOCK) data, and their bounds."""
-        order = np.concatenate(_leaves(self.values, np.arange(len(self.values))))
-        order = np.pad(order, (0, -len(order) % BLOCK), mode="edge")
+        return self.blocks(BLOCK)
+
+    def blocks(self, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Row numbers by block, the origin, the blocks' (3, axes, size) data, and their bounds."""
+        order = np.concatenate(_leaves(self.values, np.arange(len(self.values)), size))
+        order = np.pad(order, (0, -len(order) % size), mode="edge")
         origin = np.median(self.values, axis=0)
         data = np.stack([self.values - origin, self.scale**2, self.blur])[:, order]
-        data = data.reshape(3, -1, BLOCK, len(origin)).transpose(1, 0, 3, 2)
+        data = data.reshape(3, -1, size, len(origin)).transpose(1, 0, 3, 2)
         bounds = np.concatenate([data[:, :1].min(axis=-1), data.max(axis=-1)], axis=1)
         return order, origin, np.ascontiguousarray(data, np.float32), np.ascontiguousarray(bounds)
 
 
-def _leaves(values: np.ndarray, index: np.ndarray) -> list[np.ndarray]:
+def _leaves(values: np.ndarray, index: np.ndarray, size: int) -> list[np.ndarray]:
     """A k-d tree's leaves, all full but the last."""
-    if len(index) <= BLOCK:
+    if len(index) <= size:
         return [index]
     points = values[index]
     index = index[np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")]
-    half = -(-len(index) // (2 * BLOCK)) * BLOCK
-    return _leaves(values, index[:half]) + _leaves(values, index[half:])
+    half = -(-len(index) // (2 * size)) * size
+    return _leaves(values, index[:half], size) + _leaves(values, index[half:], size)
 
 
 def densities(blobs: Blobs, rows: Rows, bins: int) -> np.ndarray:
@@ -73,17 +77,17 @@ def densities(blobs: Blobs, rows: Rows, bins: int) -> np.ndarray:
 
 
 @inline
-def _apart(box: np.ndarray, bounds: np.ndarray) -> bool:
+def apart(box: np.ndarray, bounds: np.ndarray, reach: float) -> bool:
     """Whether blobs in `box` (-lo, hi, variance, noise) miss stars in `bounds`."""
     for a in range(box.shape[1]):
         gap = max(-box[0, a] - bounds[1, a], bounds[0, a] - box[1, a], 0.0)
-        if gap * gap > REACH**2 * (box[2, a] + box[3, a] * bounds[2, a] + bounds[3, a]):
+        if gap * gap > reach**2 * (box[2, a] + box[3, a] * bounds[2, a] + bounds[3, a]):
             return True
     return False
 
 
 @inline
-def _bell(chi2: Any) -> Any:
+def bell(chi2: Any) -> Any:
     """exp(-chi2 / 2) to 4e-6, in a form that vectorises; 0 far out."""
     x = np.minimum(chi2, np.float32(60.0)) * np.float32(-0.72134752)
     whole = np.floor(x)
@@ -97,7 +101,7 @@ def _bell(chi2: Any) -> Any:
 
 
 @inline
-def _two_axes(
+def on_two_axes(
     weight: float, box: np.ndarray, cov: np.ndarray, stars: np.ndarray, out: np.ndarray
 ) -> None:
     x0, y0 = np.float32(box[1, 0]), np.float32(box[1, 1])
@@ -108,11 +112,11 @@ def _two_axes(
         a, b = xx + nx * stars[1, 0, i] + stars[2, 0, i], yy + ny * stars[1, 1, i] + stars[2, 1, i]
         inverse = np.float32(1.0) / (a * b - xy * xy)
         chi2 = (b * x * x + a * y * y - np.float32(2.0) * xy * x * y) * inverse
-        out[i] += weight * np.sqrt(inverse) * _bell(chi2)
+        out[i] += weight * np.sqrt(inverse) * bell(chi2)
 
 
 @inline
-def _any_axes(
+def on_any_axes(
     weight: float,
     box: np.ndarray,
     cov: np.ndarray,
@@ -144,7 +148,7 @@ def _any_axes(
             chi2[i] = (chi2[i] if a else np.float32(0)) + offset[a, i] * offset[a, i] / pivot
             height[i] = (height[i] if a else weight) / np.sqrt(pivot)
     for i in range(lanes):
-        out[i] += height[i] * _bell(chi2[i])
+        out[i] += height[i] * bell(chi2[i])
 
 
 @bare_kernel
@@ -162,13 +166,13 @@ def _accumulate(
     for block in range(len(data)):
         stars, limits = data[block], bounds[block]
         for chunk in range(len(chunks)):
-            if _apart(chunks[chunk], limits):
+            if apart(chunks[chunk], limits, REACH):
                 continue
             for k in range(chunk * CHUNK, min((chunk + 1) * CHUNK, len(weight))):
-                if _apart(boxes[k], limits):
+                if apart(boxes[k], limits, REACH):
                     continue
                 row = out[block, bins[k]]
                 if cov.shape[1] == 2:
-                    _two_axes(np.float32(weight[k]), boxes[k], cov[k], stars, row)
+                    on_two_axes(np.float32(weight[k]), boxes[k], cov[k], stars, row)
                 else:
-                    _any_axes(np.float32(weight[k]), boxes[k], cov[k], stars, work, row)
+                    on_any_axes(np.float32(weight[k]), boxes[k], cov[k], stars, work, row)

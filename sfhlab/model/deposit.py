@@ -3,8 +3,8 @@
 A patch of sheet (along the isochrone, across age, and in mass ratio) is cut into pieces finer
 than a cell. Pieces in one cell and age bin merge, keeping their weight, mean and covariance.
 
-A row of `out` is: weight, bin, cell size, then weighted sums of position (D), dust direction
-(D) and second moments (D * D).
+A row of `out` is: weight, bin, cell size, then weighted sums of position (D), second moments
+(D * D) and traits, of which the first D are the shift by all the differential dust.
 
 Phases too brief for any catalogue to hold a star of them, such as AGB stars that dust dims by
 ten magnitudes, would take nearly all the pieces. They are cut more coarsely.
@@ -25,7 +25,7 @@ class Sheets(NamedTuple):
     """All the strips, end to end along the points' axis."""
 
     position: np.ndarray  # (points, variants, 2 ages, D); variant 0 is a single star
-    dust: np.ndarray  # (points, D): the shift for one magnitude of A_V
+    traits: np.ndarray  # (points, T): of the segment that starts here
     log_mass: np.ndarray  # (points, 2 ages)
     cell: np.ndarray  # (points,): the cell size for the segment that starts here; 0 to skip it
     variant_weight: np.ndarray  # singles, then the pairs between each variant and the one before
@@ -45,9 +45,9 @@ class Merger(NamedTuple):
 
 
 @inline
-def _add(merger: Merger, weight: float, age_bin: float, cell: float, dust: np.ndarray) -> None:
+def _add(merger: Merger, weight: float, age_bin: float, cell: float, traits: np.ndarray) -> None:
     """Merge the piece with centre `piece[0]` and covariance `moment` into its cell."""
-    out, centre, size = merger.out, merger.piece[0], len(dust)
+    out, centre, size = merger.out, merger.piece[0], len(merger.moment)
     key = np.int64(cell * 1e6)
     for a in range(size):
         key = (key + np.int64(np.floor(centre[a] / cell))) * 0x2545F4914F6CDD1D
@@ -65,10 +65,11 @@ def _add(merger: Merger, weight: float, age_bin: float, cell: float, dust: np.nd
     out[row, 0] += weight
     for a in range(size):
         out[row, HEAD + a] += weight * centre[a]
-        out[row, HEAD + size + a] += weight * dust[a]
         for b in range(size):
             second = merger.moment[a, b] + centre[a] * centre[b]
-            out[row, HEAD + (2 + a) * size + b] += weight * second
+            out[row, HEAD + (1 + a) * size + b] += weight * second
+    for t in range(len(traits)):
+        out[row, HEAD + (1 + size) * size + t] += weight * traits[t]
 
 
 @inline
@@ -91,7 +92,7 @@ def _at(sheets: Sheets, p: int, variant: int, f: float, a: int) -> float:
 def _extent(sheets: Sheets, p: int, other: int, k: int, j: int, f: float, g: float) -> float:
     """The largest step on any axis from (p, k, f) to (other, j, g)."""
     most = 0.0
-    for a in range(sheets.dust.shape[1]):
+    for a in range(sheets.position.shape[3]):
         most = max(most, abs(_at(sheets, other, j, g, a) - _at(sheets, p, k, f, a)))
     return most
 
@@ -174,7 +175,7 @@ def _patch(
             stars *= slab[7] * step / (nv * nq)
             for iq in range(nq if stars > 0 else 0):
                 _piece(merger, (iu + 0.5) / nu, (iq + 0.5) / nq, 1 / nu, hi - lo, 1 / nq)
-                _add(merger, stars, slab[0], sheets.cell[p], sheets.dust[p])
+                _add(merger, stars, slab[0], sheets.cell[p], sheets.traits[p])
         lo = hi
 
 
@@ -215,24 +216,24 @@ def deposit(sheets: Sheets, slabs: np.ndarray, merger: Merger) -> None:
 
 
 @bare_kernel
-def smear(blobs: np.ndarray, amount: float, merger: Merger) -> None:
-    """Spread rows of `out` (divided by their weights) evenly over `amount` more A_V."""
+def smear(blobs: np.ndarray, merger: Merger) -> None:
+    """Spread rows of `out` (divided by their weights) evenly along their differential dust."""
     size = merger.piece.shape[1]
     for row in range(len(blobs)):
         blob = blobs[row]
         if row == 0 or blob[1] != blobs[row - 1, 1]:
             merger.cursor[0] = merger.cursor[1]
-        dust, longest = blob[HEAD + size : HEAD + 2 * size], 0.0
+        dust, longest = blob[HEAD + (1 + size) * size :], 0.0
         for a in range(size):
-            longest = max(longest, abs(dust[a]) * amount)
+            longest = max(longest, abs(dust[a]))
         pieces = int(longest / blob[2]) + 1
         for a in range(size):
             for b in range(size):
-                own = blob[HEAD + (2 + a) * size + b] - blob[HEAD + a] * blob[HEAD + b]
-                merger.moment[a, b] = own + dust[a] * dust[b] * (amount / pieces) ** 2 / 12.0
+                own = blob[HEAD + (1 + a) * size + b] - blob[HEAD + a] * blob[HEAD + b]
+                merger.moment[a, b] = own + dust[a] * dust[b] / (12.0 * pieces**2)
         for k in range(pieces):
             for a in range(size):
-                merger.piece[0, a] = blob[HEAD + a] + dust[a] * amount * (k + 0.5) / pieces
+                merger.piece[0, a] = blob[HEAD + a] + dust[a] * (k + 0.5) / pieces
             _add(merger, blob[0] / pieces, blob[1], blob[2], dust)
         if merger.cursor[1] > len(merger.out):
             return

@@ -1,15 +1,17 @@
 """A stellar population before it is observed, and its partial CMDs per unit mass formed."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sfhlab.model.blobs import Blobs
 from sfhlab.model.deposit import HEAD, TABLE, Merger, Sheets, deposit, smear
+from sfhlab.model.imperfection import between_knots, scatter_variance
+from sfhlab.model.values import Values
 from sfhlab.photometry.axes import Axis, axis_matrix
-from sfhlab.stellar import IMF, StellarModels, Strip
+from sfhlab.stellar import IMF, StellarModels, Strip, dust_weights
 from sfhlab.support.errors import InputError
 
 # Light is linear between these mass ratios; they crowd where the companion itself evolves.
@@ -18,20 +20,33 @@ RATIOS = np.concatenate(
 )
 MAX_BLOBS = 12_000_000
 
-Values = Mapping[str, Any]  # distance_modulus, av, mh and the sigmoid, at one node
 CellSize = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """Primaries follow the IMF, and `binary_fraction` of them have a companion as well."""
+    """What is assumed of the stars, whatever the values."""
 
     models: StellarModels
     axes: tuple[Axis, ...]
     imf: IMF
-    binary_fraction: float = 0.0
     mass_ratio_slope: float = 0.0
-    differential_av: float = 0.0
+
+    def at(self, values: Values) -> "Stars":
+        return Stars(
+            self.models, self.axes, self.imf.tilted(values.imf_tilt), self.mass_ratio_slope, values
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Stars:
+    """A population at one set of values. Primaries follow the IMF, and some have a companion."""
+
+    models: StellarModels
+    axes: tuple[Axis, ...]
+    imf: IMF
+    mass_ratio_slope: float
+    values: Values
 
     @property
     def matrix(self) -> np.ndarray:
@@ -39,64 +54,93 @@ class Population:
 
     @property
     def primary_share(self) -> float:
-        """The share of the mass formed that is not in companions."""
-        mean_ratio = (self.mass_ratio_slope + 1) / (self.mass_ratio_slope + 2)
-        return 1 / (1 + self.binary_fraction * mean_ratio)
+        return primary_share(self.values.binary_fraction, self.mass_ratio_slope)
 
     def orphans(self, strip: Strip, position: np.ndarray) -> np.ndarray:
         """Companions whose primaries have died shine as single stars.
 
         Per Msun of primaries there are this times m ** mass_ratio_slope of them per unit mass m.
         """
-        if not self.binary_fraction:
+        if not self.values.binary_fraction:
             return np.zeros(len(position))
         power, mass = self.mass_ratio_slope + 1, np.geomspace(*self.imf.limits, 400)
         steps = -np.diff(self.imf.above(mass)) * (mass[1:] * mass[:-1]) ** (-power / 2)
         heavier = np.append(steps[::-1].cumsum()[::-1], 0)
         last = strip.mass[0, -1] ** (1 - position) * strip.mass[1, -1] ** position
-        return self.binary_fraction * power * np.interp(last, mass, heavier)
+        return self.values.binary_fraction * power * np.interp(last, mass, heavier)
 
-    def apparent(self, mags: np.ndarray, extinction: np.ndarray, values: Values) -> np.ndarray:
-        return mags + values["distance_modulus"] + values["av"] * extinction
+    def apparent(self, mags: np.ndarray, extinction: np.ndarray, extra_av: Any = 0.0) -> np.ndarray:
+        """Magnitudes (..., filters) behind the dust; `extra_av` may differ from star to star."""
+        dust = np.einsum("...fk,...k->...f", extinction, dust_weights(self.values.av + extra_av))
+        return mags + self.values.distance_modulus + dust
 
     def to_axes(self, mags: np.ndarray) -> np.ndarray:
         return np.einsum("...f,af->...a", mags, self.matrix)
 
-    def isochrone(self, age_myr: float, values: Values) -> np.ndarray:
-        """Single stars of one age, as (points, axes) in apparent magnitudes, to draw.
+    def displaced(self, blobs: Blobs, log_te: np.ndarray) -> Blobs:
+        """Blobs after the error of the models, and the depth along the line of sight."""
+        values, mean, cov = self.values, blobs.mean, blobs.cov
+        if values.offsets is not None:
+            variance = scatter_variance(values.scatter, values.cool_scatter)[:, None]
+            mean = mean + between_knots(values.offsets, log_te)
+            cov = cov + between_knots(variance, log_te)[:, :, None] * np.eye(len(self.axes))
+        if values.depth_mag:
+            further = values.depth_mag * self.matrix.sum(axis=1)
+            cov = cov + np.outer(further, further)
+        return replace(blobs, mean=mean, cov=cov)
+
+    def isochrone(self, age_myr: float) -> np.ndarray:
+        """Single stars of one age behind the mean dust, as (points, axes), to draw.
 
         A row of NaN breaks the line at each jump that holds no stars, such as the helium flash.
         """
-        mass, mags, extinction = self.models.isochrone(age_myr, values["mh"])
-        points = self.to_axes(self.apparent(mags, extinction, values))
+        mass, mags, extinction, log_te = self.models.isochrone(age_myr, self.values.mh)
+        points = self.to_axes(self.apparent(mags, extinction, self.values.differential_av / 2))
+        points = self.displaced(Blobs.points(points), log_te).mean
         jumps = (np.diff(mass) <= 0) & (np.abs(np.diff(points, axis=0)).max(axis=1) > 0.1)
         return np.insert(points, np.flatnonzero(jumps) + 1, np.nan, axis=0)
 
-    def partial_cmds(
-        self, edges: np.ndarray, values: Values, cell_size: CellSize, stars: float
-    ) -> Blobs:
-        """The true positions of the stars of each age bin.
+    def partial_cmds(self, edges: np.ndarray, cell_size: CellSize, stars: float) -> Blobs:
+        """The true positions of the stars of each age bin, without stragglers.
 
         `cell_size(lo, hi)` gives the resolution needed between two corners, or 0 if no star
         from there can be selected. Rare phases are resolved for a catalogue of `stars` stars.
         """
-        strips = [
+        strips = self.strips(edges)
+        log_te = np.concatenate([strip.log_te.mean(axis=0) for strip in strips])
+        blobs, traits, _ = self.integrate(strips, edges, cell_size, stars, log_te[:, None])
+        return self.displaced(blobs, traits[:, 0])
+
+    def strips(self, edges: np.ndarray) -> list[Strip]:
+        """Those that the age bins touch."""
+        return [
             strip
-            for strip in self.models.strips(values["mh"])
+            for strip in self.models.strips(self.values.mh)
             if strip.age_myr[1] > edges[0] and strip.age_myr[0] < edges[-1]
         ]
-        size, sheets = len(self.axes), self._sheets(strips, values, cell_size, stars)
-        rows = _merged(deposit, (sheets, _slabs(self, strips, edges)), size)
-        if self.differential_av:
-            rows = _merged(smear, (rows, float(self.differential_av)), size)
-        mean = rows[:, HEAD : HEAD + size]
-        cov = rows[:, HEAD + 2 * size :].reshape(-1, size, size) - mean[:, None] * mean[..., None]
-        return Blobs(rows[:, 0], rows[:, 1].astype(np.int64), mean, cov, np.zeros(mean.shape))
 
-    def _variants(self, strip: Strip, values: Values) -> np.ndarray:
+    def integrate(
+        self,
+        strips: Sequence[Strip],
+        edges: np.ndarray,
+        cell_size: CellSize,
+        stars: float,
+        traits: np.ndarray,
+    ) -> tuple[Blobs, np.ndarray, np.ndarray]:
+        """The blobs, with their means of the strips' (points, any) `traits` and their cell size."""
+        size, sheets = len(self.axes), self._sheets(strips, cell_size, stars, traits)
+        rows = _merged(deposit, (sheets, _slabs(self, strips, edges)), sheets)
+        if self.values.differential_av:
+            rows = _merged(smear, (rows,), sheets)
+        mean, second, _, traits = np.split(rows[:, HEAD:], np.cumsum([size, size**2, size]), axis=1)
+        cov = second.reshape(-1, size, size) - mean[:, None] * mean[..., None]
+        blobs = Blobs(rows[:, 0], rows[:, 1].astype(np.int64), mean, cov, np.zeros(mean.shape))
+        return blobs, traits, rows[:, 2]
+
+    def _variants(self, strip: Strip) -> np.ndarray:
         """Magnitudes (2, points, variants, filters), alone and with each companion."""
-        mags = self.apparent(strip.mags, strip.extinction, values)
-        if not self.binary_fraction:
+        mags = self.apparent(strip.mags, strip.extinction)
+        if not self.values.binary_fraction:
             return mags[:, :, None]
         light = np.repeat(mags[:, :, None], len(RATIOS), axis=2)
         for end, mass in enumerate(strip.mass):
@@ -108,20 +152,25 @@ class Population:
         return light
 
     def _sheets(
-        self, strips: Sequence[Strip], values: Values, cell_size: CellSize, stars: float
+        self, strips: Sequence[Strip], cell_size: CellSize, stars: float, traits: np.ndarray
     ) -> Sheets:
-        light = np.concatenate([self._variants(strip, values) for strip in strips], axis=1)
+        light = np.concatenate([self._variants(strip) for strip in strips], axis=1)
         position = np.ascontiguousarray(self.to_axes(light).transpose(1, 2, 0, 3))
-        dust = self.to_axes(np.concatenate([strip.extinction.mean(axis=0) for strip in strips]))
+        extinction = np.concatenate([strip.extinction.mean(axis=0) for strip in strips])
+        least, most = dust_weights([self.values.av, self.values.av + self.values.differential_av])
+        dust = self.to_axes(np.einsum("pfk,k->pf", extinction, most - least))
+        traits = np.column_stack([dust, traits])
         corners = [position[:, v, end] for v in {0, position.shape[1] - 1} for end in (0, 1)]
-        corners += [corner + self.differential_av * dust for corner in corners]
+        corners += [corner + dust for corner in corners]
         lo, hi = np.minimum.reduce(corners), np.maximum.reduce(corners)
         cell = np.append(cell_size(np.minimum(lo[:-1], lo[1:]), np.maximum(hi[:-1], hi[1:])), 0)
-        pairs = np.diff(RATIOS ** (self.mass_ratio_slope + 1)) * self.binary_fraction
-        weights = np.append(1 - self.binary_fraction, pairs if self.binary_fraction else [])
+        pairs = np.diff(RATIOS ** (self.mass_ratio_slope + 1)) * self.values.binary_fraction
+        weights = np.append(
+            1 - self.values.binary_fraction, pairs if self.values.binary_fraction else []
+        )
         return Sheets(
             position=position,
-            dust=np.ascontiguousarray(dust),
+            traits=np.ascontiguousarray((traits + np.roll(traits, -1, axis=0)) / 2),
             log_mass=np.log(np.concatenate([strip.mass for strip in strips], axis=1).T).copy(),
             cell=cell,
             variant_weight=weights * self.primary_share,
@@ -132,7 +181,13 @@ class Population:
         )
 
 
-def _slabs(population: Population, strips: Sequence[Strip], edges: np.ndarray) -> np.ndarray:
+def primary_share(binary_fraction: float, mass_ratio_slope: float) -> float:
+    """The share of the mass formed that is not in companions."""
+    mean_ratio = (mass_ratio_slope + 1) / (mass_ratio_slope + 2)
+    return 1 / (1 + binary_fraction * mean_ratio)
+
+
+def _slabs(population: Stars, strips: Sequence[Strip], edges: np.ndarray) -> np.ndarray:
     slabs, first = [], 0
     for strip in strips:
         last = first + strip.mass.shape[1] - 1
@@ -148,11 +203,12 @@ def _slabs(population: Population, strips: Sequence[Strip], edges: np.ndarray) -
     return np.concatenate(slabs)
 
 
-def _merged(fill: Callable[..., None], arguments: tuple[Any, ...], size: int) -> np.ndarray:
+def _merged(fill: Callable[..., None], arguments: tuple[Any, ...], sheets: Sheets) -> np.ndarray:
     """Run a merging kernel with enough room, and divide its sums by their weights."""
+    size = sheets.position.shape[-1]
     for capacity in (MAX_BLOBS // 16, MAX_BLOBS // 4, MAX_BLOBS):
         merger = Merger(
-            out=np.empty((capacity, HEAD + 2 * size + size * size)),
+            out=np.empty((capacity, HEAD + size + size * size + sheets.traits.shape[1])),
             keys=np.full((TABLE, 2), -1, np.int64),
             cursor=np.zeros(2, np.int64),
             piece=np.zeros((4, size)),

@@ -74,19 +74,27 @@ class Selection:
             crossed |= touches & ~((values - reach >= lo) & (values + reach <= hi)).all(axis=-1)
         return crossed
 
-    def probability(self, mean: np.ndarray, cov: np.ndarray) -> np.ndarray:
-        """The chance that a point from each Gaussian is selected, by inclusion and exclusion."""
-        centre = self.project(mean)
-        spread = np.einsum(
-            "nkb,lb->nkl", np.einsum("ka,nab->nkb", self.directions, cov), self.directions
-        )
-        total = np.zeros(len(mean))
+    def signed_boxes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Signs, and boxes that add up to the selection with them, by inclusion and exclusion."""
+        signs, found = [], []
         for count in range(len(self.boxes)):
             for others in combinations(range(1, len(self.boxes)), count):
                 boxes = self.boxes[[0, *others]]
                 lo, hi = boxes[:, 0].max(axis=0), boxes[:, 1].min(axis=0)
                 if (lo < hi).all():
-                    total += (-1) ** count * _box_probability(lo - centre, hi - centre, spread)
+                    signs.append((-1.0) ** count)
+                    found.append((lo, hi))
+        return np.array(signs), np.reshape(found, (len(signs), 2, len(self.names)))
+
+    def probability(self, mean: np.ndarray, cov: np.ndarray) -> np.ndarray:
+        """The chance that a point from each Gaussian is selected."""
+        centre = self.project(mean)
+        spread = np.einsum(
+            "nkb,lb->nkl", np.einsum("ka,nab->nkb", self.directions, cov), self.directions
+        )
+        total = np.zeros(len(mean))
+        for sign, (lo, hi) in zip(*self.signed_boxes(), strict=True):
+            total += sign * _box_probability(lo - centre, hi - centre, spread)
         return np.clip(total, 0.0, 1.0)
 
 

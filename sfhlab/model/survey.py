@@ -9,8 +9,9 @@ from sfhlab.model.artificial import MISMATCH, Response
 from sfhlab.model.blobs import Blobs
 from sfhlab.model.density import REACH, Rows, densities
 from sfhlab.model.laws import Law
-from sfhlab.model.population import Population, Values
+from sfhlab.model.population import Stars
 from sfhlab.model.selection import Selection
+from sfhlab.model.values import Values
 
 CELL_RANGE = (0.003, 0.1)  # of the width of a model cell, in mag
 
@@ -37,10 +38,8 @@ class Survey:
     def completeness(self, position: np.ndarray, values: Values) -> np.ndarray:
         """From the sigmoid and the table. Artificial stars apply their own in `observe`."""
         magnitude, fraction = np.einsum("na,a->n", position, self.magnitude), np.ones(len(position))
-        if values.get("completeness_limit") is not None:
-            fraction = expit(
-                (values["completeness_limit"] - magnitude) / values["completeness_scale"]
-            )
+        if values.completeness_limit is not None:
+            fraction = expit((values.completeness_limit - magnitude) / values.completeness_scale)
         return fraction if self.table is None else fraction * np.interp(magnitude, *self.table)
 
     def least_error(self, position: np.ndarray) -> np.ndarray:
@@ -85,22 +84,29 @@ class Survey:
         assert self.law is not None
         return replace(blobs, noise=self.law(blobs.mean) ** 2)
 
+    @property
+    def typical_scales(self) -> np.ndarray:
+        """Up to four error scales, (groups, axes), that stand for as many stars each."""
+        groups = np.array_split(np.sort(self.scales, axis=0), min(len(self.scales), 4))
+        return np.array([np.median(group, axis=0) for group in groups])
+
     def selected(self, blobs: Blobs) -> np.ndarray:
         """The chance that a star of each observed blob passes the cuts."""
-        groups = np.array_split(np.sort(self.scales, axis=0), min(len(self.scales), 4))
         chances = [
-            self.selection.probability(blobs.mean, blobs.total_cov(np.median(group, axis=0)))
-            for group in groups
+            self.selection.probability(blobs.mean, blobs.total_cov(scale))
+            for scale in self.typical_scales
         ]
         return np.mean(chances, axis=0)
 
     def layer(
-        self, population: Population, rows: Rows, edges: np.ndarray, values: Values
+        self, population: Stars, rows: Rows, edges: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """q (rows, bins) and n (bins,), per solar mass formed, at one set of values."""
         stars = len(rows.values) if rows.counts is None else rows.counts.sum()
         stars *= (Survey.coarseness / self.coarseness) ** 2
-        blobs = self.observe(population.partial_cmds(edges, values, self.cell_size, stars), values)
+        blobs = self.observe(
+            population.partial_cmds(edges, self.cell_size, stars), population.values
+        )
         counts = blobs.weight if self.cut_model else blobs.weight * self.selected(blobs)
         blobs, n = (
             blobs[counts > 1e-9 * blobs.weight],

@@ -17,8 +17,8 @@ class Catalog:
 
     `values` and `errors` are (stars, axes) in mag; `errors` is None if the source has none.
     `info` has one row a star: `row` (in the source, from 1), and where the source has them
-    `id` (text), `ra` and `dec` (degrees), `x` and `y`. `dropped` counts the rows left out, by
-    reason. `notes` says what the reader chose, and `warnings` what the user should check.
+    `id` (text), `ra` and `dec` (degrees), `x`, `y` and `membership`. `dropped` counts the rows
+    left out, by reason. `notes` says what the reader chose, and `warnings` what to check.
     """
 
     axes: tuple[Axis, ...]

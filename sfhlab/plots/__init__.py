@@ -5,7 +5,7 @@ cell, and `save` writes it as PNG and PDF.
 """
 
 from sfhlab.plots.counts import bursts, marginals, p_bursts
-from sfhlab.plots.misfit import check
+from sfhlab.plots.misfit import check, offsets
 from sfhlab.plots.rates import cumulative, draw_history, history
 from sfhlab.plots.sheets import overview
 from sfhlab.plots.stars import axis_label, cmd, position_columns, positions
@@ -13,6 +13,6 @@ from sfhlab.plots.style import COLOURS, MARKERS, Sheet, panel, save
 
 __all__ = [
     "COLOURS", "MARKERS", "Sheet", "axis_label", "bursts", "check", "cmd", "cumulative",
-    "draw_history", "history", "marginals", "overview", "p_bursts", "panel", "position_columns",
-    "positions", "save",
+    "draw_history", "history", "marginals", "offsets", "overview", "p_bursts", "panel",
+    "position_columns", "positions", "save",
 ]  # fmt: skip

@@ -16,18 +16,28 @@ LABELS = {"time_myr": "Time (Myr)", "width_myr": "Width (Myr)", "fraction": "Mas
 
 
 def p_bursts(result: Fitted, *, ax: Axes | None = None) -> Figure:
-    """The posterior probability of the number of bursts."""
-    ax, table = panel(ax, result.label), result.p_bursts()
-    ax.bar(table["bursts"], table["probability"], color=COLOURS[0], label="all bursts")
+    """The posterior probability of the number of bursts, beside that of episodes."""
+    ax, table, events = panel(ax, result.label), result.p_bursts(), result.p_episodes()
+    ax.bar(table["bursts"] - 0.2, table["probability"], 0.4, color=COLOURS[0], label="bursts, $M$")
+    ax.bar(
+        events["episodes"] + 0.2, events["probability"], 0.4, label="episodes",
+        facecolor="w", edgecolor=COLOURS[1], hatch="////",
+    )  # fmt: skip
     if (table["probability"] - table["visible"]).abs().max() > 0.02:
-        ax.plot(table["bursts"], table["visible"], "o", color=COLOURS[4], ms=4, label="with stars")
-        legend(ax)
+        ax.plot(
+            table["bursts"] - 0.2,
+            table["visible"],
+            "o",
+            color=COLOURS[4],
+            ms=4,
+            label="bursts with stars",
+        )
+    legend(ax, loc="upper right")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.set(xlabel="Number of bursts, $M$", ylabel="Posterior probability")
-    ax.set(
-        xlim=(0.4, len(table) + 0.6),
-        ylim=(0, 1.25 * table[["probability", "visible"]].max(axis=None)),
-    )
+    ax.set(xlabel="Number", ylabel="Posterior probability")
+    highest = max(table[["probability", "visible"]].max(axis=None), events["probability"].max())
+    ax.set(xlim=(0.4, len(table) + 0.6), ylim=(0, 1.35 * highest))
+    ax.set_yticks([tick for tick in ax.get_yticks() if tick <= min(1, 1.35 * highest)])
     return figure_of(ax)
 
 

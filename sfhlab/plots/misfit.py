@@ -3,9 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from sfhlab.plots.stars import cmd_plane, frame_cmd
+from sfhlab.plots.stars import axis_label, cmd_plane, frame_cmd
 from sfhlab.plots.style import COLOURS, MOST_POINTS, Sheet, legend, panel
 from sfhlab.summaries.fitted import Fitted
+from sfhlab.support.errors import InputError
 
 
 def check(result: Fitted) -> Figure:
@@ -41,4 +42,35 @@ def check(result: Fitted) -> Figure:
     right.set(ylabel="Stars per bin", yscale="log", ylim=(0.3, 3 * counts.max()))
     p = "< 0.001" if result.p_value < 0.001 else f"= {result.p_value:.2g}"
     legend(right, title=f"$p$ {p}", title_fontsize=8)
+    return figure
+
+
+def offsets(result: Fitted) -> Figure:
+    """How far the fit moved the stellar models at each temperature, against the prior."""
+    if (table := result.offsets()).empty:
+        raise InputError("This fit took the models as exact. Fit again with a model_error above 0.")
+    groups = table.assign(prior=result._arrays["offset_sd"]).groupby("quantity", sort=False)
+    figure = Sheet((4.6, 1.0 + 1.5 * len(groups)), layout="constrained")
+    axes = figure.subplots(len(groups), sharex=True, squeeze=False)[:, 0]
+    for ax, (name, rows) in zip(axes, groups, strict=True):
+        panel(ax, result.label).axhline(0, color="0.5", lw=0.6)
+        kelvin, mode, prior = rows["kelvin"], rows["mode"], rows["prior"]
+        ax.fill_between(kelvin, -prior, prior, color="0.88", lw=0, label="prior, 68%")
+        errors = [mode - rows["lo"], rows["hi"] - mode]
+        ax.errorbar(kelvin, mode, errors, fmt="o-", color=COLOURS[0], ms=4, lw=1, label="fit, 68%")
+        ax.set_ylabel(f"Offset of\n{axis_label(name)}", parse_math=False)
+    ax.set(
+        xscale="log",
+        xlabel="Effective temperature (K)",
+        xlim=(1.15 * kelvin.max(), kelvin.min() / 1.15),
+    )
+    ax.set_xticks(kelvin, [f"{k:,}" for k in kelvin])
+    ax.set_xticks([], minor=True)
+    figure.legend(
+        *ax.get_legend_handles_labels(),
+        loc="outside upper center",
+        ncols=2,
+        fontsize=8,
+        frameon=False,
+    )
     return figure

@@ -53,7 +53,8 @@ def history(
 ) -> Figure:
     """The rate with its 68% interval, and any of the "mean", "mode" and "map" `curves`.
 
-    `truth` is a history as `simulate` takes it, drawn with the result's shape and mean mass.
+    Marks along the top are the episodes' ages. `truth` is a history as `simulate` takes it, drawn
+    with the result's shape and mean mass.
     """
     ax, posterior = panel(ax, result.label), result.posterior
     draw_history(ax, result.history(m, absolute=absolute), curves)
@@ -64,7 +65,13 @@ def history(
         scale = posterior.mass.mean() / 1e6 if absolute else 1
         ages = (posterior.edges[1:] + posterior.edges[:-1]) / 2
         ax.plot(ages, rate * scale, ":", color="k", lw=1.3, label="truth")
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.08 * ax.get_ylim()[1])
+    events = result.episodes()
+    ages, lo, hi = (events[f"age_myr{end}"] for end in ("", "_lo", "_hi"))
+    ax.errorbar(
+        ages, [0.96] * len(ages), xerr=[ages - lo, hi - ages], fmt="v", color="k", ms=4, lw=0.8,
+        transform=ax.get_xaxis_transform(), label="episodes",
+    )  # fmt: skip
     legend(ax, title=f"$M$ = {m}" if m else "all $M$", title_fontsize=8)
     return figure_of(ax)
 

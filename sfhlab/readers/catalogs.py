@@ -26,6 +26,7 @@ def read_catalog(
     max_error: float = 1.0,
     id_column: str | None = None,
     position_columns: Sequence[str] | None = None,
+    membership: str | None = None,
     resolve: Callable[[str], str] = str,
 ) -> Catalog:
     """Read stars from a file, a DataFrame, an astropy Table or a `Catalog`.
@@ -33,6 +34,7 @@ def read_catalog(
     Each of `axes` is "NAME[=COLUMN[,ERROR]]"; columns that are left out are found from the header.
     ERROR may also be a constant such as 0.02, or "none". Rows must meet every condition in `where`,
     and have errors of at most `max_error` mag. `resolve` gives each filter its standard name.
+    `membership` is a column of probabilities of belonging, as fractions or in per cent.
     """
     with naming(source):
         requests = [Request.parse(text, resolve) for text in as_list(axes)]
@@ -65,10 +67,15 @@ def read_catalog(
             remedy = "Check that the error columns are in mag, or raise --max-error."
             drop(~np.all(np.isfinite(errors) & (errors >= 0), axis=1), "missing error", remedy)
             drop(np.any(errors > max_error, axis=1), f"error above {max_error:g} mag", remedy)
-            errors = errors[keep]
+        chance = _membership(table, membership, keep) if membership else None
+        if chance is not None:
+            drop(np.isnan(chance), "missing membership", "Give --membership a column with values.")
+        errors = None if errors is None else errors[keep]
         _describe(table, chosen, measured, errors)
         taken = {name for item in measured for name in item.columns}
         info = star_info(table, id_column, position_columns, taken)
+        if chance is not None:
+            info["membership"] = chance
         if isinstance(source, Catalog) and "row" in source.info:
             info["row"] = source.info["row"].to_numpy()
         return Catalog(
@@ -97,6 +104,25 @@ def _check_options(axes: Sequence[Axis], max_error: float) -> None:
             )
     if not max_error > 0:
         raise InputError(f"--max-error is {max_error}. Give a positive number of magnitudes.")
+
+
+def _membership(table: RawTable, column: str, rows: np.ndarray) -> np.ndarray:
+    """Probabilities from 0 to 1, and NaN where a cell is blank."""
+    name = table.column(str(column), "--membership")
+    chance = table.numbers(name, rows)
+    known = chance[rows & ~np.isnan(chance)]
+    if not len(known):
+        return chance
+    # Magnitudes, parallaxes and RUWE also lie between 0 and 100, but percentages reach 50.
+    per_cent = 50 <= known.max() <= 100
+    if known.min() < 0 or not (per_cent or 0 < known.max() <= 1):
+        raise InputError(
+            f"column {name} runs from {known.min():g} to {known.max():g}, so it is not a "
+            "probability of membership. Give --membership a column from 0 to 1, or from 0 to 100 "
+            "in per cent, in which some stars are likely members; drop placeholders with --where."
+        )
+    table.notes.append(f"Membership is from column {name}{', in per cent' * bool(per_cent)}.")
+    return chance / (100 if per_cent else 1)
 
 
 def _examples(table: RawTable, condition: Condition) -> str:

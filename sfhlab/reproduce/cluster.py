@@ -46,7 +46,7 @@ def base_settings(faint_limit: float | None, settings: Mapping[str, Any], **give
         raise InputError("This notebook chooses the axes. Name their columns with `columns`.")
     if "mh" in settings:
         given["z"] = None
-    base = Settings.of({"likelihood": "L2", "bin_growth": 0} | given, **settings)
+    base = Settings.of({"likelihood": "L2", "bin_growth": 0, "model_error": 0} | given, **settings)
     if base.distance_modulus is None:
         raise InputError("There is no distance_modulus. Give one, in mag.")
     if faint_limit is None:

@@ -16,6 +16,7 @@ from sfhlab.reproduce.index import NUMBERS
 from sfhlab.reproduce.latex import to_latex
 from sfhlab.results import storage
 from sfhlab.results.result import Result
+from sfhlab.results.words import chances
 from sfhlab.sampler import diagnostics
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import atomic
@@ -89,8 +90,8 @@ class Record:
             storage.write(result, temporary)
         summary, spread = result.summary(), diagnostics.chain_spread(result.posterior)
         self._keep("fits", name, summary | {"chain_spread": spread})
-        chances = (f"{m}: {p:.2f}" for m, p in summary["p_bursts"].items() if p >= 0.005)
-        print(f"{name}, {summary['stars_used']:,} stars. P(M) is {', '.join(chances)}.")
+        print(f"{name}, {summary['stars_used']:,} stars. P(M) is {chances(result.p_bursts())}.")
+        print(f"P(episodes) is {chances(result.p_episodes())}.")
         print(f"The chains' P(M) differ by at most {spread:.3f}. {result.verdict}")
         return result
 

@@ -63,9 +63,11 @@ def relabellings(result: Fitted, m: int) -> pd.DataFrame:
 
 
 def p_bursts(results: Mapping[str, Fitted]) -> pd.DataFrame:
-    """P(M), with a column for each result."""
+    """P(M), with a column for each result; then the same for the number of episodes."""
     columns = {name: r.p_bursts().set_index("bursts")["probability"] for name, r in results.items()}
-    return pd.DataFrame(columns).round(3).reset_index()
+    for name, result in results.items():
+        columns[f"{name}, episodes"] = result.p_episodes().set_index("episodes")["probability"]
+    return pd.DataFrame(columns).fillna(0.0).round(3).rename_axis("bursts").reset_index()
 
 
 def scans(problem: Problem) -> dict[str, Histogram]:

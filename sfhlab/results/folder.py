@@ -11,8 +11,21 @@ from sfhlab.results import storage
 from sfhlab.summaries.fitted import Fitted
 from sfhlab.support.errors import InputError
 
-TABLES = ("p_bursts", "history", "cumulative", "bursts", "parameters", "diagnostics")
-FIGURES = ("overview", "history", "cumulative", "p_bursts", "bursts", "cmd", "positions", "check")
+TABLES = (
+    *("p_bursts", "history", "cumulative", "bursts", "parameters", "diagnostics"),
+    *("p_episodes", "episodes", "offsets"),
+)
+FIGURES = (
+    "overview",
+    "history",
+    "cumulative",
+    "p_bursts",
+    "bursts",
+    "cmd",
+    "positions",
+    "check",
+    "offsets",
+)
 FILES = (
     *(f"{name}.csv" for name in (*TABLES, "rate", "stars")),
     *(f"figures/{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")),
@@ -43,11 +56,13 @@ def write(found: Fitted, folder: Path, overwrite: bool, figures: bool) -> None:
         storage.write(found, draft / "result.npz")
         (draft / "summary.json").write_text(json.dumps(found.summary(), indent=2) + "\n")
         for table in TABLES:
-            write_csv(getattr(found, table)(), draft / f"{table}.csv")
+            if len(rows := getattr(found, table)()) or table != "offsets":
+                write_csv(rows, draft / f"{table}.csv")
         write_csv(found.history(absolute=True), draft / "rate.csv")
         write_csv(found.classify(), draft / "stars.csv")
+        possible = {"positions": plots.position_columns(found), "offsets": len(found.offsets())}
         for figure in FIGURES if figures else ():
-            if figure != "positions" or plots.position_columns(found):
+            if possible.get(figure, True):
                 plots.save(getattr(plots, figure)(found), draft / "figures" / figure)
         (folder / "summary.json").unlink(missing_ok=True)
         for file in FILES:

@@ -15,6 +15,7 @@ from sfhlab.sampler.posterior import ARRAYS, Posterior
 from sfhlab.sampler.prior import Prior
 from sfhlab.settings import Settings
 from sfhlab.summaries.fitted import FORMAT, Fitted
+from sfhlab.summaries.grading import Fitness, strays
 from sfhlab.support.errors import InputError
 
 MAX_BYTES = 16e9  # unpacked
@@ -29,8 +30,9 @@ def write(found: Fitted, path: Path) -> None:
         "notes": found.notes,
         "warnings": found.warnings,
         "p_value": found.p_value,
+        "fitness": asdict(found.fitness),
         "prior": asdict(posterior.prior),
-        "run": {"seed": posterior.seed, "steps": posterior.steps, "stopped": posterior.stopped},
+        "run": {name: getattr(posterior, name) for name in ("seed", "steps", "stopped", "moving")},
         "components": [
             {k: v for k, v in vars(c).items() if k != "density"} for c in likelihood.components
         ],
@@ -40,7 +42,7 @@ def write(found: Fitted, path: Path) -> None:
         "parameters": posterior.parameters,
         "likelihood": {
             name: array
-            for name in ("q", "n", "edges", "counts")
+            for name in ("q", "n", "edges", "counts", "membership")
             if (array := getattr(likelihood, name)) is not None
         },
         "components": {c.name: c.density for c in likelihood.components},
@@ -98,15 +100,19 @@ def _rebuild(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str,
         for c in header["components"]
     )
     likelihood = Likelihood(**group("likelihood"), components=components)
+    posterior = Posterior(
+        **group("posterior"),
+        parameters=group("parameters"),
+        edges=likelihood.edges,
+        prior=Prior(**header["prior"]),
+        **header["run"],
+    )
+    if header["format"] == 1:
+        header = _from_format_1(header, posterior, group("arrays"))
     return {
         "settings": Settings.of(header["settings"]),
-        "posterior": Posterior(
-            **group("posterior"),
-            parameters=group("parameters"),
-            edges=likelihood.edges,
-            prior=Prior(**header["prior"]),
-            **header["run"],
-        ),
+        "fitness": Fitness(**header["fitness"]),
+        "posterior": posterior,
         "likelihood": likelihood,
         "stars": pd.DataFrame(group("stars")),
         "provenance": header["provenance"],
@@ -115,3 +121,17 @@ def _rebuild(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str,
         "p_value": header["p_value"],
         "_arrays": group("arrays"),
     }
+
+
+def _from_format_1(
+    header: dict[str, Any], posterior: Posterior, arrays: dict[str, np.ndarray]
+) -> dict[str, Any]:
+    """Those fits took the models as exact, and are graded from their maps of residuals."""
+    observed, expected = arrays["observed"], arrays["expected"]
+    cells = expected >= 5
+    excess = np.sum(arrays["residual"][cells] ** 2) - cells.sum() - 2 * np.sqrt(2 * cells.sum())
+    fitness = {
+        "misfit": float(np.sqrt(max(excess, 0) / max(observed.sum(), 1))),
+        "strays": strays(posterior, control=True),
+    }
+    return header | {"fitness": fitness, "settings": header["settings"] | {"model_error": 0.0}}

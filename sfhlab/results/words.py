@@ -4,10 +4,12 @@ import base64
 import html
 import io
 import math
+from collections.abc import Iterable
 
 import pandas as pd
 
 from sfhlab import plots
+from sfhlab.summaries import episodes
 from sfhlab.summaries.bursts import QUANTITIES
 from sfhlab.summaries.fitted import Fitted
 
@@ -20,7 +22,14 @@ HEADINGS = {
     "av": "A_V (mag)",
     "mh": "[M/H]",
     "z": "Z",
+    "age_myr": "age (Myr)",
+    "differential_av": "differential A_V (mag)",
+    "depth_pc": "depth (pc)",
+    "imf_tilt": "IMF tilt",
+    "scatter": "scatter about the models (mag)",
+    "cool_scatter": "further scatter of cool stars (mag)",
 }
+GRADE_COLOURS = {"good": "#0072B2", "caution": "#E69F00", "bad": "#D55E00"}
 
 
 def with_interval(mode: float, lo: float, hi: float) -> str:
@@ -39,13 +48,27 @@ def with_interval(mode: float, lo: float, hi: float) -> str:
     return "{} ({} to {})".format(*texts)
 
 
-def readable_bursts(found: Fitted, m: int | None = None) -> pd.DataFrame:
-    table = found.bursts(m)
+def _readable(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """The first column, and each quantity with its interval."""
     columns = {
         heading(name): list(map(with_interval, *(table[name + end] for end in ("", "_lo", "_hi"))))
-        for name in QUANTITIES
+        for name in names
     }
-    return pd.DataFrame({"burst": table["burst"], **columns})
+    return table.iloc[:, :1].assign(**columns)
+
+
+def readable_bursts(found: Fitted, m: int | None = None) -> pd.DataFrame:
+    return _readable(found.bursts(m), QUANTITIES)
+
+
+def readable_episodes(found: Fitted) -> pd.DataFrame:
+    return _readable(found.episodes(), episodes.QUANTITIES)
+
+
+def chances(table: pd.DataFrame) -> str:
+    """A table of numbers and their probabilities, on one line."""
+    rows = zip(table.iloc[:, 0], table["probability"], strict=True)
+    return ", ".join(f"{number}: {p:.2f}" for number, p in rows if p >= 0.005)
 
 
 def _fixed(found: Fitted) -> list[str]:
@@ -62,47 +85,62 @@ def left_out(found: Fitted) -> list[str]:
     return [f"Left out {n:,}: {why}." for why, n in found.provenance["dropped"].items() if n]
 
 
-def headlines(found: Fitted) -> list[str]:
-    origin, chances = found.provenance, found.p_bursts().set_index("bursts")["probability"]
+def _title(found: Fitted) -> str:
+    origin = found.provenance
     mark = " (simulated)" if found.label and found.label != origin["catalog"] else ""
-    return [
+    return (
         f"{origin['catalog']}{mark}: {origin['stars_used']:,} of {origin['stars_read']:,} stars, "
         "ages {:.5g} to {:.5g} Myr, seed {}".format(
             *found.posterior.prior.time, found.posterior.seed
-        ),
-        *_fixed(found),
-        "P(M): " + ", ".join(f"{m}: {p:.2f}" for m, p in chances.items() if p >= 0.005),
+        )
+    )
+
+
+def _answer(found: Fitted) -> list[str]:
+    return [
+        f"main age (Myr): {with_interval(**found.main_age_myr())}",
+        f"P(episodes): {chances(found.p_episodes())}",
+        f"P(M): {chances(found.p_bursts())}",
         *(
             f"{heading(row['parameter'])}: " + with_interval(row["mode"], row["lo"], row["hi"])
             for row in found.parameters().to_dict("records")
         ),
+        *_fixed(found),
     ]
 
 
-def _caption(found: Fitted) -> str:
-    return f"For M = {found.n_bursts}, the most probable (modes and shortest 68% intervals):"
+def _tables(found: Fitted) -> dict[str, pd.DataFrame]:
+    return {
+        "Episodes, for their most probable number (modes and shortest 68% intervals):": (
+            readable_episodes(found)
+        ),
+        f"The bursts that make them, for M = {found.n_bursts}, the most probable:": (
+            readable_bursts(found)
+        ),
+    }
 
 
 def text(found: Fitted) -> str:
-    table = readable_bursts(found).to_string(index=False)
-    return "\n".join([*headlines(found), "", _caption(found), table, "", found.verdict])
+    """The grade, the answer, then convergence and the warnings."""
+    grade, *checks = found.verdict.splitlines()
+    tables = [f"{caption}\n{t.to_string(index=False)}\n" for caption, t in _tables(found).items()]
+    return "\n".join([grade, "", _title(found), *_answer(found), "", *tables, *checks])
 
 
 def page(found: Fitted) -> str:
-    def lines(items: list[str] | tuple[str, ...]) -> str:
+    def lines(items: list[str]) -> str:
         return "<br>".join(html.escape(item) for item in items)
 
     image = io.BytesIO()
     plots.overview(found).savefig(image, format="png", dpi=110)
-    (title, *numbers), assumed = headlines(found), [*left_out(found), *found.notes]
-    colour = "#0072B2" if found.converged and not found.warnings else "#E69F00"
+    (grade, *checks), assumed = found.verdict.splitlines(), [*left_out(found), *found.notes]
+    tables = (f"<p>{c}</p>{t.to_html(index=False, border=0)}" for c, t in _tables(found).items())
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(title)}</b></p>'
-        f'<p style="border-left:4px solid {colour};padding-left:.6em">'
-        f"{lines(found.verdict.splitlines())}</p>"
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f'<p style="border-left:4px solid {GRADE_COLOURS[found.grade]};padding-left:.6em">'
+        f"{html.escape(grade)}</p><p><b>{html.escape(_title(found))}</b></p>"
         '<img alt="The history, P(M) and the classified CMD" style="max-width:100%" '
         f'src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">'
-        f"<p>{lines(numbers)}</p><p>{_caption(found)}</p>"
-        f"{readable_bursts(found).to_html(index=False, border=0)}"
+        f"<p>{lines(_answer(found))}</p>{''.join(tables)}<p>{lines(checks)}</p>"
         f"<details><summary>What was assumed</summary>{lines(assumed)}</details></div>"
     )

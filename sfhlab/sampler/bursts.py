@@ -136,10 +136,10 @@ def compute_burst(tables: Tables, setup: Record, work: Work, history: Record, k:
         for r in range(start, size):
             mass += work.coefficient[r] * tables.row_mass[work.row[r]]
         for r in range(start, size):
-            work.coefficient[r] *= part / mass * tables.row_count[history.node, work.row[r]]
+            work.coefficient[r] *= part / mass * tables.row_count[work.row[r]]
             count += work.coefficient[r]
     for r in range(size):
         share = work.coefficient[r] / max(count, 1e-300)
         work.factor[r] = share if share > 1e-12 else 0.0
     history.count[k] = count
-    combine(tables.rows[history.node], work.row, work.factor, size, work.vectors[history.slot[k]])
+    combine(tables.rows, work.row, work.factor, size, work.vectors[history.slot[k]])

@@ -10,7 +10,7 @@ from sfhlab.sampler.chains import Chains
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import atomic
 
-FORMAT = 1
+FORMAT = 2
 
 
 def _read(path: str | Path) -> dict[str, np.ndarray]:
@@ -33,7 +33,10 @@ class Checkpoint:
     def __init__(self, path: str | Path, chains: Chains, plan: object) -> None:
         self.path, self.chains = Path(path), chains
         digest = hashlib.sha256(repr((plan, chains.thin, chains.draws.shape)).encode())
-        for array in (*chains.tables, chains.work[0].vectors, chains.setup, *chains.states):
+        arrays = [*chains.tables[0], chains.work[0].vectors, chains.setup, *chains.states]
+        if free := chains.likelihood.free:
+            arrays += [free.lo, free.hi, free.mean, free.precision]
+        for array in arrays:
             digest.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
         self.key = digest.hexdigest()
 
@@ -49,6 +52,8 @@ class Checkpoint:
                 states=np.stack([chain.view(np.uint8) for chain in chains.states]),
                 vectors=np.stack([work.vectors for work in chains.work]),
                 draws=chains.draws[:, : chains.kept],
+                allow_pickle=False,
+                **(chains.walk.arrays if chains.walk else {}),
             )
 
     def resume(self) -> None:
@@ -66,3 +71,5 @@ class Checkpoint:
         for k, (chain, work) in enumerate(zip(self.chains.states, self.chains.work, strict=True)):
             chain.view(np.uint8)[:] = saved["states"][k]
             work.vectors[:] = saved["vectors"][k]
+        for name, array in (self.chains.walk.arrays if self.chains.walk else {}).items():
+            array[:] = saved[name]

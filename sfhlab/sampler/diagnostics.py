@@ -4,14 +4,27 @@ Burst parameters can look converged while P(M) is far off, so the quantities are
 log-likelihood, the rate, and whatever else was free.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
 from sfhlab.sampler.posterior import Posterior
 
-MAX_RHAT = 1.01
-MIN_ESS = 400
-MAX_SPREAD = 0.03  # between any two chains' P(M)
+
+@dataclass(frozen=True)
+class Standard:
+    """What converged chains must reach. `spread` is between any two chains' P(M)."""
+
+    r_hat: float
+    ess: int
+    spread: float
+
+
+FIXED = Standard(1.01, 400, 0.03)
+# A step of theta costs as much as a thousand of the history. This leaves an error of at most a
+# tenth of a standard deviation in any mean.
+MOVING = Standard(1.05, 100, 0.1)
 WINDOWS = 6  # the rate is diagnosed as the mass in this many spans of age
 
 
@@ -46,8 +59,12 @@ def diagnose(posterior: Posterior) -> pd.DataFrame:
     return table.rename_axis("quantity")
 
 
-def is_converged(table: pd.DataFrame) -> bool:
-    return not ((table["r_hat"] > MAX_RHAT).any() or (table["ess"] < MIN_ESS).any())
+def standard(posterior: Posterior) -> Standard:
+    return MOVING if posterior.moving else FIXED
+
+
+def is_converged(table: pd.DataFrame, needed: Standard) -> bool:
+    return not ((table["r_hat"] > needed.r_hat).any() or (table["ess"] < needed.ess).any())
 
 
 def chain_spread(posterior: Posterior) -> float:

@@ -5,7 +5,7 @@ import numpy as np
 from sfhlab.sampler import state
 from sfhlab.sampler.bursts import Work
 from sfhlab.sampler.moves.birth_death import birth, death, jump
-from sfhlab.sampler.moves.others import change_node, shift_alpha, shift_share, switch_shape
+from sfhlab.sampler.moves.others import shift_alpha, shift_share, switch_shape
 from sfhlab.sampler.moves.shift import shift_time, shift_width, transfer
 from sfhlab.sampler.moves.split_merge import merge, reshape, split
 from sfhlab.sampler.random import pick, uniform
@@ -20,7 +20,7 @@ _MOVES = len(state.MOVES)
 
 
 @inline
-def _propose(tables: Tables, setup: Record, chain: Record, move: int) -> float:
+def _propose(setup: Record, chain: Record, move: int) -> float:
     if move == state.BIRTH:
         return birth(setup, chain)
     if move == state.DEATH:
@@ -43,8 +43,6 @@ def _propose(tables: Tables, setup: Record, chain: Record, move: int) -> float:
         return shift_share(setup, chain)
     if move == state.ALPHA:
         return shift_alpha(chain)
-    if move == state.NODE:
-        return change_node(tables, chain)
     return switch_shape(setup, chain)
 
 
@@ -59,8 +57,8 @@ def _adopt(new: Record, now: Record) -> None:
 
 @inline
 def _step(tables: Tables, setup: Record, work: Work, chain: Record) -> None:
-    now, new = chain.now, chain.new
-    by_stars = setup.informed != 0 and chain.step > 0 and uniform(chain) < BY_STARS
+    now, new, refreshing = chain.now, chain.new, chain.stale != 0
+    by_stars = setup.informed != 0 and not refreshing and uniform(chain) < BY_STARS
     move = pick(chain, setup.move_cdf, _MOVES)
     # Lifting (Gagnon & Doucet 2021): M keeps its direction until a jump fails.
     lifted = setup.informed != 0 and move <= state.MERGE
@@ -70,12 +68,12 @@ def _step(tables: Tables, setup: Record, work: Work, chain: Record) -> None:
     copy_history(now, new)
     for k in range(now.m):
         new.weight[k] = now.stars[k] if by_stars else now.mass[k]
-    if chain.step == 0:  # the starting history is evaluated as a proposal that cannot fail
+    if refreshing:  # the history is evaluated as a proposal that cannot fail
         for k in range(now.m):
             new.slot[k] = STALE
         log_ratio = 0.0
     else:
-        log_ratio = _propose(tables, setup, chain, move)
+        log_ratio = _propose(setup, chain, move)
     accepted = False
     if (
         np.isfinite(log_ratio)
@@ -85,15 +83,16 @@ def _step(tables: Tables, setup: Record, work: Work, chain: Record) -> None:
         log_ratio += new.log_prior - now.log_prior
         log_ratio += chain.beta * (new.log_likelihood - now.log_likelihood)
         log_ratio += new.log_jacobian - now.log_jacobian if by_stars else 0.0
-        accepted = chain.step == 0 or log_ratio > 0
+        accepted = refreshing or log_ratio > 0
         accepted = accepted or (log_ratio > -40 and uniform(chain) < np.exp(log_ratio))
     if accepted:
         _adopt(new, now)
+        chain.stale = 0
     elif lifted:
         chain.shrinking ^= 1
     elif move == state.SWITCH:
         chain.returning ^= 1
-    if chain.step < setup.burn:
+    if chain.step < setup.burn and not refreshing:
         observe(chain, move, accepted)
 
 

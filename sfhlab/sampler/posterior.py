@@ -1,5 +1,6 @@
 """The sampler's draws."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +19,8 @@ class Posterior:
     `time` and `width` (Myr), `fraction` (of the mass formed) and `stars` (the number expected
     inside the cuts) add an axis of `max_bursts`, youngest first, with NaN past `n_bursts`.
     `mass` is the mass formed, in the unit of q and n. `parameters` holds whatever else was
-    free. `steps` is per chain, and `stopped` is "steps", "converged", "cap" or "interrupted".
+    free; `node` is zero, except in results of format 1, where it numbers their values. `steps` is
+    per chain, and `stopped` is "steps", "converged", "cap" or "interrupted".
     """
 
     n_bursts: np.ndarray
@@ -35,6 +37,7 @@ class Posterior:
     seed: int
     steps: int
     stopped: str
+    moving: bool = False  # whether theta was sampled
 
     def select(self, m: int | None = None, limit: int = 4000) -> "Posterior":
         """At most `limit` evenly spaced draws, with `m` bursts or any number, as one chain."""
@@ -53,6 +56,10 @@ class Posterior:
         arrays = {name: getattr(self, name)[where][None] for name in ARRAYS}
         parameters = {name: values[where][None] for name, values in self.parameters.items()}
         return replace(self, **arrays, parameters=parameters)
+
+    def vectors(self, names: Sequence[str]) -> np.ndarray:
+        """Some `parameters` as (draws, names), with the chains laid end to end."""
+        return np.column_stack([self.parameters[name].ravel() for name in names])
 
     def masses(self, edges: np.ndarray | None = None) -> np.ndarray:
         """The fraction of the mass formed in each bin: (chains, draws, bins).

@@ -3,11 +3,13 @@
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
+from scipy.special import gammaln, softmax
 
 from sfhlab.sampler.shapes import SHAPES, bin_masses
 from sfhlab.support.errors import InputError
 
 MAX_BURSTS = 50
+YOUTH_MYR = 10.0  # is added to a time before its log is taken, or a width is divided by it
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,10 @@ class Prior:
     Each burst's `time` is uniform and its `width` log-uniform between limits in Myr. If
     `alpha_spread` is positive, alpha is free: ln(alpha) is normal about ln(`alpha`) with that
     standard deviation. `shape` is "gaussian", "exponential" or "rectangle".
+
+    With `extra_bursts`, M - 1 is Poisson with that mean instead. With `log_time`, times are uniform
+    in log(time + 10 Myr). With `relative_width`, width / (time + 10 Myr) is log-uniform between
+    those limits, and `width` is replaced by the range that this allows.
     """
 
     max_bursts: int = 10
@@ -26,34 +32,65 @@ class Prior:
     _: KW_ONLY
     alpha_spread: float = 0.0
     shape: str = "gaussian"
+    extra_bursts: float | None = None
+    log_time: bool = False
+    relative_width: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         if self.max_bursts not in range(1, MAX_BURSTS + 1):
             raise InputError(f"max_bursts must be a whole number from 1 to {MAX_BURSTS}.")
         object.__setattr__(self, "max_bursts", int(self.max_bursts))
-        for name, least in (("time", "0 <="), ("width", "0 <")):
-            given = getattr(self, name)
+        for name, least in (("time", "0 <="), ("width", "0 <"), ("relative_width", "0 <")):
+            if (given := getattr(self, name)) is None and name == "relative_width":
+                continue
             try:
                 lo, hi = (float(limit) for limit in given)
             except (TypeError, ValueError):
                 lo = hi = np.nan
-            if not 0 <= lo < hi < np.inf or (name == "width" and lo == 0):
-                raise InputError(f"{name} must be (lo, hi) in Myr, {least} lo < hi; got {given}.")
+            if not 0 <= lo < hi < np.inf or (name != "time" and lo == 0):
+                raise InputError(f"{name} must be (lo, hi), with {least} lo < hi; got {given}.")
             object.__setattr__(self, name, (lo, hi))
+        if self.relative_width:
+            widths = np.multiply(self.relative_width, np.add(self.time, YOUTH_MYR))
+            object.__setattr__(self, "width", tuple(widths.tolist()))
+        if self.extra_bursts is not None and not 0 < self.extra_bursts < np.inf:
+            raise InputError("extra_bursts must be positive, or None for a uniform prior on M.")
         if not 0 < self.alpha < np.inf or not 0 <= self.alpha_spread < np.inf:
             raise InputError("alpha must be positive, and alpha_spread zero or positive.")
         if self.shape not in SHAPES:
             raise InputError(f"There is no shape {self.shape!r}. Use {', '.join(SHAPES)}.")
 
+    def log_chance(self, m: int | np.ndarray) -> np.ndarray:
+        """The log prior of M, up to a constant."""
+        if self.extra_bursts is None:
+            return 0.0 * np.asarray(m)
+        return (m - 1) * np.log(self.extra_bursts) - gammaln(m)
+
+    def width_limits(self, time: np.ndarray) -> np.ndarray:
+        """The (2, bursts) least and greatest widths at these times."""
+        if self.relative_width:
+            return np.outer(self.relative_width, time + YOUTH_MYR)
+        return np.outer(self.width, np.ones(len(time)))
+
+    def log_density(self, time: np.ndarray, width: np.ndarray) -> float:
+        """Of bursts' times and log widths, up to a constant for each burst."""
+        lo, hi = self.width_limits(time)
+        if ((time < self.time[0]) | (time > self.time[1]) | (width < lo) | (width > hi)).any():
+            return -np.inf
+        return -float(np.log(time + YOUTH_MYR).sum()) if self.log_time else 0.0
+
     def draw(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """One history: the times, widths and mass fractions of its bursts."""
-        m = int(rng.integers(1, self.max_bursts + 1))
+        numbers = np.arange(1, self.max_bursts + 1)
+        chances = None if self.extra_bursts is None else softmax(self.log_chance(numbers))
+        m = int(rng.choice(numbers, p=chances))
         alpha = self.alpha * np.exp(self.alpha_spread * rng.normal())
-        return (
-            rng.uniform(*self.time, m),
-            np.exp(rng.uniform(np.log(self.width[0]), np.log(self.width[1]), m)),
-            rng.dirichlet(np.full(m, alpha)),
-        )
+        if self.log_time:
+            time = np.exp(rng.uniform(*np.log(np.add(self.time, YOUTH_MYR)), m)) - YOUTH_MYR
+        else:
+            time = rng.uniform(*self.time, m)
+        width = np.exp(rng.uniform(*np.log(self.width_limits(time))))
+        return time, width, rng.dirichlet(np.full(m, alpha))
 
     def draw_masses(self, edges: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """One history, as the fraction of the mass formed in each bin."""

@@ -19,11 +19,25 @@ from sfhlab.sampler.posterior import Posterior
 from sfhlab.sampler.prior import Prior
 from sfhlab.support.errors import InputError
 
-BURN = 100_000  # steps of burn-in when running until converged
-DISCARD = 0.2  # and the share of the draws after it that is dropped as well
 STRETCH = 0.25  # seconds between looks at the chains
 CHECKPOINT_EVERY = 10.0  # seconds
 MAX_CHAINS = 64
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How chains run until they converge. Lengths are in steps."""
+
+    burn: int
+    discard: float  # the share of the draws after that which is dropped as well
+    thin: int
+    first_test: int
+    growth: float  # of the run, from one test of convergence to the next
+
+
+FIXED = Pace(100_000, 0.2, 25, 200_000, 1.5)
+MOVING = Pace(0, 0.05, 125, 50_000, 1.25)  # after its pilot
+MOVING_CAP = 500_000
 
 
 @dataclass(frozen=True)
@@ -37,8 +51,7 @@ class Progress:
 
 def step_cap(likelihood: Likelihood) -> int:
     """The most steps a chain takes when running until converged: fewer where steps cost more."""
-    rows = likelihood.q.shape[-2] * (1 if likelihood.nodes is None else 2)
-    return int(max(2e10 / (rows + 500), 1e6))
+    return MOVING_CAP if likelihood.free else int(max(2e10 / (len(likelihood.q) + 500), 1e6))
 
 
 def sample(
@@ -70,10 +83,16 @@ def sample(
     chains = whole("chains", chains, 1, MAX_CHAINS)
     max_draws = whole("max_draws", max_draws, 100, 10**6)
     steps = None if steps is None else whole("steps", steps, 100, 10**11)
-    last = steps or step_cap(likelihood)
-    usual = BURN if steps is None else min(steps // 5, 200_000)
+    last, pace = steps or step_cap(likelihood), MOVING if likelihood.free else FIXED
+    if steps is None and burn is not None:
+        last += whole("burn", burn, 0, 10**10) * bool(likelihood.free)
+    usual = pace.burn if steps is None else min(steps // 5, 200_000)
     burn = usual if burn is None else whole("burn", burn, 0, last - 20)
-    thin = max(-(-(steps - burn) // max_draws), min(10, (steps - burn) // 100), 1) if steps else 25
+    thin = (
+        max(-(-(steps - burn) // max_draws), min(10, (steps - burn) // 100), 1)
+        if steps
+        else pace.thin
+    )
     capacity = min(max_draws, (last - burn) // thin)
     run = Chains(
         likelihood,
@@ -88,10 +107,10 @@ def sample(
     saver = None if checkpoint is None else Checkpoint(checkpoint, run, steps)
     if saver:
         saver.resume()
-    discard = 0.0 if steps else DISCARD
+    discard = 0.0 if steps else pace.discard
     stopped = "steps" if steps else "cap"
     with Driver(run, saver, progress, callback, discard) as driver:
-        for target in [steps] if steps else _tests(burn, last):
+        for target in [steps] if steps else _tests(burn, last, pace):
             if target < run.steps:
                 continue
             try:
@@ -128,18 +147,19 @@ def whole(name: str, value: object, lo: int, hi: int) -> int:
     return int(value)  # type: ignore[call-overload]
 
 
-def _tests(burn: int, last: int) -> Iterator[int]:
+def _tests(burn: int, last: int, pace: Pace) -> Iterator[int]:
     """The steps at which convergence is tested."""
-    span = 200_000
+    span = pace.first_test
     while burn + span < last:
         yield burn + span
-        span += span // 2
+        span = int(span * pace.growth)
     yield last
 
 
 def _settled(posterior: Posterior) -> bool:
-    return diagnostics.chain_spread(posterior) <= diagnostics.MAX_SPREAD and (
-        diagnostics.is_converged(diagnostics.diagnose(posterior))
+    needed = diagnostics.standard(posterior)
+    return diagnostics.chain_spread(posterior) <= needed.spread and (
+        diagnostics.is_converged(diagnostics.diagnose(posterior), needed)
     )
 
 
@@ -159,13 +179,13 @@ class Driver:
         self.stride, self.saved = 2000, time.monotonic()
 
     def __enter__(self) -> "Driver":
-        if not advance.signatures:
-            self.run.run_to(0)  # compile, or load from the cache, before any bar is drawn
+        if not advance.signatures:  # compile, or load from the cache, before any bar is drawn
+            self.run.run_to(self.run.steps + (self.run.steps < 0))
         self.bar = tqdm(
             desc="Sampling",
             unit=" steps",
             unit_scale=True,
-            initial=self.run.steps,
+            initial=max(self.run.steps, 0),
             disable=not self.show,
             leave=False,
         )
@@ -186,8 +206,8 @@ class Driver:
             now = time.monotonic()
             rate = (run.steps - before) / (now - start + 1e-4)
             self.stride = int(min(4 * self.stride, max(rate * STRETCH, 100)))
-            self.bar.update(run.steps - before)
-            if self.callback and self.callback(Progress(run.steps, target, self._so_far)):
+            self.bar.update(max(run.steps, 0) - max(before, 0))
+            if self.callback and self.callback(Progress(max(run.steps, 0), target, self._so_far)):
                 run.interrupted = True
             if self.saver and now - self.saved > CHECKPOINT_EVERY:
                 self.saver.save()

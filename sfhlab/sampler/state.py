@@ -13,10 +13,10 @@ Record = Any  # one element of a structured array
 MOVES = (
     *("birth", "death", "split", "merge"),
     *("time", "width", "transfer", "reshape", "jump"),
-    *("share", "alpha", "node", "switch"),
+    *("share", "alpha", "switch"),
 )
-BIRTH, DEATH, SPLIT, MERGE, TIME, WIDTH, TRANSFER, RESHAPE, JUMP, SHARE, ALPHA, NODE, SWITCH = (
-    range(len(MOVES))
+BIRTH, DEATH, SPLIT, MERGE, TIME, WIDTH, TRANSFER, RESHAPE, JUMP, SHARE, ALPHA, SWITCH = range(
+    len(MOVES)
 )
 STEP_LEVELS = 8  # random walks choose among this many step sizes
 # Births and splits are drawn from maps of where they succeeded in burn-in.
@@ -31,7 +31,6 @@ STALE = -1  # the slot of a burst whose vector over the stars is yet to be compu
 HISTORY = np.dtype(
     [
         ("m", "i8"),
-        ("node", "i8"),
         ("rung", "i8"),
         ("alpha", "f8"),
         ("log_likelihood", "f8"),
@@ -56,6 +55,7 @@ CHAIN = np.dtype(
         ("new", HISTORY),
         ("random", "u8", 4),
         ("step", "i8"),
+        ("stale", "i8"),  # whether `now` has yet to be evaluated, as at the start
         ("beta", "f8"),
         ("shrinking", "i8"),  # which way M is heading: 0 up, 1 down
         ("returning", "i8"),  # and which way the rung is
@@ -84,7 +84,11 @@ SETUP = np.dtype(
         ("time_hi", "f8"),
         ("width_lo", "f8"),
         ("width_hi", "f8"),
-        ("log_volume", "f8"),  # of one burst's prior
+        ("log_volume", "f8"),  # of the box of times and log widths
+        ("log_burst", "f8"),  # the log normalisation of one burst's prior
+        ("log_time", "i8"),
+        ("relative_width", "f8", 2),
+        ("log_m", "f8", MAX_BURSTS + 1),
         ("time_offset", "f8"),  # proposals work in log(time + time_offset)
         ("cell_origin", "f8", 2),
         ("cell_size", "f8", 2),
@@ -95,6 +99,7 @@ SETUP = np.dtype(
         ("rungs", "i8"),  # steps from the first shape to the second; 0 for one shape
         ("stars", "f8"),
         ("weighted", "i8"),
+        ("membership", "f8"),  # the stars' mean; the rest add to the first component
         ("components", "i8"),
         ("component", "f8", (MAX_COMPONENTS, 4)),  # Beta a and b, control count and ratio
         ("informed", "i8"),  # 0 for the paper's moves
@@ -105,8 +110,8 @@ SETUP = np.dtype(
     align=True,
 )
 
-# A stored draw is these columns, then the shares, then each of DRAW_BURSTS for every burst.
-DRAW_SCALARS = ("m", "node", "rung", "alpha", "log_likelihood", "visibility")
+# A stored draw is these columns, then the shares, each of DRAW_BURSTS for every burst, and theta.
+DRAW_SCALARS = ("m", "rung", "alpha", "log_likelihood", "visibility")
 DRAW_BURSTS = ("time", "width", "mass", "stars")
 DRAW_HEAD = len(DRAW_SCALARS) + MAX_COMPONENTS
 
@@ -123,7 +128,6 @@ def copy_burst(source: Record, k: int, target: Record, j: int) -> None:
 @inline
 def copy_history(source: Record, target: Record) -> None:
     target.m = source.m
-    target.node = source.node
     target.rung = source.rung
     target.alpha = source.alpha
     for e in range(MAX_COMPONENTS):
@@ -147,8 +151,8 @@ def remove(history: Record, k: int) -> None:
 
 @inline
 def store(history: Record, max_bursts: int, draw: np.ndarray) -> None:
-    draw[0], draw[1], draw[2] = history.m, history.node, history.rung
-    draw[3], draw[4], draw[5] = history.alpha, history.log_likelihood, history.visibility
+    draw[0], draw[1], draw[2] = history.m, history.rung, history.alpha
+    draw[3], draw[4] = history.log_likelihood, history.visibility
     for e in range(MAX_COMPONENTS):
         draw[DRAW_HEAD - MAX_COMPONENTS + e] = history.share[e]
     for k in range(max_bursts):

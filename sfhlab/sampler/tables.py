@@ -17,58 +17,64 @@ from sfhlab.sampler.vectors import LANES, aligned
 SPACING = 0.9  # between the centres of a ladder level, in its widths: ripple is under 2e-5
 MARGIN = 5.0  # how many widths a level extends past the grid
 MEMORY = 1.5e9  # bytes; past this the ladder is thinned, and wide bursts cost more
-NEIGHBOURS = 24
 
 
 class Tables(NamedTuple):
-    rows: np.ndarray  # (nodes, rows, padded stars), float32
-    row_count: np.ndarray  # (nodes, rows): selected stars
+    rows: np.ndarray  # (rows, padded stars), float32
+    row_count: np.ndarray  # (rows,): selected stars
     row_mass: np.ndarray  # (rows,): mass within the grid
     counts: np.ndarray  # (padded stars,), float32
     edges: np.ndarray
     ladder: np.ndarray  # (levels, 5): width, first centre, first row, rows, oldest age served
     tree: np.ndarray  # the first row of the blocks of 2**k bins
-    node: np.ndarray  # (nodes, 2): log prior mass, log age
-    node_cdf: np.ndarray  # (nodes, nodes): where a node move goes
 
 
-def build_tables(
-    likelihood: Likelihood, prior: Prior, shapes: tuple[str, ...]
-) -> tuple[Tables, np.ndarray, float]:
-    """The tables, the components' rows, and the log-likelihood that the scaling took out."""
-    edges = likelihood.edges
-    n = likelihood.n.reshape(-1, len(edges) - 1)
-    q = likelihood.q.reshape(len(n), likelihood.q.shape[-2], n.shape[1])
-    stars = q.shape[1]
-    padded = max(1, -(-stars // LANES)) * LANES
-    for bins_per_width in (0.45, 1.5, 4.0, np.inf):
-        histories, ladder, tree = _histories(edges, prior, shapes, bins_per_width)
-        if 4 * len(n) * histories.shape[0] * padded <= MEMORY:
-            break
+class TableMaker:
+    """Makes and fills the tables of one problem. `offset` is the log-likelihood scaled out."""
 
-    extras = np.reshape([c.density for c in likelihood.components], (-1, stars)) if stars else None
-    scale = np.zeros(stars) if extras is None else extras.max(axis=0, initial=0.0)
-    for layer, counts in zip(q, n, strict=True):
-        scale = np.maximum(scale, (layer * _inverse(counts)).max(axis=1))
-    row_count = np.ascontiguousarray((histories @ n.T).T)
-    rows = aligned((len(n), histories.shape[0], padded), 1)
-    for node, layer in enumerate(q):
-        density = _flushed((layer * _inverse(n[node]) / scale[:, None]).T)
-        mixing = sparse.csr_array(histories * n[node] * _inverse(row_count[node])[:, None])
-        mixing.data = _flushed(mixing.data, 1e-12)
-        rows[node, :, :stars] = _flushed(mixing @ density)
-    components = np.ones((len(likelihood.components), padded), np.float32)
-    if extras is not None:
-        components[:, :stars] = _flushed(extras / scale)
-    counts = np.zeros(padded, np.float32)
-    counts[:stars] = likelihood.weights
-    mass = histories @ np.ones(n.shape[1])
-    tables = Tables(rows, row_count, mass, counts, edges.copy(), ladder, tree, *_nodes(likelihood))
-    return tables, components, float(np.sum(likelihood.weights * np.log(scale)))
+    def __init__(self, likelihood: Likelihood, prior: Prior, shapes: tuple[str, ...]) -> None:
+        self.likelihood, stars = likelihood, len(likelihood.q)
+        self.padded = max(1, -(-stars // LANES)) * LANES
+        # Tables that are filled afresh for each theta would not repay a ladder.
+        for bins_per_width in (np.inf,) if likelihood.free else (0.45, 1.5, 4.0, np.inf):
+            self.histories, self.ladder, self.tree = _histories(
+                likelihood.edges, prior, shapes, bins_per_width
+            )
+            if 4 * self.histories.shape[0] * self.padded <= MEMORY:
+                break
+        self.scale = np.ones(stars)  # a moving model's densities are all within float32's range
+        if likelihood.free is None:
+            best = (likelihood.q * _inverse(likelihood.n)).max(axis=1)
+            self.scale = np.maximum(best, likelihood.extras.max(axis=0, initial=0.0))
+        self.offset = float(np.sum(likelihood.weights * np.log(self.scale)))
+
+    def empty(self) -> Tables:
+        size, edges = self.histories.shape[0], self.likelihood.edges
+        counts = np.zeros(self.padded, np.float32)
+        counts[: len(self.scale)] = self.likelihood.weights
+        mass, rows = self.histories @ np.ones(len(edges) - 1), aligned((size, self.padded), 1)
+        return Tables(rows, np.zeros(size), mass, counts, edges.copy(), self.ladder, self.tree)
+
+    def fill(self, tables: Tables, q: np.ndarray, n: np.ndarray, extras: np.ndarray) -> np.ndarray:
+        """Take in q, as (bins, rows). Returns the components' rows."""
+        likelihood, (bins, stars) = self.likelihood, q.shape
+        density = likelihood.with_membership(q * _inverse(n).astype(q.dtype)[:, None], extras)
+        if likelihood.free is None:
+            density /= self.scale
+        tables.rows[:bins, :stars] = density = _flushed(density)
+        tables.row_count[:] = self.histories @ n
+        if len(tables.rows) > bins:
+            inverse = _inverse(tables.row_count[bins:])[:, None]
+            mixing = sparse.csr_array(self.histories[bins:] * n * inverse)
+            mixing.data = _flushed(mixing.data, 1e-12)
+            tables.rows[bins:, :stars] = _flushed(mixing @ density)
+        components = np.ones((len(extras), self.padded), np.float32)
+        components[:, :stars] = _flushed(likelihood.with_membership(extras, extras) / self.scale)
+        return components
 
 
 def _inverse(values: np.ndarray) -> np.ndarray:
-    return np.divide(1.0, values, out=np.zeros(values.shape), where=values > 1e-300)
+    return np.divide(1.0, values, out=np.zeros(values.shape), where=values > 1e-30)
 
 
 def _flushed(values: np.ndarray, least: float = 1e-25) -> np.ndarray:
@@ -108,20 +114,3 @@ def _histories(
         span *= 2
     histories = sparse.csr_array(sparse.vstack(blocks))
     return histories, np.array(ladder, float).reshape(-1, 5), np.array(tree, np.int64)
-
-
-def _nodes(likelihood: Likelihood) -> tuple[np.ndarray, np.ndarray]:
-    """Each node's prior and age guide, and proposals that favour near neighbours."""
-    nodes = likelihood.nodes
-    if nodes is None:
-        return np.zeros((1, 2)), np.ones((1, 1))
-    size = len(nodes.values)
-    centred = nodes.values - nodes.values.mean(axis=0)
-    precision = np.linalg.pinv(np.einsum("ka,kb->ab", centred, centred) / size)
-    offsets = centred[:, None] - centred
-    distance = np.einsum("kla,ab,klb->kl", offsets, precision, offsets)
-    rank = np.argsort(np.argsort(distance, axis=1, kind="stable"), axis=1)
-    proposal = np.exp(-np.minimum(rank, rank.T) / NEIGHBOURS) + 0.15 * NEIGHBOURS / size
-    if size > 1:
-        np.fill_diagonal(proposal, 0.0)
-    return np.column_stack([nodes.log_weight, nodes.log_age]).astype(float), proposal.cumsum(axis=1)

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from sfhlab.sampler.bursts import Work, compute_burst
+from sfhlab.sampler.prior import YOUTH_MYR
 from sfhlab.sampler.state import STALE, Record
 from sfhlab.sampler.tables import Tables
 from sfhlab.sampler.vectors import combine, log_product, weighted_log_sum
@@ -23,6 +24,8 @@ def in_support(setup: Record, history: Record) -> bool:
     for k in range(history.m):
         inside &= setup.time_lo <= history.time[k] <= setup.time_hi
         inside &= setup.width_lo <= history.width[k] <= setup.width_hi
+        relative = history.width[k] / (history.time[k] + YOUTH_MYR)
+        inside &= setup.relative_width[0] <= relative <= setup.relative_width[1]
         inside &= history.weight[k] > 1e-200
     return inside
 
@@ -68,9 +71,11 @@ def _balance(history: Record, by_stars: bool) -> bool:
 
 
 @inline
-def _log_prior(tables: Tables, setup: Record, chain: Record, history: Record) -> float:
+def _log_prior(setup: Record, chain: Record, history: Record) -> float:
     m, alpha = history.m, history.alpha
-    total = tables.node[history.node, 0] + chain.rung_weight[history.rung] - m * setup.log_volume
+    total = setup.log_m[m] + chain.rung_weight[history.rung] + m * setup.log_burst
+    for k in range(m if setup.log_time else 0):
+        total -= np.log(history.time[k] + YOUTH_MYR)
     if setup.alpha_spread > 0:
         total += math.lgamma(alpha * m) - m * math.lgamma(alpha)
         total -= 0.5 * ((np.log(alpha) - setup.log_alpha) / setup.alpha_spread) ** 2
@@ -88,8 +93,10 @@ def log_share_prior(setup: Record, history: Record) -> float:
     total, exposure, stars = 0.0, 1.0, setup.stars
     for e in range(setup.components):
         share, terms = history.share[e], setup.component[e]
-        total += (terms[0] + terms[2] - 1.0) * np.log(share) + (terms[1] - 1.0) * np.log1p(-share)
-        exposure += terms[3] * share
+        whole = setup.membership * share + (0.0 if e else 1.0 - setup.membership)
+        total += (terms[0] - 1.0) * np.log(share) + (terms[1] - 1.0) * np.log1p(-share)
+        total += terms[2] * np.log(whole)
+        exposure += terms[3] * whole
         stars += terms[2]
     return total - stars * np.log(exposure)
 
@@ -117,6 +124,6 @@ def evaluate(tables: Tables, setup: Record, work: Work, chain: Record, by_stars:
     _refresh(tables, setup, work, chain.now, new)
     if not _balance(new, by_stars):
         return False
-    new.log_prior = _log_prior(tables, setup, chain, new)
+    new.log_prior = _log_prior(setup, chain, new)
     new.log_likelihood = _log_likelihood(tables, setup, work, new)
     return True

@@ -2,14 +2,19 @@
 
 import difflib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import Field, dataclass, field, fields
+from typing import Any, ClassVar
 
 from sfhlab.settings.kinds import FLAG, FREE, PATH, SPAN, TEXT, TEXTS, Kind, choice, within
+from sfhlab.settings.presets import PRESETS
 from sfhlab.support.errors import InputError
 
 Free = float | str  # fixed, "LO:HI" or "MEAN+-SD"
 Texts = Sequence[str]  # kept as a tuple
+
+
+def _is_blank(value: Any) -> bool:
+    return value is None or (isinstance(value, str) and not value.strip())
 
 
 def _setting(default: Any, kind: Kind, group: str, about: str) -> Any:
@@ -21,6 +26,9 @@ class Settings:
     """See docs/settings.md. Every value is plain, so `to_dict()` suits JSON and YAML."""
 
     # fmt: off
+    preset: str | None = _setting(None, choice(*PRESETS), "model",
+        "cluster: priors that suit a star cluster, for whatever is not set")
+
     axes: Texts = _setting((), TEXTS, "data",
         "NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1")
     where: Texts = _setting((), TEXTS, "data",
@@ -29,6 +37,8 @@ class Settings:
         "drop stars with a larger error, in mag")
     id_column: str | None = _setting(None, TEXT, "data", "the stars' names, if not found")
     position_columns: Texts = _setting((), TEXTS, "data", "the two position columns, if not found")
+    membership: str | None = _setting(None, TEXT, "data",
+        "the column of each star's prior probability of belonging, as a fraction or in per cent")
     system: str | None = _setting(None, choice("vega", "ab"), "data",
         "the magnitude system of the data; by default each filter's customary one")
 
@@ -55,14 +65,22 @@ class Settings:
     mh: Free | None = _setting(None, FREE, "model", "metallicity [M/H]")
     z: Free | None = _setting(None, FREE, "model", "metallicity as a mass fraction, instead of mh")
     rv: float = _setting(3.1, within(2.3, 5.6), "model", "R_V of the extinction law")
-    differential_av: float = _setting(0.0, within(0, 5), "model",
+    differential_av: Free = _setting(0.0, FREE, "model",
         "each star has extra extinction, uniform from 0 to this")
+    depth_pc: Free = _setting(0.0, FREE, "model",
+        "the standard deviation of the stars' distances, in pc")
     imf: str = _setting("kroupa", TEXT, "model",
         "kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)")
-    binary_fraction: float = _setting(0.0, within(0, 1), "model",
+    imf_tilt: Free = _setting(0.0, FREE, "model",
+        "added to the IMF's slopes; negative if low-mass stars have been lost")
+    binary_fraction: Free = _setting(0.0, FREE, "model",
         "the share of systems that are unresolved pairs")
     mass_ratio_slope: float = _setting(0.0, within(-0.9, 10), "model",
         "mass ratios have a density proportional to ratio ** slope")
+    stragglers: Free = _setting(0.0, FREE, "model",
+        "blue stragglers: roughly their number over that of the stars just below the turn-off")
+    model_error: float | None = _setting(None, within(0, 10), "model",
+        "the scale of the models' coherent error; by default 1, or 0 for simulated stars")
     isochrones: str | None = _setting(None, PATH, "model",
         "a file or folder of isochrones, instead of the built-in PARSEC grid")
     filter_curves: Texts = _setting((), TEXTS, "model", "NAME=FILE: a filter of your own")
@@ -74,12 +92,14 @@ class Settings:
     error_law: str | None = _setting(None, PATH, "likelihood",
         "errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them")
     error_floor: float = _setting(0.03, within(0, 1), "likelihood",
-        "added in quadrature to every error, for the error of the models, in mag")
+        "added in quadrature to every error, for scatter that the errors miss, in mag")
     outliers: bool = _setting(True, FLAG, "likelihood", "allow for stars that no model explains")
     field: str | None = _setting(None, PATH, "likelihood", "a catalogue of a control field")
     field_axes: Texts = _setting((), TEXTS, "likelihood", "its axes, if its columns differ")
     field_area_ratio: float | None = _setting(None, within(1e-3, 1e6), "likelihood",
         "its area over the catalogue's; without this the field's share is inferred")
+    model_field: bool = _setting(False, FLAG, "likelihood",
+        "without a control field, allow for field stars of all ages at about the same distance")
     bin_myr: float = _setting(1.0, within(0.05, 1000), "likelihood", "the narrowest age bin")
     bin_growth: float = _setting(0.02, within(0, 0.5), "likelihood",
         "older bins are this fraction of their age wide")
@@ -87,10 +107,16 @@ class Settings:
         "merge stars into weighted cells; by default only for large catalogues")
 
     max_bursts: int = _setting(10, within(1, 50, True), "prior", "the most bursts, M_max")
+    extra_bursts: float | None = _setting(None, within(0.001, 50), "prior",
+        "M - 1 is Poisson with this mean; by default M is uniform")
+    time_prior: str = _setting("uniform", choice("uniform", "log"), "prior",
+        "burst times are uniform in age, or in log(age + 10 Myr)")
     time: tuple[float, float] | None = _setting(None, SPAN, "prior",
         "LO:HI of burst times in Myr; by default the ages that put stars inside the cuts")
     width: tuple[float, float] | None = _setting(None, SPAN, "prior",
         "LO:HI of burst widths in Myr; by default from 1 to the span of the times")
+    relative_width: tuple[float, float] | None = _setting(None, SPAN, "prior",
+        "LO:HI of a burst's width over (its time + 10 Myr), unless width is given")
     alpha: float = _setting(1.0, within(0.05, 100), "prior",
         "the Dirichlet concentration of the mass fractions")
     alpha_spread: float = _setting(0.0, within(0, 2), "prior",
@@ -107,26 +133,44 @@ class Settings:
         "by default a fresh one, which the result records")
     # fmt: on
 
+    _given: ClassVar[frozenset[str]]  # the names that the user set, which no preset overrides
+
+    def __new__(cls, *_: Any, **values: Any) -> "Settings":
+        settings = super().__new__(cls)
+        given = frozenset(name for name, value in values.items() if not _is_blank(value))
+        object.__setattr__(settings, "_given", given)
+        return settings
+
     def __post_init__(self) -> None:
-        for setting in fields(self):
+        for setting in fields(self):  # the preset is the first of them
             value, kind = getattr(self, setting.name), setting.metadata["kind"]
             try:
-                blank = value is None or (isinstance(value, str) and not value.strip())
-                object.__setattr__(
-                    self, setting.name, setting.default if blank else kind.read(value)
-                )
+                value = kind.read(value) if setting.name in self._given else self._usual(setting)
             except (ValueError, TypeError, OverflowError):
                 shown = f"a {type(value).__name__}" if "\n" in repr(value) else f"{value!r:.200}"
                 raise InputError(
                     f"The setting {setting.name} is {shown}. Give {kind.expected}."
                 ) from None
+            object.__setattr__(self, setting.name, value)
         if self.mh is not None and self.z is not None:
             raise InputError("Both mh and z give the metallicity. Keep one of them.")
+
+    def _usual(self, setting: Field[Any]) -> Any:
+        """The value of a setting that is not given: the preset's, or else its default."""
+        return PRESETS.get(self.preset or "", {}).get(setting.name, setting.default)
+
+    @property
+    def from_preset(self) -> dict[str, Any]:
+        """The settings that have the preset's value."""
+        offered = PRESETS.get(self.preset or "", {})
+        return {name: value for name, value in offered.items() if getattr(self, name) == value}
 
     @classmethod
     def of(cls, base: "Settings | Mapping[str, Any] | None" = None, **changes: Any) -> "Settings":
         """`base` with some values changed. An unknown name is refused with the nearest one."""
-        values = {**(base.to_dict() if isinstance(base, Settings) else base or {}), **changes}
+        if isinstance(base, Settings):
+            base = {name: getattr(base, name) for name in base._given}
+        values = {**(base or {}), **changes}
         known = [setting.name for setting in fields(cls)]
         for name in values.keys() - known:
             nearest = difflib.get_close_matches(str(name).lower(), known, 1, 0.5)
@@ -135,11 +179,11 @@ class Settings:
         return cls(**values)
 
     def to_dict(self, *, changed: bool = False) -> dict[str, Any]:
-        """All the values, or only those that differ from their defaults."""
+        """All the values, or only those that differ from their defaults and the preset's."""
         return {
             setting.name: list(value) if isinstance(value, tuple) else value
             for setting in fields(self)
-            if (value := getattr(self, setting.name)) != setting.default or not changed
+            if (value := getattr(self, setting.name)) != self._usual(setting) or not changed
         }
 
     def differences(self, other: "Settings") -> set[str]:

@@ -70,11 +70,16 @@ TEXTS = Kind(
     "str | Sequence[str]",
 )
 FLAG = Kind(_flag, "true or false", "bool")
-SPAN = Kind(
-    _span, "LO:HI in Myr, with 0 <= LO < HI (in YAML, put it in quotes)", "str | Sequence[float]"
-)
+SPAN = Kind(_span, "LO:HI, with 0 <= LO < HI (in YAML, put it in quotes)", "str | Sequence[float]")
 FREE = Kind(
     lambda value: Parameter.parse(value).spec,
     FORMS + " (in YAML, put it in quotes)",
     "float | str | Sequence[float]",
 )
+
+
+def typed(value: Any) -> str:
+    """A value as it would be typed, without losing a digit."""
+    if isinstance(value, tuple):
+        return ":".join(map(typed, value))
+    return "" if value is None else str(value).removesuffix(".0" * isinstance(value, float))

@@ -22,6 +22,7 @@ class Columns:
     max_error: float
     id_column: str | None
     position_columns: Sequence[str]
+    membership: str | None
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,12 @@ class Physics:
     av: Free
     mh: Free | None
     z: Free | None
-    differential_av: float
+    differential_av: Free
+    depth_pc: Free
     imf: str
-    binary_fraction: float
+    imf_tilt: Free
+    binary_fraction: Free
+    stragglers: Free
     mass_ratio_slope: float
     completeness_limit: Free | None
     completeness_scale: Free
@@ -79,6 +83,7 @@ class Contamination:
 
     outliers: bool
     field_area_ratio: float | None
+    model_field: bool
 
 
 def resolve(kind: type[Record], settings: Settings) -> Record:

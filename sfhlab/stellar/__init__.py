@@ -1,6 +1,7 @@
 """Stellar models: isochrones, filters, extinction and the initial mass function."""
 
 from sfhlab.stellar.columns import filter_resolver
+from sfhlab.stellar.dust import dust_weights
 from sfhlab.stellar.filters import filter_names, resolve_filter
 from sfhlab.stellar.imf import IMF
 from sfhlab.stellar.isochrones import read_isochrones
@@ -12,6 +13,7 @@ __all__ = [
     "IMF",
     "StellarModels",
     "Strip",
+    "dust_weights",
     "filter_names",
     "filter_resolver",
     "load_models",

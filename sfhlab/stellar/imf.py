@@ -65,6 +65,10 @@ class IMF:
             )
         return cls(f"{slope:.12g}", LIMITS, (slope,))
 
+    def tilted(self, tilt: float) -> "IMF":
+        """With `tilt` added to every slope, and normalised afresh."""
+        return IMF(self.name, self.breaks, tuple(slope + tilt for slope in self.slopes))
+
     @property
     def limits(self) -> tuple[float, float]:
         """The least and greatest mass formed, in solar masses."""

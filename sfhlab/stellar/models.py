@@ -4,16 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from sfhlab.stellar import curves
 from sfhlab.stellar.cache import Arrays, cached, digest, package_path, stamp
 from sfhlab.stellar.columns import Names
+from sfhlab.stellar.dust import KNOTS
 from sfhlab.stellar.filters import KNOWN
 from sfhlab.stellar.grid import Source, load_grid
 from sfhlab.stellar.metallicity import locate
-from sfhlab.stellar.photometry import Photometry, outside_grid
+from sfhlab.stellar.photometry import Photometry, outside_grid, temperatures
 from sfhlab.stellar.strips import Strip, make_strips
 from sfhlab.stellar.text import read_lines
 from sfhlab.stellar.tidy import thin
@@ -21,6 +23,15 @@ from sfhlab.support.errors import InputError
 
 STAND_IN_MYR = 5.02  # log age 6.7: an isochrone this young stands in for younger ages
 RV_RANGE = (2.3, 5.6)
+
+
+class Track(NamedTuple):
+    """One isochrone: the arrays of a `Strip`, without their first axis."""
+
+    mass: np.ndarray
+    mags: np.ndarray
+    extinction: np.ndarray
+    log_te: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +54,12 @@ class StellarModels:
     def mh_range(self) -> tuple[float, float]:
         return float(self._grid["mh"][0]), float(self._grid["mh"][-1])
 
+    @property
+    def typical_extinction(self) -> np.ndarray:
+        """Each filter's extinction at A_V = 1, for the median point of the grid."""
+        columns = self._grid["points"][:, -len(KNOTS) * len(self.filters) :: len(KNOTS)]
+        return np.median(columns[:: len(columns) // 1000 + 1], axis=0)
+
     def strips(self, mh: float | None = None) -> list[Strip]:
         """The sheets between neighbouring isochrones, contiguous and ascending in age."""
         if len(ages := self._grid["age_myr"]) < 2:
@@ -53,10 +70,8 @@ class StellarModels:
         node, weight = locate(mh, self._grid["mh"])
         return make_strips(self._grid, node, weight, from_zero=self.age_range_myr[0] == 0)
 
-    def isochrone(
-        self, age_myr: float, mh: float | None = None
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Initial masses (P,), absolute magnitudes (P, F) and A_filter/A_V (P, F)."""
+    def isochrone(self, age_myr: float, mh: float | None = None) -> Track:
+        """The stars of one age."""
         strips, (lo, hi) = self.strips(mh), self.age_range_myr
         if not lo * (1 - 1e-3) <= age_myr <= hi * (1 + 1e-3):
             raise InputError(
@@ -65,10 +80,11 @@ class StellarModels:
             )
         strip = next((strip for strip in strips if age_myr <= strip.age_myr[1]), strips[-1])
         f = float(strip.position(age_myr))
-        return (
+        return Track(
             np.maximum.accumulate(strip.mass[0] ** (1 - f) * strip.mass[1] ** f),
             (1 - f) * strip.mags[0] + f * strip.mags[1],
             (1 - f) * strip.extinction[0] + f * strip.extinction[1],
+            (1 - f) * strip.log_te[0] + f * strip.log_te[1],
         )
 
 
@@ -79,7 +95,9 @@ def thin_grid(grid: Arrays, mags: np.ndarray, extinction: np.ndarray) -> Arrays:
         lo + thin(grid["mass"][lo:hi], mags[lo:hi], pulses)
         for lo, hi, pulses in zip(starts[:-1], starts[1:], grid["pulses"], strict=True)
     ]
-    points = np.column_stack([grid["links"], grid["mass"], mags, extinction])
+    points = np.column_stack(
+        [grid["links"], grid["mass"], temperatures(grid), mags, extinction.reshape(len(mags), -1)]
+    )
     return {
         "age_myr": grid["age_myr"],
         "mh": grid["mh"],

@@ -56,7 +56,7 @@ class Photometry:
         return systems
 
     def builtin(self, grid: Arrays) -> tuple[np.ndarray, np.ndarray]:
-        """Magnitudes and extinctions, each (points, filters), from the built-in grid's bands."""
+        """Magnitudes (points, filters) and their extinctions, from the built-in grid's bands."""
         curves = [self._curve(name) for name in self.filters]
         for name, curve in zip(self.filters, curves, strict=True):
             if not is_covered(curve):
@@ -84,7 +84,7 @@ class Photometry:
         return mags, extinction
 
     def own(self, grid: Arrays, names: Names) -> tuple[np.ndarray, np.ndarray]:
-        """Magnitudes and extinctions, each (points, filters), from the user's columns."""
+        """Magnitudes (points, filters) and their extinctions, from the user's columns."""
         columns = [names.column(name) for name in self.filters]
         if len(set(columns)) < len(columns):
             raise InputError(
@@ -124,14 +124,19 @@ class Photometry:
                     f"The isochrones' {column} is {'' if stated else 'taken to be '}{_LABELS[have]}"
                     + (f", and is converted to {_LABELS[system]}." if have != system else ".")
                 )
-        log_te = grid["log_te"]
-        if not log_te.size:
-            log_te = np.full(len(mags), np.log10(_TYPICAL_KELVIN))
+        if not grid["log_te"].size:
             self.notes.append(
-                f"The isochrones lack logL or logTe, so all stars have the extinction of one at "
-                f"{_TYPICAL_KELVIN} K."
+                f"The isochrones lack logL or logTe, so all stars have the extinction and model "
+                f"error of one at {_TYPICAL_KELVIN} K."
             )
-        return mags, blackbody_extinction(log_te, curves, self.rv)
+        return mags, blackbody_extinction(temperatures(grid), curves, self.rv)
+
+
+def temperatures(grid: Arrays) -> np.ndarray:
+    """Each point's log Te, or a typical one if the isochrones give none."""
+    if grid["log_te"].size:
+        return grid["log_te"]
+    return np.full(len(grid["mass"]), np.log10(_TYPICAL_KELVIN))
 
 
 def outside_grid(name: str) -> InputError:

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from sfhlab.stellar.curves import WAVELENGTHS, Curve, known_curve, vega
+from sfhlab.stellar.dust import KNOTS
 
 BANDS = (*(f"Bessell_{b}" for b in "UBVRIJHK"), *(f"SDSS_{b}" for b in "ugriz"))
 COVERED = (3000.0, 25000.0)  # Angstrom
@@ -41,12 +42,13 @@ def _weights(curves: Sequence[Curve]) -> np.ndarray:
     return weights / weights.sum(axis=0)
 
 
-def _transmission(rv: float) -> np.ndarray:
-    """The fraction of light that passes A_V = 1."""
+def _dimmed(weights: np.ndarray, rv: float) -> np.ndarray:
+    """The (wavelengths, curves * knots) weights of the curves behind each A_V of `KNOTS`."""
     from astropy import units
     from dust_extinction.parameter_averages import G23
 
-    return 10 ** (-0.4 * G23(Rv=rv)(_CENTRES * units.AA))
+    passed = 10 ** (-0.4 * np.outer(G23(Rv=rv)(_CENTRES * units.AA), KNOTS))
+    return (weights[:, :, None] * passed[:, None]).reshape(len(weights), -1)
 
 
 def _gain(weights: np.ndarray) -> np.ndarray:
@@ -83,15 +85,16 @@ def band_offsets() -> np.ndarray:
 def synthesise(
     bands: np.ndarray, log_te: np.ndarray, curves: Sequence[Curve], rv: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """AB magnitudes and A_filter/A_V, each (stars, curves), from the grid's (stars, 13) bands."""
+    """AB magnitudes (stars, curves) and extinctions (stars, curves, knots), from 13 bands."""
     known, wanted = _weights(band_curves()), _weights(curves)
-    gain, dimmed = _gain(known), wanted * _transmission(rv)[:, None]
+    gain, dimmed = _gain(known), _dimmed(wanted, rv)
     target = -(bands + band_offsets()) / _MAG
     nodes = np.linspace(3.2, 5.5, 461)
     blackbodies = _log_blackbody(nodes)
     # The process absorbs the small difference from the nearest tabulated temperature.
     nearest = np.rint(np.interp(log_te, nodes, np.arange(len(nodes)))).astype(int)
-    mags, extinction = np.empty((2, len(bands), len(curves)))
+    mags = np.empty((len(bands), len(curves)))
+    extinction = np.empty((*mags.shape, len(KNOTS)))
     for start in range(0, len(bands), _CHUNK):
         rows = slice(start, start + _CHUNK)
         log_flux = blackbodies[nearest[rows]]
@@ -99,13 +102,16 @@ def synthesise(
             log_flux += (target[rows] - np.log(np.exp(log_flux) @ known)) @ gain
         flux = np.exp(log_flux)
         mags[rows] = -_MAG * np.log(flux @ wanted)
-        extinction[rows] = -_MAG * np.log(flux @ dimmed) - mags[rows]
+        behind = -_MAG * np.log(flux @ dimmed).reshape(len(flux), len(curves), -1)
+        extinction[rows] = behind - mags[rows, :, None]
     return mags, extinction
 
 
 def blackbody_extinction(log_te: np.ndarray, curves: Sequence[Curve], rv: float) -> np.ndarray:
-    """A_filter/A_V, (stars, curves), for stars of which only the temperature is known."""
+    """Extinctions (stars, curves, knots), for stars of which only the temperature is known."""
     nodes, weights = np.linspace(3.2, 5.5, 116), _weights(curves)
     flux = np.exp(_log_blackbody(nodes))
-    table = -_MAG * np.log((flux * _transmission(rv)) @ weights / (flux @ weights))
-    return np.column_stack([np.interp(log_te, nodes, column) for column in table.T])
+    clear = np.repeat(flux @ weights, len(KNOTS), axis=1)
+    table = -_MAG * np.log(flux @ _dimmed(weights, rv) / clear)
+    columns = np.column_stack([np.interp(log_te, nodes, column) for column in table.T])
+    return columns.reshape(len(log_te), len(curves), -1)

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sfhlab.stellar.cache import Arrays
+from sfhlab.stellar.dust import KNOTS
 from sfhlab.stellar.grid import OLDER, POORER, RICHER, YOUNGER
 
-# The columns of a table of points: the four links, the mass, then magnitudes and extinctions.
+# The columns of a table of points: the four links, the mass, log Te, magnitudes, extinctions.
 _MASS = 4
 
 
@@ -16,15 +17,16 @@ _MASS = 4
 class Strip:
     """The sheet between two isochrones, on which point p is the same evolutionary point.
 
-    `age_myr` is (2,), `mass` (2, P), and `mags` and `extinction` (A_filter/A_V) are (2, P, F).
-    Across the strip, log mass, magnitudes and extinction are linear in `position`. Along it,
-    magnitudes are linear in mass, and a jump has no difference in mass.
+    `age_myr` is (2,), `mass` and `log_te` (2, P), `mags` (2, P, F), and `extinction` (2, P, F, K)
+    at the A_V of `dust.KNOTS`. Across the strip, log mass and the rest are linear in `position`.
+    Along it, magnitudes are linear in mass, and a jump has no difference in mass.
     """
 
     age_myr: np.ndarray
     mass: np.ndarray
     mags: np.ndarray
     extinction: np.ndarray
+    log_te: np.ndarray
 
     def position(self, age_myr: ArrayLike) -> np.ndarray:
         """The fraction of the way across, linear in log age; 0 on the strip from age zero."""
@@ -58,9 +60,11 @@ def _blend(poor: np.ndarray, rich: np.ndarray, weight: float) -> np.ndarray:
 
 
 def _strip(young: float, old: float, ends: np.ndarray) -> Strip:
-    mags, extinction = np.split(ends[:, :, 1:], 2, axis=2)
+    filters = (ends.shape[2] - 2) // (1 + len(KNOTS))
+    mags, extinction = np.split(ends[:, :, 2:], [filters], axis=2)
+    extinction = extinction.reshape(*mags.shape, -1)
     mass = np.maximum.accumulate(ends[:, :, 0], axis=1)
-    return Strip(np.array([young, old]), mass, mags.copy(), extinction.copy())
+    return Strip(np.array([young, old]), mass, mags.copy(), extinction, ends[:, :, 1])
 
 
 def make_strips(grid: Arrays, node: int, weight: float, from_zero: bool) -> list[Strip]:

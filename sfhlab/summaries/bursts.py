@@ -102,6 +102,9 @@ def classify(labelled: Posterior, likelihood: Likelihood) -> pd.DataFrame:
     q = likelihood.q.astype(float)
     density = [q @ rate[:, k].T for k in range(m)]
     density += [np.outer(c.density, s) for c, s in zip(likelihood.components, shares, strict=True)]
+    if (belongs := likelihood.membership) is not None:
+        density = [belongs[:, None] * part for part in density]
+        density[m] += ((1 - belongs) * likelihood.components[0].density)[:, None]
     total = np.sum(density, axis=0) + 1e-300
     probability = np.column_stack([(part / total).mean(axis=1) for part in density])
     table = pd.DataFrame(probability.round(5), columns=[f"p_{name}" for name in names])

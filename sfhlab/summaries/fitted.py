@@ -1,6 +1,7 @@
 """A finished fit, and the tables that can be made from it."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,9 +13,12 @@ from sfhlab.photometry.catalog import simulation_label
 from sfhlab.sampler import diagnostics
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.settings import Settings
-from sfhlab.summaries import bursts, history, verdict
+from sfhlab.summaries import bursts, history, offsets, verdict
+from sfhlab.summaries.episodes import QUANTITIES as EPISODE_QUANTITIES
+from sfhlab.summaries.episodes import Episodes, estimate_age
+from sfhlab.summaries.grading import Fitness
 
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,7 +27,7 @@ class Fitted:
     bursts and classes take the most probable M.
 
     `stars` lists the stars that were fitted. `provenance` holds the catalogue's name, counts of
-    rows, checksums and versions. With free parameters, `likelihood` is averaged over their nodes.
+    rows, checksums and versions. With free parameters, `likelihood` is averaged over their draws.
     """
 
     settings: Settings
@@ -34,6 +38,7 @@ class Fitted:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     p_value: float
+    fitness: Fitness
     _arrays: dict[str, np.ndarray]  # each star's row of q, the CMD, and the predictive check
     _labelled: dict[tuple[int, str], Posterior] = field(default_factory=dict)
 
@@ -51,16 +56,40 @@ class Fitted:
     def _diagnostics(self) -> pd.DataFrame:
         return diagnostics.diagnose(self.posterior)
 
+    @cached_property
+    def _episodes(self) -> Episodes:
+        return Episodes.of(self.posterior, self.likelihood.n)
+
     @property
     def converged(self) -> bool:
-        return diagnostics.is_converged(self._diagnostics)
+        return diagnostics.is_converged(self._diagnostics, diagnostics.standard(self.posterior))
+
+    @property
+    def grade(self) -> str:
+        """One of good, caution and bad, by the size of the misfit. Good also needs convergence."""
+        return (
+            "caution" if self.fitness.grade == "good" and not self.converged else self.fitness.grade
+        )
 
     @property
     def verdict(self) -> str:
-        """Whether the result can be trusted, in plain words, with every warning."""
+        """The grade and its reason on the first line; then convergence, and every warning."""
+        reason = self.fitness.sentence
+        if self.grade != self.fitness.grade:
+            reason = "the chains have not converged, so take more steps."
         p = "under 0.001" if self.p_value < 0.001 else f"{self.p_value:.2g}"
-        head = f"{verdict.convergence(self._diagnostics)} The predictive p-value is {p}."
-        return "\n".join([head, *(f"Warning: {warning}" for warning in self.warnings)])
+        chains = verdict.convergence(self._diagnostics, diagnostics.standard(self.posterior))
+        lines = [f"Grade {self.grade}: {reason}", f"{chains} The predictive p-value is {p}."]
+        return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
+
+    @property
+    def n_episodes(self) -> int:
+        """The most probable number of episodes: separate peaks of the history, each with stars."""
+        return self._episodes.most_probable
+
+    def main_age_myr(self, level: float = 0.68) -> dict[str, float]:
+        """The `mode`, `lo` and `hi` of the age of the episode with the most stars."""
+        return estimate_age(self._episodes.main_ages, level)
 
     def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.assign(data=self.label) if self.label else table
@@ -72,6 +101,18 @@ class Fitted:
     def p_bursts(self) -> pd.DataFrame:
         """P(M); `visible` counts only the bursts that are expected to show a star."""
         return self._marked(history.p_bursts(self.posterior))
+
+    def p_episodes(self) -> pd.DataFrame:
+        """The probability of each number of episodes."""
+        return self._marked(self._episodes.chances())
+
+    def episodes(self) -> pd.DataFrame:
+        """For their most probable number: each one's age and shares of the stars and the mass."""
+        return self._marked(self._episodes.table())
+
+    def offsets(self) -> pd.DataFrame:
+        """How far the fit moved the models, in mag, by magnitude or colour and temperature."""
+        return self._marked(offsets.table(self.posterior))
 
     def history(self, m: int | None = None, *, absolute: bool = False) -> pd.DataFrame:
         """The rate's mean, mode, shortest 68% interval and MAP value in each age bin.
@@ -114,20 +155,19 @@ class Fitted:
         return {
             "format": FORMAT,
             **self.provenance,
+            "grade": self.grade,
             "converged": self.converged,
             "verdict": self.verdict,
             "warnings": list(self.warnings),
             "p_value": self.p_value,
+            "fitness": asdict(self.fitness),
+            "main_age_myr": self.main_age_myr(),
+            "p_episodes": {str(k): p for k, p in self._episodes.chances().itertuples(index=False)},
+            "episodes": _estimates(self.episodes(), EPISODE_QUANTITIES),
             "n_bursts": self.n_bursts,
             "p_bursts": dict(zip(keys, chances["probability"], strict=True)),
             "p_visible_bursts": dict(zip(keys, chances["visible"], strict=True)),
-            "bursts": [
-                {
-                    name: {"mode": row[name], "lo": row[f"{name}_lo"], "hi": row[f"{name}_hi"]}
-                    for name in bursts.QUANTITIES
-                }
-                for row in self.bursts().to_dict("records")
-            ],
+            "bursts": _estimates(self.bursts(), bursts.QUANTITIES),
             "median_age_myr": others.pop("median_age_myr"),
             "mass_formed_msun": others.pop("mass_formed_msun"),
             "parameters": others,
@@ -139,3 +179,14 @@ class Fitted:
             "settings": self.settings.to_dict(),
             "notes": list(self.notes),
         }
+
+
+def _estimates(table: pd.DataFrame, names: Iterable[str]) -> list[dict[str, dict[str, float]]]:
+    """Each row's quantities, from columns NAME, NAME_lo and NAME_hi."""
+    return [
+        {
+            name: {"mode": row[name], "lo": row[f"{name}_lo"], "hi": row[f"{name}_hi"]}
+            for name in names
+        }
+        for row in table.to_dict("records")
+    ]

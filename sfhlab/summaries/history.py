@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln, xlogy
 
+from sfhlab.model.imperfection import OFFSET_NAME
 from sfhlab.sampler import shapes
 from sfhlab.sampler.posterior import Posterior
+from sfhlab.sampler.prior import YOUTH_MYR
 from sfhlab.summaries.intervals import estimate
 
 
@@ -32,6 +34,8 @@ def map_draw(posterior: Posterior, m: int | None = None) -> Posterior:
     density = draws.log_likelihood[0] - np.log(draws.width[0, :, :m]).sum(axis=1)
     density += xlogy(alpha[:, None] - 1, draws.fraction[0, :, :m]).sum(axis=1)
     density += gammaln(alpha * m) - m * gammaln(alpha)
+    if draws.prior.log_time:
+        density -= np.log(draws.time[0, :, :m] + YOUTH_MYR).sum(axis=1)
     return draws.take(np.array([density.argmax()]))
 
 
@@ -86,11 +90,11 @@ def age_quantile(draws: Posterior, older: float = 0.5) -> np.ndarray:
 
 
 def parameters(posterior: Posterior) -> pd.DataFrame:
-    """The median age, the mass formed and whatever else was free, averaged over M."""
+    """The median age, the mass formed and all that was free but the offsets, over all M."""
     draws = posterior.select()
     values = {
         "median_age_myr": age_quantile(draws),
         "mass_formed_msun": draws.mass,
-        **draws.parameters,
+        **{k: v for k, v in draws.parameters.items() if not OFFSET_NAME.fullmatch(k)},
     }
     return pd.DataFrame([{"parameter": name, **estimate(v)} for name, v in values.items()])

@@ -12,40 +12,37 @@ from sfhlab.sampler.posterior import Posterior
 from sfhlab.summaries.history import age_quantile
 
 AT_MAX_BURSTS = 0.05  # P(M_max) above which it limits the answer
-MANY_OUTLIERS = 0.05
-POOR_FIT = 0.01  # the predictive p-value
+STRAGGLING_MYR = 1000.0  # populations older than this have blue stragglers
 EDGE, PILED = 0.05, 0.25  # draws are piled up if this share of the range holds that share of them
-FEW_NODES = 8
 
 
-def convergence(table: pd.DataFrame) -> str:
+def convergence(table: pd.DataFrame, needed: diagnostics.Standard) -> str:
     if table.empty:
         return "Converged: nothing varied."
     figures = (
         f"R-hat is at most {table['r_hat'].max():.3f} and the effective size at least "
         f"{table['ess'].min():,.0f}"
     )
-    if diagnostics.is_converged(table):
+    if diagnostics.is_converged(table, needed):
         return f"Converged: {figures}."
     worst = (
-        table["r_hat"].idxmax()
-        if table["r_hat"].max() > diagnostics.MAX_RHAT
-        else table["ess"].idxmin()
+        table["r_hat"].idxmax() if table["r_hat"].max() > needed.r_hat else table["ess"].idxmin()
     )
     return (
-        f"Not converged: {figures} (worst: {worst}), where {diagnostics.MAX_RHAT} and "
-        f"{diagnostics.MIN_ESS} are needed. Take more steps before you quote these numbers."
+        f"Not converged: {figures} (worst: {worst}), where {needed.r_hat} and "
+        f"{needed.ess} are needed. Take more steps before you quote these numbers."
     )
 
 
-def cautions(posterior: Posterior, free: Mapping[str, Parameter], p_value: float) -> list[str]:
+def cautions(posterior: Posterior, free: Mapping[str, Parameter]) -> list[str]:
     prior, draws, found = posterior.prior, posterior.select(), []
     if posterior.stopped == "interrupted":
         found.append(f"The run was stopped early, after {posterior.steps:,} steps a chain.")
-    if (spread := diagnostics.chain_spread(posterior)) > diagnostics.MAX_SPREAD:
+    allowed = diagnostics.standard(posterior).spread
+    if (spread := diagnostics.chain_spread(posterior)) > allowed:
         found.append(
             f"The chains do not agree on P(M): they differ by up to {spread:.3f}, more than "
-            f"{diagnostics.MAX_SPREAD}. Take more steps before you quote it."
+            f"{allowed}. Take more steps before you quote it."
         )
     at_limit = np.mean(posterior.n_bursts == prior.max_bursts)
     if prior.max_bursts > 1 and at_limit > AT_MAX_BURSTS:
@@ -76,34 +73,30 @@ def cautions(posterior: Posterior, free: Mapping[str, Parameter], p_value: float
             f"The main burst is dated more finely than the age bins, {size:.3g} Myr wide there, "
             "so its age is good only to a bin. Lower bin_growth if that matters."
         )
-    if (outliers := np.mean(draws.parameters.get("outlier_share", 0.0))) > MANY_OUTLIERS:
-        found.append(
-            f"About {outliers:.0%} of the stars (the posterior mean) are outliers that no model "
-            "explains. Check the distance, extinction and metallicity, and consider field stars, "
-            "binaries or dust."
-        )
     for name, parameter in free.items():
         position = (draws.parameters[name] - parameter.lo) / (parameter.hi - parameter.lo)
         for limit, near in ((parameter.lo, position < EDGE), (parameter.hi, position > 1 - EDGE)):
-            if near.mean() > PILED:
+            natural = limit == parameter.mean or (limit == 0 and name != "mh")
+            if near.mean() > PILED and not natural:
                 found.append(
-                    f"{name} piles up at its limit, {limit:g}. Widen its range, unless the "
-                    "limit is physical."
+                    f"{name} piles up at its limit, {limit:g}. Widen its range, or give "
+                    "models that reach further."
                 )
-    if (
-        free
-        and (nodes := 1 / np.sum((np.bincount(draws.node[0]) / draws.node.size) ** 2)) < FEW_NODES
-    ):
-        found.append(
-            f"Only about {nodes:.0f} nodes carry the posterior of {', '.join(free)}, so their "
-            "intervals are rough. Narrow their ranges, or fix one."
-        )
-    if p_value < POOR_FIT:
-        found.append(
-            "The model does not fit the CMD in detail, so the intervals understate the true "
-            "uncertainty. Look at the residuals to see where."
-        )
     return found
+
+
+def stragglers(posterior: Posterior) -> list[str]:
+    """Warn of a few young stars above an old population's turn-off."""
+    draws = posterior.select(limit=500)
+    stars, time = np.nan_to_num(draws.stars[0]), np.nan_to_num(draws.time[0])
+    main = np.take_along_axis(time, stars.argmax(axis=1)[:, None], axis=1)
+    young = np.median((stars * (time < 0.6 * main)).sum(axis=1))
+    if np.median(main) < STRAGGLING_MYR or not 2 < young < 0.15 * stars.sum(axis=1).mean():
+        return []
+    return [
+        f"About {young:.0f} stars are put in bursts much younger than the rest. They may be blue "
+        "stragglers, not star formation: --preset cluster or --stragglers allows for those."
+    ]
 
 
 def unwitnessed(posterior: Posterior, likelihood: Likelihood) -> list[str]:

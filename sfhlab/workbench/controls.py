@@ -8,7 +8,7 @@ from typing import Any
 import ipywidgets as w
 
 from sfhlab.parameters import Parameter
-from sfhlab.settings.kinds import FLAG, SPAN, TEXTS
+from sfhlab.settings.kinds import FLAG, SPAN, TEXTS, typed
 from sfhlab.stellar import z_to_mh
 from sfhlab.support.errors import InputError
 from sfhlab.workbench.markup import hint, named
@@ -36,6 +36,8 @@ LABELS = {
     "rv": "R_V",
     "differential_av": "Extra A_V (mag)",
     "imf": "IMF",
+    "imf_tilt": "IMF tilt",
+    "depth_pc": "Depth (pc)",
     "error_floor": "Error floor (mag)",
     "field": "Control field",
     "bin_myr": "Age bin (Myr)",
@@ -53,6 +55,9 @@ BLANKS = {
     "seed": "a fresh one",
     "where": "crowd < 0.5",
     "exclude": "NAME=LO:HI,NAME=LO:HI",
+    "model_error": "1, or 0 if simulated",
+    "membership": "a column",
+    "extra_bursts": "uniform M",
     "fakes": "path",
     "field": "path",
     "isochrones": "built-in PARSEC",
@@ -128,11 +133,6 @@ def uploader(receive: Upload) -> w.FileUpload:
     return on_edit(named(widget, "upload"), arrived)
 
 
-def typed(value: Any) -> str:
-    """A value as it would be typed, without losing a digit."""
-    return "" if value is None else str(value).removesuffix(".0" * isinstance(value, float))
-
-
 class Control:
     """One setting's widgets. They send what was typed, and `Settings` judges it."""
 
@@ -148,7 +148,11 @@ class Control:
             options = [(word, word) for word in self.kind.expected[len("one of ") :].split(", ")]
         common_text = common | {"continuous_update": False, "placeholder": BLANKS.get(name, "")}
         if options:
-            blank = [("automatic", "")] if setting.default is None else []
+            blank = (
+                [("none" if name == "preset" else "automatic", "")]
+                if setting.default is None
+                else []
+            )
             self.entry = w.Dropdown(options=blank + options, **common)
         elif self.kind is TEXTS:
             self.entry = named(w.Textarea(rows=3 if name == "cuts" else 2, **common_text), "lines")

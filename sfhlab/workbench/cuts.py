@@ -13,9 +13,10 @@ from sfhlab.parameters import number
 from sfhlab.photometry.axes import Axis, combination
 from sfhlab.plots import axis_label
 from sfhlab.settings import Settings
+from sfhlab.settings.kinds import typed
 from sfhlab.support.errors import InputError
 from sfhlab.workbench import markup
-from sfhlab.workbench.controls import Change, Slider, on_edit, quietly, typed
+from sfhlab.workbench.controls import Change, Slider, on_edit, quietly
 from sfhlab.workbench.preview import Preview
 from sfhlab.workbench.session import Session
 

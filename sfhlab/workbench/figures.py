@@ -210,6 +210,7 @@ def classified(result: Result, m: int | None) -> Any:
 
 marginals = picture(plots.bursts)
 check = picture(plots.check)
+offsets = picture(plots.offsets)
 overview = picture(plots.overview)
 
 

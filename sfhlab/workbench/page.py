@@ -10,6 +10,7 @@ import ipywidgets as w
 from sfhlab.parameters import number
 from sfhlab.photometry.catalog import Catalog
 from sfhlab.plots import axis_label
+from sfhlab.settings.presets import PRESETS
 from sfhlab.support.errors import InputError
 from sfhlab.workbench import figures, markup
 from sfhlab.workbench.controls import GROW, Control, on_edit, quietly
@@ -27,7 +28,7 @@ from sfhlab.workbench.session import FIELDS, REUSING_Q, Session
 TABS = {
     "Data": ("", "data"),
     "Cuts": ("cuts exclude", ""),
-    "Model": ("distance_modulus av mh z imf binary_fraction differential_av", "model"),
+    "Model": ("preset distance_modulus av mh z imf binary_fraction differential_av", "model"),
     "Survey": (
         "fakes completeness_limit completeness_scale error_law error_floor field field_area_ratio",
         "selection",
@@ -46,6 +47,7 @@ ADVICE = {
     "the mass. A change here reuses the model, so it refits quickly.",
     "Fit": "With no steps given, the chains run until they converge.",
 }
+PRESET_NAMES = {name for preset in PRESETS.values() for name in preset}
 UPLOADS = ("fakes", "field")
 
 
@@ -85,7 +87,7 @@ class Page:
 
         def home(name: str) -> str:
             group = FIELDS[name].metadata["group"]
-            return "Survey" if name.startswith("field") else homes.get(group, "Fit")
+            return "Survey" if "field" in name else homes.get(group, "Fit")
 
         for tab, (names, _) in TABS.items():
             parts = {"Data": [self.data.widget], "Cuts": [self.cuts.widget]}.get(tab, [])
@@ -147,6 +149,8 @@ class Page:
             words = f"Removed the cuts that these axes do not give: {', '.join(dropped)}."
             self.message.value = markup.text(words, "warn")
             self.controls["cuts"].show(self.session.values)
+        for name in PRESET_NAMES if "preset" in changes else ():
+            self.controls[name].show(self.session.values)
         for name in changes.keys() & {"mh", "z"}:
             if changes[name] is None:
                 self.controls[name].show(self.session.values)

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from sfhlab.fitting.prepare import make_prior
 from sfhlab.fitting.reading import resolver
 from sfhlab.model import build
 from sfhlab.model.selection import Selection, direction
@@ -80,7 +81,7 @@ def _strips(models: StellarModels, mh: float | None) -> list[Strip]:
 
 @lru_cache(maxsize=64)
 def _isochrone(models: StellarModels, age: float, mh: float | None) -> tuple[np.ndarray, ...]:
-    return models.isochrone(age, mh)[1:]
+    return models.isochrone(age, mh)[1:3]
 
 
 def _with_model(
@@ -93,14 +94,15 @@ def _with_model(
     models = population.models
     if settings.mh is None and settings.z is None and np.ptp(models.mh_range) > 0:
         raise InputError("Give the metallicity, under Model.")
-    values = build.central_values(build.make_parameters(population, physics))
+    values = build.make_unknowns(population, physics, model_error=0).at()
+    stars = population.at(values)
 
     def place(mags: np.ndarray, extinction: np.ndarray) -> np.ndarray:
-        return population.to_axes(population.apparent(mags, extinction, values))
+        return stars.to_axes(stars.apparent(mags, extinction))
 
     # The fit finds the oldest age that shows stars from q. Until then, count along isochrones,
     # which falls short where errors scatter older stars into the cuts.
-    strips, guide = _strips(models, values["mh"]), preview.names[0]
+    strips, guide = _strips(models, values.mh), preview.names[0]
     points = place(
         np.concatenate([strip.mags[1] for strip in strips]),
         np.concatenate([strip.extinction[1] for strip in strips]),
@@ -116,10 +118,6 @@ def _with_model(
     if not ages:
         inside = [age for age in ROUND_AGES if lo <= age <= min(hi, models.age_range_myr[1])]
         ages = inside[-MOST_ISOCHRONES:] or np.clip([lo, hi], *models.age_range_myr).tolist()
-    width = settings.width or (min(1.0, (hi - lo) / 4), hi - lo)
-    prior = Prior(
-        settings.max_bursts, (lo, hi), width, settings.alpha,
-        alpha_spread=settings.alpha_spread, shape=settings.shape,
-    )  # fmt: skip
-    tracks = {age: place(*_isochrone(models, age, values["mh"])) for age in ages}
+    prior = make_prior(settings, (lo, np.inf), hi)
+    tracks = {age: place(*_isochrone(models, age, values.mh)) for age in ages}
     return replace(preview, tracks=tracks, prior=prior, rough=not (settings.time or oldest))

@@ -64,6 +64,8 @@ class Results:
         self.summary, self.marginals, self.stars, self.check, self.recovered = map(
             Picture, ("summary", "marginals", "stars", "check", "recovered")
         )
+        self.offsets = Picture("offsets")
+        self.offsets.layout.max_width = "480px"
         self.injection = w.Text(description="Bursts to inject", layout=GROW)
         self.inject = markup.button(
             "Inject and recover", self._inject, "Simulate these bursts as observed, and fit them"
@@ -80,7 +82,7 @@ class Results:
             named(w.HBox([plotted, self.numbers]), "wrap"),
             w.VBox([self.bursts, self.marginals]),
             w.VBox([self.stars]),
-            w.VBox([self.check, self.diagnostics, *injecting]),
+            w.VBox([self.check, self.offsets, self.diagnostics, *injecting]),
             w.VBox([self.notes]),
         ]
         self.nothing = markup.hint("There is no fit yet. Press Run.")
@@ -156,7 +158,7 @@ class Results:
         with quietly():
             self.m.options = options
             self.m.value = chosen if chosen in dict(options).values() else 0
-        sound = result.converged and not result.warnings
+        sound = result.grade == "good"
         self.verdict.value = markup.text(result.verdict, "good" if sound else "warn")
         self.recovered.show()
         self.recovery.value = self.injection.value = ""
@@ -194,7 +196,8 @@ class Results:
     def _bursts(self, result: Result, m: int | None) -> None:
         which = f"M = {m}" if m else f"M = {result.n_bursts}, the most probable"
         caption = markup.text(f"For {which}: modes, with shortest 68% intervals.", "hint")
-        self.bursts.value = caption + markup.table(report.readable_bursts(result, m))
+        events = markup.table(report.readable_episodes(result))
+        self.bursts.value = events + caption + markup.table(report.readable_bursts(result, m))
         self.marginals.show(figures.marginals(result, m))
 
     def _stars(self, result: Result, m: int | None) -> None:
@@ -205,6 +208,7 @@ class Results:
         rows = result.bursts(m)[["time_myr", "width_myr", "fraction"]].to_numpy()
         self.injection.value = "; ".join(f"{t:.4g} {width:.3g} {f:.2f}" for t, width, f in rows)
         self.check.show(figures.check(result))
+        self.offsets.show(*([figures.offsets(result)] if len(result.offsets()) else []))
 
     def _assumptions(self, result: Result, m: int | None) -> None:
         lines = [result.provenance["models"], *report.left_out(result), *result.notes]
@@ -250,6 +254,9 @@ def _headlines(result: Result) -> dict[str, str]:
         "catalogue": origin["catalog"] + " (simulated)" * (result.label == "simulated"),
         "stars": f"{origin['stars_used']:,} of {origin['stars_read']:,}",
         "ages (Myr)": "{:.5g} to {:.5g}".format(*result.posterior.prior.time),
+        "grade": result.grade,
+        "main age (Myr)": report.with_interval(**result.main_age_myr()),
+        "episodes": f"{result.n_episodes} (P = {result.p_episodes()['probability'].max():.2f})",
         "most probable M": f"{m} (P = {(result.posterior.n_bursts == m).mean():.2f})",
         **{
             report.heading(name): report.with_interval(*estimate)

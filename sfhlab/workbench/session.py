@@ -105,6 +105,9 @@ class Session:
         return Settings.of(self.values)
 
     def change(self, **changes: Any) -> None:
+        if "preset" in changes:  # what has its usual value follows the preset
+            old, new = (Settings(preset=x["preset"]).to_dict() for x in (self.values, changes))
+            changes = {k: new[k] for k in new if self.values[k] == old[k]} | changes
         self.values = self.values | changes
 
     def open(self, source: Source, settings: Mapping[str, Any]) -> None:
@@ -143,7 +146,7 @@ class Session:
         key, posed = (source, stamps(source, settings)), self._posed
         if posed and posed[0] == key and settings.differences(posed[1].settings) <= REUSING_Q:
             problem = posed[1].update(**settings.to_dict())
-            if problem.cloud is None and len(problem.likelihood.n) < len(posed[1].likelihood.n):
+            if len(problem.likelihood.n) < len(posed[1].likelihood.n):
                 return problem  # a slice: the wider q is the one to keep
         else:
             self._posed = posed = None  # q can be large, so let the old one go first

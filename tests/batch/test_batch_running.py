@@ -15,6 +15,7 @@ import sfhlab
 from sfhlab.batch import cluster, task
 from sfhlab.batch.run import Batch
 from sfhlab.cli import main
+from sfhlab.fitting.fit import fit as unpatched_fit
 from sfhlab.readers import read_table
 
 
@@ -58,7 +59,7 @@ def test_the_table_holds_each_fit_and_each_failure(survey, fitted, capsys):
         assert table.status[name] == "failed" and cause in table.error[name]
     assert "Traceback" in (out / "jobs" / "bug" / "error.txt").read_text()
 
-    alone = sfhlab.fitting.fit(survey.folder / stars, survey.settings, seed=2**53).summary()
+    alone = unpatched_fit(survey.folder / stars, survey.settings, seed=2**53).summary()
     row = table.loc["=1+1"]
     assert row.median_age_myr_lo == alone["median_age_myr"]["lo"]
     assert row.burst_1_time_myr == alone["bursts"][0]["time_myr"]["mode"]

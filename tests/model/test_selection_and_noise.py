@@ -178,7 +178,7 @@ def test_the_count_of_binaries_matches_systems_drawn_whole(slope):
     options = {"binary_fraction": 0.7, "mass_ratio_slope": slope, "time": (3000, 3001)}
     problem = prepare(table, settings, **options, bin_growth=0, bin_myr=10)
     population, rng = problem.cmd.population, np.random.default_rng(0)
-    grid, mags, _ = population.models.isochrone(3005, problem.cmd.values()["mh"])
+    grid, mags, *_ = population.models.isochrone(3005, problem.cmd.values()["mh"])
     ranks = (np.arange(2_000_000) + 0.5) / 2_000_000
     first = population.imf.mass_at(ranks * population.imf.above(0))
     second = first * rng.random(len(first)) ** (1 / (slope + 1)) * (rng.random(len(first)) < 0.7)

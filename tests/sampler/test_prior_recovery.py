@@ -7,7 +7,8 @@ from scipy import stats
 
 from sfhlab import Likelihood, Prior, compare_shapes
 from sfhlab.likelihood import Component, Nodes
-from sfhlab.sampler.chains import MOVE_SETS, Chains
+from sfhlab.sampler.chains import Chains
+from sfhlab.sampler.setup import MOVE_SETS
 
 EDGES = np.concatenate([np.arange(0, 20, 2.0), np.geomspace(20, 100, 15)])
 # Far from constant, so that star shares and mass fractions differ; q = n keeps the likelihood flat.

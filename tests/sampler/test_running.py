@@ -43,9 +43,9 @@ def test_one_core_gives_the_same_draws():
 def test_by_default_it_runs_until_converged():
     posterior = sample(LIKELIHOOD, Prior(), seed=1, max_draws=5000)
     assert posterior.stopped == "converged"
-    assert diagnostics.is_converged(diagnostics.diagnose(posterior))
+    assert diagnostics.is_converged(diagnostics.diagnose(posterior), diagnostics.FIXED)
     assert not diagnostics.is_converged(
-        diagnostics.diagnose(sample(LIKELIHOOD, Prior(), 500, 4, 1))
+        diagnostics.diagnose(sample(LIKELIHOOD, Prior(), 500, 4, 1)), diagnostics.FIXED
     )
 
 

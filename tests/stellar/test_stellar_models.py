@@ -93,13 +93,13 @@ def test_extinction_follows_the_law_and_the_star(tmp_path):
     from astropy import units
     from dust_extinction.parameter_averages import G23
 
-    mass, _, extinction = load_models(["Bessell_V", "Bessell_I"]).isochrone(100, 0)
-    cool, hot = (extinction[np.searchsorted(mass, m)] for m in (0.5, 4))
+    mass, _, extinction, _ = load_models(["Bessell_V", "Bessell_I"]).isochrone(100, 0)
+    cool, hot = (extinction[np.searchsorted(mass, m), :, 0] for m in (0.5, 4))
     assert hot == pytest.approx(G23(Rv=3.1)([5440, 7980] * units.AA), abs=0.015)
     assert (cool < hot - 0.005).all()
     (tmp_path / "curve").write_text("# Angstrom\n2165 0\n2175 1\n2185 0\n")
     own = {"isochrones": plain(tmp_path, "odd"), "filter_curves": {"odd": tmp_path / "curve"}}
-    bump = load_models(["odd"], rv=5, **own).isochrone(10)[2]
+    bump = load_models(["odd"], rv=5, **own).isochrone(10).extinction[..., 0]
     assert bump == pytest.approx(float(G23(Rv=5)(2175 * units.AA)), rel=0.01)
 
 

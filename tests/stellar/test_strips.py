@@ -42,7 +42,7 @@ def test_strips_are_contiguous_small_and_agree_at_shared_ages(models, mh):
     assert np.array_equal(*strips[0].mags) and strips[0].position([0, 2]).tolist() == [0, 0]
     for young, old in pairwise(strips):
         assert young.age_myr[1] == old.age_myr[0] < old.age_myr[1]
-        assert old.mags.shape == old.extinction.shape == (*old.mass.shape, 2)
+        assert old.mags.shape == old.extinction.shape[:-1] == (*old.mass.shape, 2)
         assert old.mass.shape[1] <= 700 and (np.diff(old.mass) >= 0).all()
         assert np.isfinite(old.mags).all() and (old.extinction > 0.3).all()
         assert young.mass[1, [0, -1]] == pytest.approx(old.mass[0, [0, -1]], rel=1e-12)

@@ -1,10 +1,9 @@
-"""Moves of what the bursts have in common: components' shares, alpha, the node and the shape."""
+"""Moves of what the bursts have in common: components' shares, alpha and the shape."""
 
 import numpy as np
 
-from sfhlab.sampler.random import below, chance, kick, pick, step_size, uniform
-from sfhlab.sampler.state import ALPHA, SHARE, STALE, Record, place
-from sfhlab.sampler.tables import Tables
+from sfhlab.sampler.random import below, kick, step_size
+from sfhlab.sampler.state import ALPHA, SHARE, STALE, Record
 from sfhlab.sampler.target import log_share_prior
 from sfhlab.support.jit import inline
 
@@ -27,19 +26,6 @@ def shift_share(setup: Record, chain: Record) -> float:
 def shift_alpha(chain: Record) -> float:
     chain.new.alpha *= np.exp(step_size(chain, ALPHA, 30.0) * kick(chain))
     return 0.0
-
-
-@inline
-def change_node(tables: Tables, chain: Record) -> float:
-    """Go to another node, and mostly rescale the ages by what that node needs."""
-    new, size, here = chain.new, len(tables.node), chain.new.node
-    new.node = pick(chain, tables.node_cdf[here], size)
-    step = tables.node[new.node, 1] - tables.node[here, 1] if uniform(chain) < 0.75 else 0.0
-    scale = np.exp(step)
-    for k in range(new.m):
-        place(new, k, new.time[k] * scale, new.width[k])
-    back = chance(tables.node_cdf[new.node], here, size)
-    return new.m * step + np.log(back / chance(tables.node_cdf[here], new.node, size))
 
 
 @inline

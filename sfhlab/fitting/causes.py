@@ -1,0 +1,136 @@
+"""Why does a fit fail? Try the usual mistakes on a coarse model, and name the one that helps most.
+
+Each mistake is a map of the plane of magnitude and first colour, which takes the stars to where
+they would be without it. The history is fitted afresh for each.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from sfhlab.fitting.prepare import Problem
+from sfhlab.model.ages import best_mixture
+from sfhlab.model.values import Values
+from sfhlab.photometry.axes import axis_matrix, cmd_basis
+from sfhlab.stellar.curves import known_curve
+from sfhlab.stellar.filters import KNOWN
+
+PIXEL = np.array([0.1, 0.04])  # mag
+MARGIN = np.array([4.0, 2.0])  # by which the images reach past the stars
+BLUR = 0.05  # mag, beside the errors
+MOST_STARS, ERAS = 1000, 24
+HELPS = 0.15  # the gain in log-likelihood a star that a mistake must bring to be named
+PRICE = 0.85  # the share of its gain that a mistake keeps for each number that is fitted to it
+NO_CAUSE = (
+    "no one change of distance, dust or columns mends it, so check the metallicity, the errors and "
+    "the completeness, and allow for field stars, binaries and patchy dust"
+)
+
+
+@dataclass(frozen=True)
+class Mistake:
+    words: str
+    numbers: int
+    shift: np.ndarray
+    matrix: np.ndarray
+
+
+def likeliest_cause(problem: Problem, values: Values) -> str:
+    """A clause that names the cause of a poor fit, and its remedy."""
+    cmd = problem.cmd
+    if len(cmd.catalog.axes) < 2:
+        return NO_CAUSE
+    values = replace(values, offsets=None)
+    plane = cmd_basis(cmd.catalog.axes)[1][:2]
+    stars = cmd.catalog.values[cmd.used] @ plane.T
+    stars = stars[:: len(stars) // MOST_STARS + 1]
+    lo, hi = np.quantile(stars, [0.002, 0.998], axis=0)
+    reddest = np.abs(stars[:, 1]).clip(0, 4).max()
+    origin = np.array([lo[0], -reddest]) - MARGIN
+    images = _images(problem, values, plane, origin, np.array([hi[0], reddest]) + MARGIN)
+    # The selection and the completeness stay with the stars, so they are sampled around them.
+    around = np.mgrid[lo[0] - 1 : hi[0] + 1 : PIXEL[0], lo[1] - 0.5 : hi[1] + 0.5 : PIXEL[1]]
+    around = around.reshape(2, -1).T
+    seen = _seen(problem, values, around)
+    around, seen, found = around[seen > 0], seen[seen > 0], _seen(problem, values, stars) + 1e-3
+    strays = np.full((1, len(stars)), 1 / max(len(seen), 1))
+
+    def fit(matrix: np.ndarray, shift: np.ndarray) -> float:
+        def density(points: np.ndarray) -> np.ndarray:
+            at = np.rint((points @ matrix.T + shift - origin) / PIXEL).astype(int)
+            return images[tuple(at.clip(0, np.array(images.shape[:2]) - 1).T)]
+
+        q, n = density(stars) * found[:, None], np.einsum("p,pj->j", seen, density(around))
+        return best_mixture(q, n, strays, np.ones(len(stars)), steps=20)[0] / len(stars)
+
+    as_given = fit(np.eye(2), np.zeros(2))
+    gains = [
+        ((fit(mistake.matrix, mistake.shift) - as_given) * PRICE**mistake.numbers, mistake.words)
+        for mistake in _mistakes(problem, values, plane)
+    ]
+    gain, words = max(gains)
+    return f"the likeliest cause is {words}" if gain > HELPS else NO_CAUSE
+
+
+def _images(
+    problem: Problem, values: Values, plane: np.ndarray, lo: np.ndarray, hi: np.ndarray
+) -> np.ndarray:
+    """The blurred stars of each era, as (magnitudes, colours, eras)."""
+    cmd, (youngest, oldest) = problem.cmd, problem.cmd.population.models.age_range_myr
+    edges = np.append(
+        youngest, np.geomspace(max(youngest, 5), oldest, ERAS + 1)[1:].clip(youngest + 1e-3)
+    )
+
+    def cell_size(corner: np.ndarray, _: np.ndarray) -> np.ndarray:
+        return 0.07 * (corner @ plane[0] < hi[0])
+
+    blobs = cmd.population.at(values).partial_cmds(np.unique(edges), cell_size, 0)
+    shape = ((hi - lo) / PIXEL).astype(int) + 2
+    images = np.zeros((*shape, ERAS), np.float32)
+    at = np.rint((blobs.mean @ plane.T - lo) / PIXEL).astype(int)
+    inside = ((at >= 0) & (at < shape)).all(axis=1)
+    np.add.at(images, (*at[inside].T, blobs.bin[inside]), blobs.weight[inside])
+    error = np.median(cmd.survey.least_error(cmd.rows.values)) * np.linalg.norm(plane, axis=1)
+    images = ndimage.gaussian_filter(images, (*(np.hypot(error, BLUR) / PIXEL), 0))
+    images[[0, -1]] = images[:, [0, -1]] = 0
+    return images
+
+
+def _seen(problem: Problem, values: Values, points: np.ndarray) -> np.ndarray:
+    """The chance that a star here is in the sample, with any further colours at their medians."""
+    cmd, survey = problem.cmd, problem.cmd.survey
+    basis = cmd_basis(cmd.catalog.axes)[1]
+    further = np.tile(np.median(cmd.rows.values @ basis[2:].T, axis=0), (len(points), 1))
+    position = np.column_stack([points, further]) @ np.linalg.inv(basis).T
+    chance = survey.selection.contains(position) * survey.completeness(position, values)
+    return chance if survey.response is None else chance * survey.response.completeness(position)
+
+
+def _mistakes(problem: Problem, values: Values, plane: np.ndarray) -> Iterator[Mistake]:
+    models, same = problem.cmd.population.models, np.eye(2)
+    from_filters = plane @ axis_matrix(problem.cmd.catalog.axes, models.filters)
+    for step in (*np.arange(-3, -0.25, 0.2), *np.arange(0.4, 3.1, 0.2)):
+        words = f"the distance: a modulus near {values.distance_modulus + step:.1f} fits better"
+        yield Mistake(words, 1, np.array([-step, 0]), same)
+    dust = from_filters @ models.typical_extinction
+    for av in np.arange(0, values.av + 3, 0.15):
+        if abs(av - values.av) > 0.2:
+            words = f"the extinction: an A_V near {av:.1f} fits better"
+            yield Mistake(words, 1, (values.av - av) * dust, same)
+    swapped = "swapped columns: the stars fit better with their colour reversed"
+    yield Mistake(swapped, 0, np.zeros(2), np.array([[1.0, 0], [0, -1]]))
+    yield Mistake(swapped, 0, np.zeros(2), np.array([[1.0, -1], [0, -1]]))
+    if all(name in KNOWN for name in models.filters):
+        to_ab = from_filters @ [known_curve(name).to_ab() for name in models.filters]
+        for sign, system in ((-1, "ab"), (1, "vega")):
+            used = {problem.settings.system or KNOWN[name].system for name in models.filters}
+            if used != {system}:
+                words = f"the magnitude system: the stars fit better with --system {system}"
+                yield Mistake(words, 0, sign * to_ab, same)
+    # Another filter mostly stretches the colour, which is zero for the same hot stars in Vega.
+    for stretch in (0.5, 0.6, 0.7, 0.8, 1.25, 1.45, 1.7, 2.0):
+        words = f"a wrong filter: the stars' colours are about {1 / stretch:.1f} times the models'"
+        for tilt in (-0.3, 0, 0.3):
+            yield Mistake(words, 2, np.zeros(2), np.array([[1.0, tilt], [0, stretch]]))

@@ -1,0 +1,145 @@
+"""q and n at any theta: what the likelihood asks of the lattice."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sfhlab.model.cmd import CMD
+from sfhlab.model.imperfection import KELVIN, scatter_variance
+from sfhlab.model.moving.instrument import LANES, Blocks, Instrument, tabulate
+from sfhlab.model.moving.lattice import KINDS, LOG_MASSES, Lattice, build_lattice
+from sfhlab.model.moving.shine import Motion, Scratch
+from sfhlab.model.moving.sums import Links, every_age, one_history
+from sfhlab.model.moving.tiles import TILE
+from sfhlab.model.population import primary_share
+from sfhlab.model.values import Values
+from sfhlab.photometry.axes import cmd_basis
+from sfhlab.stellar import dust_weights
+
+
+@dataclass(frozen=True, eq=False)
+class MovingModel:
+    """All that is built once. `extras` gives the components' densities at some values."""
+
+    cmd: CMD
+    lattice: Lattice
+    instrument: Instrument
+    blocks: Blocks
+    origin: np.ndarray
+    extras: Callable[[Values], np.ndarray]
+
+    @classmethod
+    def build(cls, cmd: CMD, edges: np.ndarray) -> "MovingModel":
+        lattice = build_lattice(cmd, edges)
+        tables = tabulate(
+            cmd.survey,
+            cmd.rows,
+            cmd_basis(cmd.catalog.axes)[1],
+            "completeness_limit" in cmd.unknowns.parameters,
+        )
+        return cls(cmd, lattice, *tables, cmd.extras_by_dust())
+
+    def bins(self, edges: np.ndarray) -> slice:
+        """Where these age bins are among the model's."""
+        return slice(*self.lattice.edges.searchsorted(edges[[0, -1]]).tolist())
+
+
+class LatticeEvaluator:
+    """A `likelihood.Evaluator` of a slice of the model's age bins, with its own scratch space."""
+
+    def __init__(self, model: MovingModel, bins: slice) -> None:
+        self.model, self.bins = model, bins
+        lattice, population = model.lattice, model.cmd.population
+        size, sites, rows = len(population.axes), len(lattice.sites), len(model.cmd.rows.values)
+        self.further = np.array([not axis.is_colour for axis in population.axes], float)
+        self.reference_dust = dust_weights(lattice.reference.av)
+        self.mass_by_log = population.imf.density(np.exp(LOG_MASSES)) * np.exp(2 * LOG_MASSES)
+        self.mass_by_log /= self.mass_by_log.sum()
+        self.scratch = Scratch(
+            line=np.zeros((4, size)),
+            box=np.zeros((4, size)),
+            cov=np.zeros((size, size)),
+            limits=np.zeros((2, len(model.instrument.directions))),
+            lanes=np.zeros((size + 2, size, LANES), np.float32),
+            touched=np.zeros(2, np.int64),
+        )
+        self.out = np.zeros(model.blocks.row.shape, np.float32)
+        self.place = np.argsort(model.blocks.row, axis=None)[-rows:]  # of each row in `out`
+        self.weight = np.zeros(sites, np.float32)
+        self.masses = np.zeros((lattice.tiles.starts.shape[-1] - 1, TILE), np.float32)
+        self.first = bins.start // TILE
+        self.q = np.zeros((-(-bins.stop // TILE) * TILE - self.first * TILE, rows + 1), np.float32)
+        self.links = self._links(max(64 * sites, 4 * self.out.size))
+
+    def _links(self, room: int) -> Links:
+        sites = len(self.weight)
+        return Links(
+            span=np.zeros((sites, 2), np.int32),
+            row=np.zeros(room, np.int32),
+            density=np.zeros(room, np.float32),
+            selected=np.zeros(sites, np.float32),
+            stars=np.zeros((sites, TILE), np.float32),
+            listed=np.zeros(sites, bool),
+            queue=np.zeros(sites + 1, np.int32),
+            sums=np.zeros((self.q.shape[1], TILE), np.float32),
+        )
+
+    def _factors(self, values: Values) -> np.ndarray:
+        """The share of each layer of metallicity, times that of each kind of star."""
+        layers, pairs = self.model.lattice.layers, values.binary_fraction
+        kinds = np.array([1 - pairs, pairs, values.stragglers])
+        kinds *= primary_share(pairs, self.model.cmd.population.mass_ratio_slope)
+        factors = np.zeros((len(layers), len(KINDS)), np.float32)
+        if len(layers) == 1 or values.mh is None:
+            factors[0] = kinds
+        else:
+            k = min(max(int(layers.searchsorted(values.mh)) - 1, 0), len(layers) - 2)
+            richer = (values.mh - layers[k]) / (layers[k + 1] - layers[k])
+            factors[k], factors[k + 1] = (1 - richer) * kinds, richer * kinds
+        return factors
+
+    def _motion(self, values: Values) -> Motion:
+        model = self.model
+        shift = np.empty((len(KELVIN), len(self.further) + 1))
+        moved = values.distance_modulus - model.lattice.reference.distance_modulus
+        shift[:, :-1] = moved * self.further - model.origin
+        shift[:, -1] = scatter_variance(values.scatter, values.cool_scatter)
+        if values.offsets is not None:
+            shift[:, :-1] += values.offsets
+        dust = dust_weights([values.av, values.av + values.differential_av])
+        dust[1] -= dust[0]
+        dust[0] -= self.reference_dust
+        limit = np.inf if values.completeness_limit is None else values.completeness_limit
+        sigmoid = np.array([limit, values.completeness_scale])
+        return Motion(shift, dust, values.depth_mag * self.further, sigmoid, model.lattice.spread)
+
+    def _arguments(self, values: Values) -> tuple[Any, ...]:
+        """Those that both sums start with."""
+        model, tilt = self.model, np.exp(-values.imf_tilt * LOG_MASSES)
+        tilt = (tilt / (tilt @ self.mass_by_log)).astype(np.float32)
+        return (
+            (0,) * len(self.further), model.lattice.sites, model.lattice.tiles,
+            self._factors(values), tilt, self._motion(values),
+            model.instrument, model.blocks, self.scratch,
+        )  # fmt: skip
+
+    def by_age(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.at(self.model.cmd.unknowns.at(theta))
+
+    def at(self, values: Values) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As `by_age`, for values that need not be in the prior."""
+        while True:
+            self.out[:], self.links.selected[:] = 0, -1
+            if every_age(*self._arguments(values), self.links, self.out, self.first, self.q):
+                break
+            self.links = self._links(2 * len(self.links.row))
+        q = self.q[self.bins.start - self.first * TILE : self.bins.stop - self.first * TILE]
+        return q[:, :-1], q[:, -1].astype(float), self.model.extras(values)
+
+    def under(self, theta: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+        values = self.model.cmd.unknowns.at(theta)
+        self.out[:], self.masses.ravel()[self.bins] = 0, masses
+        n = one_history(*self._arguments(values), self.masses, self.weight, self.out)
+        return self.out.take(self.place), n, self.model.extras(values)

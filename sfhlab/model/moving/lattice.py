@@ -1,0 +1,176 @@
+"""Every age, metallicity and kind of star, as weights on one lattice of sites in the CMD.
+
+Distance, dust and the models' error move the sites. Metallicity, binaries, stragglers and the
+IMF's tilt only change their weights.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from sfhlab.model.cmd import CMD
+from sfhlab.model.imperfection import knot_position
+from sfhlab.model.moving.resolution import resolution, thinned
+from sfhlab.model.moving.tiles import TILE, Sites, Tiles, share_out
+from sfhlab.model.population import CellSize, Stars
+from sfhlab.model.values import Values
+from sfhlab.parameters import Parameter
+from sfhlab.stellar import Strip, dust_weights
+from sfhlab.stellar.imf import LIMITS
+from sfhlab.support.errors import InputError
+from sfhlab.support.files import cores
+
+SINGLES, PAIRS, STRAGGLERS = KINDS = range(3)
+STRETCH = 1.13  # of the spacing over the resolution, which makes it at most 1.36 standard errors
+MH_STEP, MOST_LAYERS = 0.06, 16  # dex; the step is twice that where the models have an error
+MOST_SITES = 1 << 19
+LOG_MASSES = np.linspace(np.log(LIMITS[0]), np.log(LIMITS[1]), 256)
+STRAGGLER_MASSES = (1.1, 2.0)  # times that of the stars that are dying
+STRAGGLER_AGES = (400.0, 1000.0)  # Myr: there are none before the first, and all from the second
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """`sites` has a row of spacing, position at `reference`, extinctions (knots, axes), and place
+    among the knots of temperature. The `starts` of the tiles are (layers, kinds, blocks + 1), and
+    their `log_mass` is an index into `LOG_MASSES`.
+    """
+
+    sites: np.ndarray
+    tiles: Tiles
+    layers: np.ndarray  # [M/H]
+    reference: Values
+    spread: int
+    edges: np.ndarray
+
+
+def build_lattice(cmd: CMD, edges: np.ndarray) -> Lattice:
+    """The model of all that the priors can bring inside the cuts."""
+    population, unknowns, stars = cmd.population, cmd.unknowns, cmd.used.sum()
+    central, given = unknowns.at(), unknowns.parameters
+    reference = Values(central.distance_modulus, central.av, central.mh)
+    layers = _metallicities(given.get("mh"), MH_STEP * (2 if unknowns.model_error else 1))
+    cell_size, size = resolution(cmd, reference), len(population.axes)
+    spread = min(size, 2) if size <= 3 else 0  # with more axes, sharing would make too many sites
+    sites = Sites(
+        keys=np.zeros(2 * MOST_SITES, np.int64),
+        numbers=np.full(2 * MOST_SITES, -1, np.int32),
+        sums=np.zeros((MOST_SITES, 3 + size * (1 + len(dust_weights(0))))),
+        latest=np.zeros(MOST_SITES, np.int64),
+        used=np.zeros(2, np.int64),
+    )
+
+    def integrated(mh: float) -> tuple[list[Strip], list[tuple[np.ndarray, ...]]]:
+        values = replace(reference, mh=None if np.isnan(mh) else mh)
+        strips = thinned(population.at(values), edges, cell_size)
+        fractions = [0.0, 1.0] if given["binary_fraction"].hi else [0.0]
+        kinds = [population.at(replace(values, binary_fraction=f)) for f in fractions]
+        return strips, [_blobs(kind, strips, edges, cell_size, stars) for kind in kinds]
+
+    sets, nothing = [], _no_tiles(0, edges)
+    with ThreadPoolExecutor(cores()) as pool:
+        for strips, kinds in pool.map(integrated, layers):
+            singles, *pairs = (_shared(blobs, size, spread, sites, edges) for blobs in kinds)
+            sets += [singles, pairs[0] if pairs else nothing]
+            sets += [_stragglers(singles, strips, edges) if given["stragglers"].hi else nothing]
+    sums = sites.sums[: sites.used[0]]
+    table = (sums[:, 1:] / np.maximum(sums[:, :1], 1e-300)).astype(np.float32)
+    return Lattice(table, _joined(sets, len(layers)), layers, reference, spread, edges)
+
+
+def _metallicities(mh: Parameter | None, step: float) -> np.ndarray:
+    """Layers close enough to be mixed. They thin out in the tails of a Gaussian prior."""
+    if mh is None or not mh.free:
+        return np.array([np.nan if mh is None else mh.mean])
+    fine = np.linspace(mh.lo, mh.hi, 200)
+    density = np.where(np.abs(fine - mh.mean) < 2.5 * mh.sd, 1, 0.4) / step
+    count = np.append(0, np.cumsum(density[1:] * np.diff(fine)))
+    steps = min(int(np.ceil(count[-1])), MOST_LAYERS - 1)
+    return np.interp(np.linspace(0, count[-1], steps + 1), count, fine)
+
+
+def _blobs(
+    stars: Stars, strips: list[Strip], edges: np.ndarray, cell_size: CellSize, count: float
+) -> tuple[np.ndarray, ...]:
+    """The first arguments of `share_out`, per unit mass of primaries."""
+    extinction = np.concatenate([strip.extinction.mean(axis=0) for strip in strips])
+    log_te = np.concatenate([strip.log_te.mean(axis=0) for strip in strips])
+    log_mass = np.concatenate([np.log(strip.mass).mean(axis=0) for strip in strips])
+    on_axes = stars.to_axes(extinction.transpose(0, 2, 1)).reshape(len(log_te), -1)
+    traits = np.column_stack([on_axes, knot_position(log_te), log_mass])
+    blobs, traits, cell = stars.integrate(strips, edges, cell_size, count, traits)
+    # Rare phases come in large pieces, which go to a lattice coarse enough to join them up.
+    length = np.sqrt(12 * np.einsum("naa->na", blobs.cov).max(axis=1).clip(0))
+    doublings = np.ceil(np.log2(np.maximum(length.clip(0, 2) / (2 * cell), 1)))
+    rows = np.column_stack([STRETCH * cell.round(6) * 2**doublings, blobs.mean, traits[:, :-1]])
+    return blobs.weight / stars.primary_share, blobs.bin, traits[:, -1].copy(), rows
+
+
+def _no_tiles(room: int, edges: np.ndarray) -> Tiles:
+    blocks = -(-(len(edges) - 1) // TILE)
+    stars = np.zeros((room, TILE), np.float32)
+    return Tiles(np.zeros(room, np.int32), np.zeros(room), stars, np.zeros(blocks + 1, np.int64))
+
+
+def _shared(
+    blobs: tuple[np.ndarray, ...], size: int, spread: int, sites: Sites, edges: np.ndarray
+) -> Tiles:
+    tiles = _no_tiles(3**spread * len(blobs[0]), edges)
+    sites.latest[:], sites.used[1] = -1, 0
+    share_out(*blobs, size, spread, sites, tiles)
+    if sites.used[0] + 9 > MOST_SITES:
+        raise InputError(
+            f"With free parameters the model needs over {MOST_SITES:,} sites at these errors. "
+            "Raise error_floor, use fewer axes, narrow the cuts or the ages, or fix everything "
+            "and set model_error to 0."
+        )
+    site, log_mass, stars = (array[: sites.used[1]].copy() for array in tiles[:3])
+    return Tiles(site, log_mass / (stars.sum(axis=1) + 1e-300), stars, tiles.starts)
+
+
+def _stragglers(singles: Tiles, strips: list[Strip], edges: np.ndarray) -> Tiles:
+    """Rejuvenated stars: those of a steady rate since each age that are too heavy to be that old.
+
+    The rate forms as much mass as the burst itself, which gives about as many stragglers as there
+    are stars within a fifth of the turn-off mass.
+    """
+    blocks, ages = len(singles.starts) - 1, (edges[1:] + edges[:-1]) / 2
+    known = np.array([(strip.age_myr[1], strip.mass[1, -1]) for strip in strips])
+    dying = np.interp(np.log(ages), *np.log(known).T)
+    lo, hi = dying + np.log(STRAGGLER_MASSES)[:, None]
+    allowed = (LOG_MASSES[:, None] > lo) & (LOG_MASSES[:, None] < hi)
+    rate = np.interp(np.log(ages), np.log(STRAGGLER_AGES), [0, 1]) / ages
+    padding = (0, blocks * TILE - len(ages))
+    rates = np.pad(allowed * rate, ((0, 0), padding)).astype(np.float32)
+    spans = np.pad(np.diff(edges), padding).reshape(blocks, TILE)
+    formed = (singles.stars * np.repeat(spans, np.diff(singles.starts), axis=0)).sum(axis=1)
+    mass = _mass_index(singles.log_mass)
+    wanted = rates.sum(axis=1)[mass] > 0
+    site, row = np.unique(singles.site[wanted], return_inverse=True)
+    entries = formed[wanted].astype(np.float32), (row, mass[wanted])
+    by_mass = sparse.csr_array(entries, shape=(len(site), len(LOG_MASSES)))
+    stars = (by_mass @ rates).reshape(len(site), blocks, TILE)
+    block, row = np.nonzero(stars.any(axis=2).T)
+    typical = np.pad((lo + hi) / 2, padding, mode="edge")[TILE * block + TILE // 2]
+    starts = np.searchsorted(block, np.arange(blocks + 1))
+    return Tiles(site[row], typical, stars[row, block], starts)
+
+
+def _mass_index(log_mass: np.ndarray) -> np.ndarray:
+    position = (log_mass - LOG_MASSES[0]) / (LOG_MASSES[1] - LOG_MASSES[0])
+    return np.rint(position).clip(0, len(LOG_MASSES) - 1).astype(np.uint8)
+
+
+def _joined(sets: list[Tiles], layers: int) -> Tiles:
+    before = np.cumsum([0, *(len(tiles.site) for tiles in sets[:-1])])
+    starts = np.array([tiles.starts for tiles in sets]) + before[:, None]
+    stars = np.concatenate([tiles.stars for tiles in sets])
+    stars[stars < 1e-20] = 0  # whose products would be subnormal and slow
+    return Tiles(
+        np.concatenate([tiles.site for tiles in sets]),
+        np.concatenate([_mass_index(tiles.log_mass) for tiles in sets]),
+        stars,
+        starts.reshape(layers, len(KINDS), -1),
+    )

@@ -1,0 +1,86 @@
+"""How finely each part of a moving model is needed.
+
+A part that no theta can bring near a star only counts towards n, and can be coarse.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from sfhlab.model.cmd import CMD
+from sfhlab.model.population import CellSize, Stars
+from sfhlab.model.values import Values
+from sfhlab.photometry.axes import cmd_basis
+from sfhlab.stellar import Strip
+
+COARSENESS = 1.2  # standard errors
+FINEST, REMOTE = 0.0125, 0.2  # mag: the least cell, and the cell far from every star
+PIXEL, NEAR = 0.05, 0.15  # mag: of the map of where stars can be, and its margin
+
+
+def resolution(cmd: CMD, reference: Values) -> CellSize:
+    """The cell size for parts of the model at `reference`, wherever the priors can move them."""
+    given, stars = cmd.unknowns.parameters, cmd.population.at(reference)
+    further, dust = stars.matrix.sum(axis=1), stars.to_axes(stars.models.typical_extinction)
+    depth = 3 * replace(reference, depth_pc=given["depth_pc"].hi).depth_mag
+    distance = np.array(
+        [given["distance_modulus"].lo - depth, given["distance_modulus"].hi + depth]
+    )
+    av = np.array([given["av"].lo, given["av"].hi + given["differential_av"].hi])
+    moves = [
+        np.outer(distance - reference.distance_modulus, further),
+        np.outer(1.15 * (av - reference.av), dust),  # hot stars are dimmed more than typical ones
+    ]
+    least, most = (sum(bound(move, axis=0) for move in moves) for bound in (np.min, np.max))
+    plane = np.vstack([cmd_basis(stars.axes)[1], 0 * further])[:2]
+    origin, counts = _reachable(cmd.rows.values @ plane.T, [move @ plane.T for move in moves])
+    survey = replace(cmd.survey, coarseness=COARSENESS)
+
+    def cell_size(lo: np.ndarray, hi: np.ndarray) -> np.ndarray:
+        size = survey.cell_size(lo + least, hi + most)
+        centre = np.einsum("na,pa->np", (lo + hi) / 2, plane) - origin
+        half = np.einsum("na,pa->np", (hi - lo) / 2, np.abs(plane)) + 3 * size[:, None]
+        top = np.array(counts.shape) - 1
+        (a, b), (c, d) = (
+            np.clip(end / PIXEL, 0, top).astype(int).T
+            for end in (centre - half, centre + half + PIXEL)
+        )
+        near = counts[c, d] - counts[a, d] - counts[c, b] + counts[a, b] > 0
+        return np.where(size > 0, np.maximum(size, np.where(near, FINEST, REMOTE)), 0)
+
+    return cell_size
+
+
+def _reachable(stars: np.ndarray, moves: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The origin and running sums of a map of what some move brings near the (stars, 2)."""
+    reach = np.abs(moves).max(axis=1).sum(axis=0) + NEAR + PIXEL
+    origin = stars.min(axis=0) - reach
+    pixels = ((stars - origin) / PIXEL).astype(int)
+    near: np.ndarray = np.zeros(pixels.max(axis=0) + (reach / PIXEL).astype(int) + 2, bool)
+    near[tuple(pixels.T)] = True
+    for first, last in moves:
+        steps = np.linspace(first, last, int(np.abs(last - first).max() / PIXEL) + 2) / PIXEL
+        near = np.any([np.roll(near, -step, (0, 1)) for step in np.rint(steps).astype(int)], axis=0)
+    near = ndimage.maximum_filter(near, 2 * round(NEAR / PIXEL) + 1)
+    return origin, np.pad(near.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
+
+
+def thinned(stars: Stars, edges: np.ndarray, cell_size: CellSize) -> list[Strip]:
+    """The strips, with runs of steps much shorter than a cell made into one."""
+    strips = stars.strips(edges)
+    mags, extinction = (
+        np.concatenate([getattr(s, k) for s in strips], 1) for k in ("mags", "extinction")
+    )
+    position = stars.to_axes(stars.apparent(mags, extinction))
+    lo, hi = position.min(axis=0), position.max(axis=0)
+    cell = cell_size(np.minimum(lo[:-1], lo[1:]), np.maximum(hi[:-1], hi[1:]))
+    steps = np.abs(np.diff(position, axis=1)).max(axis=(0, 2)) / np.where(cell > 0, cell, REMOTE)
+    keep = np.append(True, np.diff(np.floor(np.append(0, steps.cumsum()))) > 0)
+    keep[:-1] |= steps > 0.7
+    ends = np.cumsum([strip.mass.shape[1] for strip in strips])
+    keep[ends - 1] = keep[ends[:-1]] = True
+    return [
+        Strip(s.age_myr, s.mass[:, k], s.mags[:, k], s.extinction[:, k], s.log_te[:, k])
+        for s, k in zip(strips, np.split(keep, ends[:-1]), strict=True)
+    ]

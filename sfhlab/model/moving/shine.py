@@ -1,0 +1,276 @@
+"""One site, compiled: move it by theta, measure it, select it, and add its density to the rows.
+
+`axes` is a tuple with one entry for each axis, so that their number is known to the compiler.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sfhlab.model.density import apart, bell, on_any_axes, on_two_axes
+from sfhlab.model.moving.instrument import LOOKUP, Blocks, Instrument
+from sfhlab.stellar.dust import KNOTS
+from sfhlab.support.jit import inline
+
+REACH = 4.5  # standard deviations
+NARROWEST = 0.3  # the least variance of a site, in squared spacings: any less would show them
+_DUST = len(KNOTS)
+Axes = tuple[int, ...]
+
+
+class Motion(NamedTuple):
+    """What theta does to the sites."""
+
+    shift: np.ndarray  # (knots of temperature, D + 1): the step on each axis, and added variance
+    dust: np.ndarray  # (2, knots of A_V): weights for the least dust, and from there to the most
+    depth: np.ndarray  # (D,): one standard deviation along the line of sight
+    sigmoid: np.ndarray  # the limit and scale of the completeness; an infinite limit for none
+    spread: int  # the axes on which the lattice has added variance
+
+
+class Scratch(NamedTuple):
+    line: np.ndarray  # (4, D): a site's start and its run of dust; a piece's centre and run
+    box: np.ndarray  # (4, D), as `density` has it
+    cov: np.ndarray
+    limits: np.ndarray  # (2, limits): a piece's centre and spread along each
+    lanes: np.ndarray  # for `on_any_axes`
+    touched: np.ndarray  # the first block written to, and one past the last
+
+
+@inline
+def _normal_below(x: float) -> float:
+    """The normal distribution function, as a logistic that is good to 1.4e-4."""
+    if abs(x) > 4.5:
+        return 1.0 if x > 0 else 0.0
+    return 1.0 / (1.0 + np.exp(-x * (1.5976 + 0.070566 * x * x)))
+
+
+@inline
+def _lane_below(x: Any) -> Any:
+    """The same, in a form that vectorises."""
+    x = np.minimum(np.maximum(x, np.float32(-5.0)), np.float32(5.0))
+    twice = x * (np.float32(3.1952) + np.float32(0.141132) * x * x)
+    return np.float32(1.0) / (np.float32(1.0) + bell(twice))
+
+
+@inline
+def _streak(weight: Any, scratch: Scratch, stars: np.ndarray, out: np.ndarray) -> None:
+    """As `on_two_axes`, for a Gaussian that is spread evenly along the piece's run of dust."""
+    line, cov, box = scratch.line, scratch.cov, scratch.box
+    x0, y0, u, v = np.float32(line[2, 0]), np.float32(line[2, 1]), line[3, 0], line[3, 1]
+    u, v, xy = np.float32(u), np.float32(v), np.float32(cov[0, 1])
+    xx, yy = np.float32(cov[0, 0]), np.float32(cov[1, 1])
+    nx, ny = np.float32(box[3, 0]), np.float32(box[3, 1])
+    for i in range(len(out)):
+        x, y = stars[0, 0, i] - x0, stars[0, 1, i] - y0
+        a, b = xx + nx * stars[1, 0, i] + stars[2, 0, i], yy + ny * stars[1, 1, i] + stars[2, 1, i]
+        p, q = b * u - xy * v, a * v - xy * u
+        inverse = np.float32(1.0) / np.sqrt(p * u + q * v)
+        scale = inverse / np.sqrt(a * b - xy * xy)
+        along, half = abs(p * x + q * y) * scale, np.float32(0.5) * (p * u + q * v) * scale
+        across = (x * v - y * u) * inverse
+        inside = _lane_below(half - along) - _lane_below(-half - along)
+        out[i] += weight * np.float32(2.5066283) * inverse * bell(across * across) * inside
+
+
+@inline
+def _selected(axes: Axes, instrument: Instrument, scratch: Scratch) -> float:
+    """The chance that a star of the piece passes the cuts, taking the limits as independent."""
+    line, limits, sharp = scratch.line, scratch.limits, instrument.cut_model
+    for k in range(len(instrument.directions)):
+        centre, run, variance = 0.0, 0.0, 1e-4 if sharp else 0.0
+        for a in range(len(axes)):
+            weight = instrument.directions[k, a]
+            centre, run = centre + weight * line[2, a], run + weight * line[3, a]
+            if weight and not sharp:
+                variance += weight * weight * scratch.box[3, a] * instrument.usual_scale[a]
+                for b in range(len(axes)):
+                    variance += weight * instrument.directions[k, b] * scratch.cov[a, b]
+        limits[0, k], limits[1, k] = centre, max(variance + run * run / 12.0, 1e-8)
+    total = 0.0
+    for n in range(len(instrument.signs)):
+        chance = instrument.signs[n]
+        for k in range(len(instrument.directions)):
+            lo, hi = (
+                instrument.boxes[n, 0, k] - limits[0, k],
+                instrument.boxes[n, 1, k] - limits[0, k],
+            )
+            if min(lo * lo, hi * hi) > 20.0 * limits[1, k]:
+                chance *= lo < 0 < hi
+            else:
+                error = np.sqrt(limits[1, k])
+                chance *= _normal_below(hi / error) - _normal_below(lo / error)
+        total += chance
+    return total
+
+
+@inline
+def _add(
+    axes: Axes, weight: float, streak: bool, blocks: Blocks, scratch: Scratch, out: np.ndarray
+) -> None:
+    """Add the piece's density to the blocks of rows that it reaches."""
+    box, line, along = scratch.box, scratch.line, blocks.axis
+    for a in range(len(axes)):
+        half = 0.5 * abs(line[3, a]) if streak else 0.0
+        box[0, a], box[1, a], box[2, a] = half - line[2, a], line[2, a] + half, scratch.cov[a, a]
+    reach = REACH * np.sqrt(box[2, along] + box[3, along] * blocks.widest[0] + blocks.widest[1])
+    top = len(blocks.between) - 1.0
+    lo = int(min(max((-box[0, along] - reach - blocks.start) / LOOKUP, 0.0), top))
+    hi = int(min(max((box[1, along] + reach - blocks.start) / LOOKUP, 0.0), top))
+    height = np.float32(weight * (2 * np.pi) ** (-0.5 * len(axes)))
+    for block in range(blocks.between[lo, 0], blocks.between[hi, 1]):
+        if apart(box, blocks.bounds[block], REACH):
+            continue
+        scratch.touched[0] = min(scratch.touched[0], block)
+        scratch.touched[1] = max(scratch.touched[1], block + 1)
+        if len(axes) != 2:
+            on_any_axes(height, box, scratch.cov, blocks.data[block], scratch.lanes, out[block])
+        elif streak:
+            _streak(height, scratch, blocks.data[block], out[block])
+        else:
+            on_two_axes(height, box, scratch.cov, blocks.data[block], out[block])
+
+
+@inline
+def _place(axes: Axes, site: np.ndarray, motion: Motion, line: np.ndarray) -> tuple[float, float]:
+    """Set the site's start and run of dust. Returns its added variance and the run's length."""
+    size, length = len(axes), 0.0
+    knot = min(int(site[-1]), len(motion.shift) - 2)
+    warmer = site[-1] - knot
+    for a in range(size):
+        start, run = site[1 + a] + motion.shift[knot, a], 0.0
+        start += warmer * (motion.shift[knot + 1, a] - motion.shift[knot, a])
+        for k in range(_DUST):
+            start += motion.dust[0, k] * site[1 + (1 + k) * size + a]
+            run += motion.dust[1, k] * site[1 + (1 + k) * size + a]
+        line[0, a], line[1, a], length = start, run, length + run * run
+    variance = (1 - warmer) * motion.shift[knot, size] + warmer * motion.shift[knot + 1, size]
+    return variance, np.sqrt(length)
+
+
+@inline
+def _look_up(axes: Axes, instrument: Instrument, line: np.ndarray) -> tuple[Any, Any, float]:
+    """The piece's step of magnitude and nearest colour in the tables, and how far past it is."""
+    shape, size = instrument.table.shape, len(axes)
+    x, y = instrument.plane[0, size], instrument.plane[1, size]
+    for a in range(size):
+        x += instrument.plane[0, a] * line[2, a]
+        y += instrument.plane[1, a] * line[2, a]
+    x, y = min(max(x, 0.0), shape[0] - 1.001), min(max(y + 0.5, 0.0), shape[1] - 1.0)
+    return np.uint32(x), np.uint32(y), x - np.uint32(x)
+
+
+@inline
+def _sigmoid(axes: Axes, motion: Motion, instrument: Instrument, line: np.ndarray) -> float:
+    if motion.sigmoid[0] == np.inf:
+        return 1.0
+    magnitude = instrument.magnitude[len(axes)]
+    for a in range(len(axes)):
+        magnitude += instrument.magnitude[a] * line[2, a]
+    return 1.0 / (1.0 + np.exp(min((magnitude - motion.sigmoid[0]) / motion.sigmoid[1], 40.0)))
+
+
+@inline
+def _plainly_selected(axes: Axes, instrument: Instrument, line: np.ndarray, reach: float) -> float:
+    """1 or 0 if no edge of the cuts is within `reach` of the piece's centre, and otherwise -1."""
+    total = 0.0
+    for n in range(len(instrument.signs)):
+        inside = instrument.signs[n]
+        for k in range(len(instrument.directions)):
+            centre, length = 0.0, 0.0
+            for a in range(len(axes)):
+                centre += instrument.directions[k, a] * line[2, a]
+                length += instrument.directions[k, a] ** 2
+            gap = min(centre - instrument.boxes[n, 0, k], instrument.boxes[n, 1, k] - centre)
+            if gap * gap < reach * reach * length:
+                return -1.0
+            inside *= gap > 0
+        total += inside
+    return total
+
+
+@inline
+def _measure(
+    axes: Axes, spacing: float, variance: float, motion: Motion, local: np.ndarray, scratch: Scratch
+) -> float:
+    """Give the piece the bias, covariance and noise of `local`. Returns its least variance."""
+    size, added = len(axes), 0.25 * spacing * spacing
+    least = local[1] + variance - (added if motion.spread else 0.0)
+    widening = max(NARROWEST * spacing * spacing - least, 0.0)
+    for a in range(size):
+        scratch.line[2, a] += local[2 + a]
+        scratch.box[3, a] = local[2 + size * (1 + size) + a]
+        for b in range(size):
+            scratch.cov[a, b] = local[2 + size * (1 + a) + b] + motion.depth[a] * motion.depth[b]
+        scratch.cov[a, a] += variance + widening - (added if a < motion.spread else 0.0)
+    return least + widening
+
+
+@inline
+def _add_piece(
+    axes: Axes, weight: float, least: float, blocks: Blocks, scratch: Scratch, out: np.ndarray
+) -> None:
+    """A long run of dust is a streak on two axes, and otherwise a row of Gaussians."""
+    line, length = scratch.line, 0.0
+    for a in range(len(axes)):
+        length += line[3, a] ** 2
+    streak = len(axes) == 2 and length > 4.0 * least
+    parts = 1 if len(axes) == 2 else int(np.sqrt(length / (4.0 * least))) + 1
+    if not streak:
+        for a in range(len(axes)):
+            line[2, a] -= 0.5 * line[3, a] * (1.0 - 1.0 / parts)
+            for b in range(len(axes)):
+                scratch.cov[a, b] += line[3, a] * line[3, b] / (12.0 * parts * parts)
+    for _ in range(parts):
+        _add(axes, weight / parts, streak, blocks, scratch, out)
+        for a in range(len(axes)):
+            line[2, a] += line[3, a] / parts
+
+
+@inline
+def _centre(axes: Axes, line: np.ndarray, piece: int) -> None:
+    for a in range(len(axes)):
+        line[2, a] = line[0, a] + (piece + 0.5) * line[3, a]
+
+
+@inline
+def shine(
+    axes: Axes,
+    site: np.ndarray,
+    weight: float,
+    motion: Motion,
+    instrument: Instrument,
+    blocks: Blocks,
+    scratch: Scratch,
+    out: np.ndarray,
+) -> float:
+    """Add the density of `weight` stars at a site to `out`, and return how many are selected."""
+    line, selected, table = scratch.line, 0.0, instrument.table
+    variance, run = _place(axes, site, motion, line)
+    pieces, blur = int(run / instrument.longest) + 1, variance + NARROWEST * site[0] ** 2
+    for a in range(len(axes)):
+        line[3, a], blur = line[1, a] / pieces, blur + motion.depth[a] ** 2
+    for piece in range(pieces):
+        _centre(axes, line, piece)
+        i, j, past = _look_up(axes, instrument, line)
+        stars, after = weight / pieces * _sigmoid(axes, motion, instrument, line), i + np.uint32(1)
+        # Most sites are far from every star and from the cuts' edges, and only need counting.
+        sky = instrument.open_sky
+        reach = REACH * np.sqrt(sky[i, j, 1] + blur) + sky[i, j, 3] + 0.5 * run / pieces
+        plain = _plainly_selected(axes, instrument, line, reach)
+        if plain == 0 or (plain > 0 and sky[i, j, 0] > reach):
+            selected += plain * stars * (sky[i, j, 2] + past * (sky[after, j, 2] - sky[i, j, 2]))
+            continue
+        for way in range(table.shape[2]):
+            local = table[i, j, way]
+            found = stars * (local[0] + past * (table[after, j, way, 0] - local[0]))
+            _centre(axes, line, piece)
+            least = _measure(axes, site[0], variance, motion, local, scratch)
+            chance = 1.0 if plain > 0 else _selected(axes, instrument, scratch)
+            if found * chance > 1e-12 * weight:
+                selected += found * chance
+                found *= chance if instrument.cut_model else 1.0
+                for a in range(len(axes) if instrument.own_errors else 0):
+                    scratch.box[3, a] = 1.0
+                _add_piece(axes, found, least, blocks, scratch, out)
+    return selected

@@ -1,0 +1,156 @@
+"""Compiled sums over the lattice: the density of one history, or of every age bin.
+
+`factors` is (layers, kinds): the share of each set of tiles. `tilt` is by index of log mass.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sfhlab.model.moving.instrument import LANES, Blocks, Instrument
+from sfhlab.model.moving.shine import Axes, Motion, Scratch, shine
+from sfhlab.model.moving.tiles import TILE, Tiles, add_tile
+from sfhlab.support.jit import bare_kernel, inline
+
+NEGLIGIBLE = 1e-8  # a site's share of a history's stars
+FAINT = 3e-5  # a site's density at a row, as a share of its peak
+
+
+class Links(NamedTuple):
+    """The sparse matrix from sites to rows, and space for the sums by age. All is left zeroed."""
+
+    span: np.ndarray  # (sites, 2): each site's entries
+    row: np.ndarray
+    density: np.ndarray
+    selected: np.ndarray  # (sites,), and -1 until it is known
+    stars: np.ndarray  # (sites, TILE)
+    listed: np.ndarray  # (sites,): whether a site is in `queue`
+    queue: np.ndarray
+    sums: np.ndarray  # (rows + 1, TILE): q and, last, n for one block of ages
+
+
+@bare_kernel
+def one_history(
+    axes: Axes,
+    sites: np.ndarray,
+    tiles: Tiles,
+    factors: np.ndarray,
+    tilt: np.ndarray,
+    motion: Motion,
+    instrument: Instrument,
+    blocks: Blocks,
+    scratch: Scratch,
+    masses: np.ndarray,
+    weight: np.ndarray,
+    out: np.ndarray,
+) -> float:
+    """Add the density of (blocks, TILE) `masses` to `out`, and return its selected stars."""
+    total = 0.0
+    for block in range(len(masses)):
+        formed = np.float32(0.0)
+        for j in range(TILE):
+            formed += masses[block, j]
+        for layer in range(len(factors) if formed else 0):
+            for kind in range(factors.shape[1]):
+                factor, starts = factors[layer, kind], tiles.starts[layer, kind]
+                for tile in range(starts[block], starts[block + 1] if factor else 0):
+                    stars = np.float32(0.0)
+                    for j in range(TILE):
+                        stars += tiles.stars[np.uint64(tile), j] * masses[block, j]
+                    stars *= factor * tilt[tiles.log_mass[np.uint64(tile)]]
+                    weight[np.uint32(tiles.site[np.uint64(tile)])] += stars
+                    total += stars
+    selected = 0.0
+    for site in range(len(sites)):
+        if weight[site] > NEGLIGIBLE * total:
+            share = weight[site] / total
+            selected += shine(axes, sites[site], share, motion, instrument, blocks, scratch, out)
+        weight[site] = 0.0
+    for block in range(len(out)):
+        for lane in range(LANES):
+            out[block, lane] *= total
+    return selected * total
+
+
+@inline
+def _gather(tiles: Tiles, factors: np.ndarray, tilt: np.ndarray, block: int, links: Links) -> int:
+    """Sum one block's tiles by site, and queue those sites. Returns their number."""
+    count = 0
+    for layer in range(len(factors)):
+        for kind in range(factors.shape[1]):
+            factor, starts = factors[layer, kind], tiles.starts[layer, kind]
+            for tile in range(starts[block], starts[block + 1] if factor else 0):
+                site = np.uint32(tiles.site[np.uint64(tile)])
+                scale = factor * tilt[tiles.log_mass[np.uint64(tile)]]
+                add_tile(links.stars, np.intp(site), scale, tiles.stars, tile)
+                links.queue[count] = site
+                count += not links.listed[site]
+                links.listed[site] = True
+    return count
+
+
+@inline
+def _peak(axes: Axes, scratch: Scratch) -> float:
+    """About the greatest density of the last piece that was added, which is the widest."""
+    volume = 1.0
+    for a in range(len(axes)):
+        volume *= 2 * np.pi * (scratch.cov[a, a] + scratch.box[3, a] + scratch.line[1, a] ** 2 / 6)
+    return 1 / np.sqrt(max(volume, 1e-30))
+
+
+@inline
+def _link(
+    least: float, blocks: Blocks, scratch: Scratch, out: np.ndarray, links: Links, used: int
+) -> int:
+    """Move what a site has added to `out` into the sparse matrix. Returns the entries now used."""
+    for block in range(scratch.touched[0], scratch.touched[1]):
+        for lane in range(LANES):
+            links.row[used], links.density[used] = blocks.row[block, lane], out[block, lane]
+            used += (out[block, lane] > least) & (blocks.row[block, lane] >= 0)
+            out[block, lane] = 0.0
+    return used
+
+
+@bare_kernel
+def every_age(
+    axes: Axes,
+    sites: np.ndarray,
+    tiles: Tiles,
+    factors: np.ndarray,
+    tilt: np.ndarray,
+    motion: Motion,
+    instrument: Instrument,
+    blocks: Blocks,
+    scratch: Scratch,
+    links: Links,
+    out: np.ndarray,
+    first: int,
+    q: np.ndarray,
+) -> bool:
+    """Fill (bins, rows + 1) `q`, with n as its last column, from the block `first` on.
+
+    False if `links` needs more room.
+    """
+    used, rows = 0, len(links.sums) - 1
+    for block in range(len(q) // TILE):
+        for k in range(_gather(tiles, factors, tilt, first + block, links)):
+            site = int(links.queue[k])
+            if links.selected[site] < 0:
+                if used + out.size >= len(links.row):
+                    return False
+                scratch.touched[0], scratch.touched[1] = len(out), 0
+                chance = shine(axes, sites[site], 1.0, motion, instrument, blocks, scratch, out)
+                links.selected[site], links.span[site, 0] = max(chance, 0.0), used
+                least = FAINT * min(chance, 1.0) * _peak(axes, scratch)
+                used = links.span[site, 1] = _link(least, blocks, scratch, out, links, used)
+            add_tile(links.sums, rows, links.selected[site], links.stars, np.intp(site))
+            for entry in range(links.span[site, 0], links.span[site, 1]):
+                row, density = links.row[np.uint32(entry)], links.density[np.uint32(entry)]
+                add_tile(links.sums, np.intp(row), density, links.stars, np.intp(site))
+            links.listed[site] = False
+            for j in range(TILE):
+                links.stars[site, j] = 0.0
+        for row in range(rows + 1):
+            for j in range(TILE):
+                q[block * TILE + j, row], links.sums[row, j] = links.sums[row, j], 0.0
+    return True

@@ -1,0 +1,5 @@
+"""Sampling theta, the free parameters. Its steps alternate with runs of the history's moves.
+
+`target` is the density at one history, `proposal` what is learnt of theta's posterior, and `walk`
+puts them to work on a set of chains.
+"""

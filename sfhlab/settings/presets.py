@@ -1,0 +1,26 @@
+"""Presets: settings that are chosen once, on physical grounds, for a kind of object.
+
+Values are written as `Settings` keeps them. docs/settings.md gives the reasons in full.
+"""
+
+from typing import Any
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "cluster": {
+        # Most clusters formed in one event, and their numbers fall as about 1 / age.
+        "extra_bursts": 0.3,
+        "time_prior": "log",
+        # Rotation widens a turn-off as a spread of up to about a seventh of the age would.
+        "relative_width": (0.025, 0.15),
+        "bin_myr": 0.5,
+        "bin_growth": 0.05,
+        # A quarter to a half of the systems are unresolved pairs, and dust is patchy.
+        "binary_fraction": "0.35+-0.15",
+        "differential_av": "0.0+-0.4",
+        "depth_pc": 3.0,
+        # Clusters lose light stars, and so do lists of members; some gain stragglers.
+        "imf_tilt": "0.0+-0.5",
+        "stragglers": "0.0+-0.1",
+        "model_field": True,
+    }
+}

@@ -1,0 +1,64 @@
+"""Is the fit right? A grade from the size of the misfit, which a p-value does not measure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sfhlab.likelihood import Free
+from sfhlab.sampler.posterior import Posterior
+
+GRADES = ("good", "caution", "bad")
+# For each measure: where caution starts, where bad does, and how it is said.
+MEASURES = {
+    "misfit": (0.25, 0.6, "the counts across the CMD are off by {:.0%} beyond chance"),
+    "strays": (0.2, 0.4, "{:.0%} of the stars are outliers or unexpected field stars"),
+    "strain": (2.5, 4.0, "the models or the priors had to give way by {:.1f} standard deviations"),
+}
+
+
+@dataclass(frozen=True)
+class Fitness:
+    """How far a fit is from its stars, by the `MEASURES`, and the likeliest `cause` if far."""
+
+    misfit: float = 0.0
+    strays: float = 0.0
+    strain: float = 0.0
+    cause: str = ""
+
+    def _severity(self, name: str) -> float:
+        """0 for a perfect fit, 1 where caution starts and 2 where bad does."""
+        caution, bad, _ = MEASURES[name]
+        value = getattr(self, name)
+        return value / caution if value < caution else 1 + (value - caution) / (bad - caution)
+
+    @property
+    def grade(self) -> str:
+        return GRADES[min(int(max(map(self._severity, MEASURES))), 2)]
+
+    @property
+    def sentence(self) -> str:
+        if self.grade == "good":
+            return "the model describes the stars."
+        worst = max(MEASURES, key=self._severity)
+        flaw = MEASURES[worst][2].format(getattr(self, worst))
+        return f"{flaw}; {self.cause}." if self.cause else f"{flaw}."
+
+
+def strays(posterior: Posterior, control: bool) -> float:
+    """The share of the stars that nothing known explains. A `control` field explains its own."""
+    names = ["outlier_share"] if control else ["outlier_share", "field_share"]
+    return float(sum(np.mean(posterior.parameters.get(name, 0.0)) for name in names))
+
+
+def strain(posterior: Posterior, free: Free | None) -> float:
+    """How far theta has moved from its Gaussian priors, beyond what a right model would need.
+
+    The mean's squared distance from the prior's is expected to be the number of directions that
+    the data constrain. This is the excess of the distance over the root of that.
+    """
+    if free is None:
+        return 0.0
+    draws = posterior.select().vectors(free.names)
+    offset, covariance = draws.mean(axis=0) - free.mean, np.atleast_2d(np.cov(draws.T))
+    constrained = np.count_nonzero(np.diag(free.precision)) - np.sum(free.precision * covariance)
+    return float(max(np.sqrt(offset @ free.precision @ offset) - np.sqrt(max(constrained, 0)), 0))

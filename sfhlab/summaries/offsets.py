@@ -1,0 +1,18 @@
+"""The offsets that a fit gave to the stellar models."""
+
+import pandas as pd
+
+from sfhlab.model.imperfection import OFFSET_NAME
+from sfhlab.sampler.posterior import Posterior
+from sfhlab.summaries.intervals import estimate
+
+
+def table(posterior: Posterior) -> pd.DataFrame:
+    """A row for each quantity and temperature; none if the models were taken as exact."""
+    draws = posterior.select()
+    rows = [
+        {"quantity": found[1], "kelvin": int(found[2]), **estimate(values)}
+        for name, values in draws.parameters.items()
+        if (found := OFFSET_NAME.fullmatch(name))
+    ]
+    return pd.DataFrame(rows, columns=["quantity", "kelvin", "mode", "lo", "hi"])
