@@ -32,9 +32,9 @@ EFFECTS = {
     "sigmoid completeness": (SIGMOID, {}, SIGMOID),
     "completeness table": (TABLE, {}, TABLE),
     "artificial stars": ({}, {}, {"error_law": None}),
-    "nearer field, share inferred": ({}, {}, {}),
+    "nearer field, no area ratio": ({}, {}, {}),
     "field at the same distance, area ratio": ({}, {}, {"field_area_ratio": 8}),
-    "field at the same distance, share inferred": ({}, {}, {}),  # bursts can mimic it, and do
+    "field at the same distance, no area ratio": ({}, {}, {}),  # which bursts can mimic
     "region left out": ({}, {}, {"exclude": [f"{V}=:19.6,{V}-{RED}=:0.12"]}),
     "binaries": ({"binary_fraction": 0.5}, {}, {"binary_fraction": 0.5}),
     "differential extinction": ({"differential_av": 0.6}, {}, {"differential_av": 0.6}),
@@ -42,6 +42,9 @@ EFFECTS = {
     "free extinction": ({"av": 0.55}, {}, {"av": "0.3+-0.3"}),
     "free metallicity": ({"mh": -0.8}, {}, {"mh": "-1.2:0"}),
     "free sigmoid": (SIGMOID, {}, {"completeness_limit": "21:24", "completeness_scale": "0.1:1"}),
+    "free binaries": ({"binary_fraction": 0.5}, {}, {"binary_fraction": "0:1"}),
+    "free differential extinction": ({"differential_av": 0.6}, {}, {"differential_av": "0:1.5"}),
+    "free tilt": ({"imf_tilt": -0.8}, {}, {"imf_tilt": "-2:2"}),
     "binaries at 9 Gyr": (OLD | {"binary_fraction": 0.5}, OLD, OLD | {"binary_fraction": 0.5}),
 }
 

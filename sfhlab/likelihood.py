@@ -1,7 +1,9 @@
 """The waist of the library: all that the sampler knows about the data."""
 
+import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -128,7 +130,12 @@ class Likelihood:
         """The number of stars in each row."""
         return np.ones(len(self.q)) if self.counts is None else self.counts
 
-    @property
+    @cached_property
+    def size(self) -> float:
+        """The number of stars."""
+        return float(self.weights.sum())
+
+    @cached_property
     def belonging(self) -> float:
         """The stars' mean membership."""
         return 1.0 if self.membership is None else np.average(self.membership, weights=self.weights)
@@ -138,6 +145,17 @@ class Likelihood:
         whole = self.belonging * shares
         whole[..., :1] += 1 - self.belonging
         return whole
+
+    def log_share_prior(self, shares: np.ndarray) -> float:
+        """The components' Beta priors and control samples, with the total number integrated out."""
+        if shares.sum() >= 1:
+            return -np.inf
+        total, stars, exposure = 0.0, self.size, 1.0
+        for c, share, whole in zip(self.components, shares, self.whole_shares(shares), strict=True):
+            total += (c.prior[0] - 1) * math.log(share) + (c.prior[1] - 1) * math.log1p(-share)
+            total += c.control_count * math.log(whole)
+            stars, exposure = stars + c.control_count, exposure + c.control_ratio * whole
+        return total - stars * math.log(exposure)
 
     @property
     def extras(self) -> np.ndarray:

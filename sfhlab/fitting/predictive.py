@@ -15,6 +15,7 @@ from sfhlab.summaries.history import most_probable
 PER_CELL = 5  # the fewest stars expected in a cell
 MAX_DEPTH = 8  # so at most 256 cells
 REPLICATES = 1000
+LEAST_BLUR = 0.02  # mag
 SHOWN = 20_000  # predicted stars kept for plots
 
 
@@ -56,18 +57,12 @@ def check(problem: Problem, values: Values, draws: Posterior) -> Check:
     points, source = _predict(problem, values, blobs, chance, n, shares.mean(axis=0), size, rng)
     points = np.einsum("na,ba->nb", points, basis)
 
-    depth = int(np.clip(np.log2(len(stars) / PER_CELL), 1, MAX_DEPTH))
-    point_cell, star_cell = _partition(points, stars, depth)
-    table = np.zeros((shares.shape[1], 2**depth))
-    np.add.at(table, (source, point_cell), 1)
-    expected = np.einsum("ds,sc->dc", shares / (shares.mean(axis=0) + 1e-300), table) + 1e-3
-    expected /= expected.sum(axis=1, keepdims=True)
-    # The prediction is itself a finite sample, so replicates get that noise as well.
-    noisy = rng.gamma(expected * len(points))
-    replicates = rng.multinomial(len(stars), noisy / noisy.sum(axis=1, keepdims=True))
-    observed = np.bincount(star_cell, minlength=2**depth)
-    ours, theirs = (xlogy(y, y / expected).sum(axis=1) for y in (observed, replicates))
+    ours, theirs = _deviances(stars, points, source, shares, rng)
     p_value = float(np.mean(theirs > ours) + 0.5 * np.mean(theirs == ours))
+    # The size of the misfit is judged on a blurred CMD, so that the floor itself is not a flaw.
+    blur = np.hypot(LEAST_BLUR, 1.5 * cmd.survey.floor) * basis
+    blurred = [x + np.einsum("na,ba->nb", rng.normal(size=x.shape), blur) for x in (stars, points)]
+    ours, theirs = _deviances(blurred[0], blurred[1], source, shares, rng)
     misfit = float(np.sqrt(2 * max(ours.mean() - np.quantile(theirs, 0.95), 0) / len(stars)))
 
     plane = [np.column_stack([x, np.zeros(len(x))])[:, :2] for x in (stars, points)]
@@ -84,6 +79,28 @@ def check(problem: Problem, values: Values, draws: Posterior) -> Check:
     residual = np.sign(seen - floored) * np.sqrt(deviance)
     model *= len(stars) / len(points)
     return Check(p_value, misfit, replicate, edges[0], edges[1], seen, model, residual)
+
+
+def _deviances(
+    stars: np.ndarray,
+    points: np.ndarray,
+    source: np.ndarray,
+    shares: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Half the deviance of the stars, and of a replicate, for each draw of the sources' shares."""
+    depth = int(np.clip(np.log2(len(stars) / PER_CELL), 1, MAX_DEPTH))
+    point_cell, star_cell = _partition(points, stars, depth)
+    table = np.zeros((shares.shape[1], 2**depth))
+    np.add.at(table, (source, point_cell), 1)
+    expected = np.einsum("ds,sc->dc", shares / (shares.mean(axis=0) + 1e-300), table) + 1e-3
+    expected /= expected.sum(axis=1, keepdims=True)
+    # The prediction is itself a finite sample, so replicates get that noise as well.
+    noisy = rng.gamma(expected * len(points))
+    replicates = rng.multinomial(len(stars), noisy / noisy.sum(axis=1, keepdims=True))
+    observed = np.bincount(star_cell, minlength=2**depth)
+    ours, theirs = (xlogy(y, y / expected).sum(axis=1) for y in (observed, replicates))
+    return ours, theirs
 
 
 def _observed_blobs(

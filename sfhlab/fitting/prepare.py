@@ -128,7 +128,7 @@ def _observed_cmd(source: Source, settings: Settings) -> CMD:
     )
     control, field = reading.read_control(catalog, settings), None
     if control is not None:
-        field = control_field(control, survey, contamination.field_area_ratio, remarks)
+        field = control_field(control, catalog, survey, contamination.field_area_ratio, remarks)
     return select_stars(
         catalog, population, survey, unknowns, field, observing, contamination, remarks
     )
@@ -190,7 +190,7 @@ def make_prior(settings: Settings, limits: tuple[float, float], oldest_visible: 
 
 def _likely(cmd: CMD, guesses: Guesses) -> Values:
     values = cmd.unknowns.at(guesses[0][0] if guesses else None)
-    return replace(values, scatter=0.0, cool_scatter=0.0, offsets=None)
+    return replace(values, scatter=0.0, cool_scatter=0.0, excess_error=0.0, offsets=None)
 
 
 def _edges(cmd: CMD, settings: Settings, span: tuple[float, float]) -> np.ndarray:

@@ -199,7 +199,7 @@ class _Sky:
     def _light(
         self, strip: Strip, f: np.ndarray, mass: np.ndarray, extra_av: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Apparent magnitudes (stars, filters), infinite below the least mass; and log Te."""
+        """Magnitudes (stars, filters), infinite below the least mass; log Te and helium."""
         lo, hi = np.zeros(len(f), int), np.full(len(f), strip.mass.shape[1] - 1)
         for _ in range(int(np.ceil(np.log2(strip.mass.shape[1])))):
             middle = (lo + hi) // 2
@@ -216,13 +216,13 @@ class _Sky:
         extinction = at(strip.extinction).reshape(len(f), *strip.extinction.shape[2:])
         light = self.population.apparent(at(strip.mags), extinction, extra_av)
         light[mass < start * (1 - 1e-9)] = np.inf
-        return light, at(strip.log_te)[:, 0]
+        return light, at(np.stack([strip.log_te, strip.helium], axis=-1))
 
     def trials(self, ages: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The selected stars, as rows of age, mass, position and error scale, in random order."""
         population, size = self.population, len(self.population.axes)
         which = np.searchsorted([strip.age_myr[1] for strip in self.strips[:-1]], ages)
-        systems = [np.empty((0, 3 + size))]
+        systems = [np.empty((0, 4 + size))]
         for k in np.unique(which):
             strip, age = self.strips[k], ages[which == k]
             dead, living, orphans = self._window(strip, self.first[k], f := strip.position(age))
@@ -234,18 +234,18 @@ class _Sky:
                 x[rank < living + orphans] for x in (age, f, mass, rank < living)
             )
             av = population.values.differential_av * rng.random(len(age))
-            light, log_te = self._light(strip, f, mass, av)
+            light, state = self._light(strip, f, mass, av)
             pair = primary & (rng.random(len(age)) < population.values.binary_fraction)
             ratio = rng.random(pair.sum()) ** (1 / power)
             other, _ = self._light(strip, f[pair], mass[pair] * ratio, av[pair])
             light[pair] = -2.5 * np.log10(10 ** (-0.4 * light[pair]) + 10 ** (-0.4 * other))
-            systems.append(np.column_stack([age, mass, log_te, population.to_axes(light)]))
+            systems.append(np.column_stack([age, mass, state, population.to_axes(light)]))
         table = rng.permutation(np.concatenate(systems))
         return self._measure(table, rng)
 
     def _measure(self, table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         survey, population, count = self.survey, self.population, len(table)
-        true = population.displaced(Blobs.points(table[:, 3:]), table[:, 2])
+        true = population.displaced(Blobs.points(table[:, 4:]), *table[:, 2:4].T)
         outcomes = survey.observe(true, population.values)  # one blob for each way to be measured
         chances = outcomes.weight.reshape(1 + (survey.response is not None), count).cumsum(axis=0)
         way = (rng.random(count) > chances).sum(axis=0)

@@ -76,15 +76,15 @@ class Response:
     def completeness(self, position: np.ndarray) -> np.ndarray:
         return self._bilinear(position) @ self.parts[..., 0].sum(axis=0)
 
-    def observe(self, blobs: Blobs) -> Blobs:
-        """Each blob twice, as its core and as its tail."""
+    def observe(self, blobs: Blobs, noisier: float = 1.0) -> Blobs:
+        """Each blob twice, as its core and as its tail, whose variances `noisier` multiplies."""
         size, interpolate = blobs.mean.shape[1], self._bilinear(blobs.mean)
         core, tail = (
             replace(
                 blobs,
                 weight=blobs.weight * local[:, 0],
                 mean=blobs.mean + local[:, 1 : 1 + size],
-                cov=blobs.cov + local[:, 1 + size :].reshape(-1, size, size),
+                cov=blobs.cov + noisier * local[:, 1 + size :].reshape(-1, size, size),
             )
             for local in (interpolate @ part for part in self.parts)
         )

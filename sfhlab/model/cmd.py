@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sfhlab.likelihood import Component
-from sfhlab.model import laws
+from sfhlab.model import disc, laws
+from sfhlab.model.area import estimate_ratio
 from sfhlab.model.cells import merge_into_cells
 from sfhlab.model.contaminants import Field, Outliers
 from sfhlab.model.density import Rows
@@ -20,8 +21,9 @@ from sfhlab.photometry.catalog import Catalog
 from sfhlab.settings.records import Contamination, Observing
 from sfhlab.support.errors import InputError
 
-MOST_ROWS = 4000  # more stars than this are merged into cells; half as many if anything is free
-DUST_STEP = 0.2  # mag of A_V between the tables of a model field
+# More stars than this are merged into cells. Each row costs more if anything is free.
+MOST_ROWS, MOST_MOVING_ROWS = 4000, 600
+LEAST_CONTROL = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,29 +48,17 @@ class CMD:
     def components(self, values: Values) -> tuple[Component, ...]:
         return tuple(c.component(self.rows, values) for c in self.contaminants)
 
-    def extras_by_dust(self) -> Callable[[Values], np.ndarray]:
-        """The components' densities, (components, rows). Only a model field's vary, with A_V."""
+    def moving_extras(self) -> Callable[[Values], np.ndarray]:
+        """The components' densities, (components, rows). Only a model field's vary."""
         central, given = self.unknowns.at(), self.unknowns.parameters
         densities = [component.density for component in self.components(central)]
         fixed = np.reshape(densities, (len(densities), len(self.rows.values)))
-        lo, hi = (
-            getattr(given["av"], end) + getattr(given["differential_av"], end) / 2
-            for end in ("lo", "hi")
-        )
-        if hi == lo or not any(isinstance(c, Disc) for c in self.contaminants):
+        if not self.contaminants or not isinstance(field := self.contaminants[0], Disc):
             return lambda _: fixed
-        nodes = np.linspace(lo, hi, min(int((hi - lo) / DUST_STEP) + 2, 40))
-        table = np.repeat(fixed[None], len(nodes), axis=0)
-        for extras, av in zip(table, nodes, strict=True):
-            behind = replace(central, av=av, differential_av=0.0)
-            extras[0] = self.contaminants[0].component(self.rows, behind).density
-
-        def extras_at(values: Values) -> np.ndarray:
-            position = min(max((values.mean_av - lo) / (hi - lo), 0), 1 - 1e-9) * (len(nodes) - 1)
-            k = int(position)
-            return table[k] + (position - k) * (table[k + 1] - table[k])
-
-        return extras_at
+        av, extra, own = given["av"], given["differential_av"], self.unknowns.of_field["field_av"]
+        lo, hi = max(av.lo + extra.lo / 2 + own.lo, 0), av.hi + extra.hi / 2 + own.hi
+        density = field.tabulate(self.rows, lo, hi, central)
+        return lambda values: np.concatenate([density(values)[None], fixed[1:]])
 
     def layer(
         self, edges: np.ndarray, values: Values, rough: bool = False
@@ -91,12 +81,14 @@ def select_stars(
     """Apply the cuts, and give each star or cell of stars a row."""
     used = _selected(catalog, survey, remarks)
     rows, row = _rows(catalog, used, survey, observing), np.arange(used.sum())
-    most = MOST_ROWS // (2 if unknowns.names else 1)
+    modelled = field is None and (contamination.model_field or rows.membership is not None)
+    unknowns = replace(unknowns, of_field=disc.PARAMETERS if modelled else {})
+    most = MOST_MOVING_ROWS if unknowns.names else MOST_ROWS
     if observing.cells or (observing.cells is None and len(row) > most):
         rows, row = merge_into_cells(rows, survey, most)
         remarks.notes.append(f"The {len(row):,} stars are merged into {len(rows.values):,} cells.")
     contaminants: list[Field | Disc | Outliers] = [] if field is None else [field]
-    if field is None and (contamination.model_field or rows.membership is not None):
+    if modelled:
         contaminants.append(Disc.steady(population, survey, unknowns.at()))
         remarks.notes.append(
             "Field stars are modelled: all ages, at about the same distance and A_V."
@@ -144,14 +136,24 @@ def _rows(catalog: Catalog, used: np.ndarray, survey: Survey, observing: Observi
 
 
 def control_field(
-    control: Catalog, survey: Survey, area_ratio: float | None, remarks: Remarks
+    control: Catalog, catalog: Catalog, survey: Survey, area_ratio: float | None, remarks: Remarks
 ) -> Field:
     remarks.take("field", control)
-    field = Field.smooth(control.values, survey.selection, survey.floor, area_ratio)
-    remarks.notes.append(f"Field: {field.count:,} control stars are inside the cuts.")
-    if area_ratio is None:
-        remarks.warnings.append(
-            "The field's share is inferred, so field stars that the models can also explain may "
-            "be taken for the population, and add to its mass. Give field_area_ratio if you can."
+    selection, error = survey.selection, 0.0
+    inside = [sample.values[selection.contains(sample.values)] for sample in (catalog, control)]
+    if len(inside[1]) < LEAST_CONTROL:
+        raise InputError(
+            f"Only {len(inside[1])} stars of the control field are inside the cuts, and "
+            f"{LEAST_CONTROL} are needed. Check its columns, or use a larger field."
         )
-    return field
+    remarks.notes.append(f"Field: {len(inside[1]):,} control stars are inside the cuts.")
+    if area_ratio is None:
+        _selected(catalog, survey, Remarks())  # refuses if there are none
+        basis = cmd_basis(catalog.axes)[1]
+        area_ratio, error = estimate_ratio(inside[0] @ basis.T, inside[1] @ basis.T)
+        remarks.warnings.append(
+            f"The control field's area ratio is estimated as {area_ratio:.3g} (to {error:.0%}), "
+            "from where the catalogue has least excess over it. If the population has stars there "
+            "too, its mass is too low. Give field_area_ratio if you can."
+        )
+    return Field.smooth(control.values, selection, survey.floor, area_ratio, error)

@@ -9,7 +9,6 @@ from sfhlab.model.blobs import Blobs
 from sfhlab.model.density import Rows, densities
 from sfhlab.model.selection import Selection
 from sfhlab.model.values import Values
-from sfhlab.support.errors import InputError
 
 OUTLIER_PRIOR = (1.0, 19.0)  # a Beta law with a mean of 5%
 PADDING = 0.25  # mag around the stars
@@ -47,21 +46,22 @@ class Field:
 
     blobs: Blobs
     count: int  # control stars inside the selection
-    area_ratio: float | None
+    area_ratio: float
+    ratio_error: float  # fractional; zero if the user gave the ratio
     selection: Selection
 
     @classmethod
     def smooth(
-        cls, values: np.ndarray, selection: Selection, floor: float, area_ratio: float | None
+        cls,
+        values: np.ndarray,
+        selection: Selection,
+        floor: float,
+        area_ratio: float,
+        ratio_error: float,
     ) -> "Field":
         from scipy.spatial import KDTree
 
         count = int(selection.contains(values).sum())
-        if count < 10:
-            raise InputError(
-                f"Only {count} stars of the control field are inside the cuts, and 10 are needed. "
-                "Check its columns, or use a larger field."
-            )
         identity = np.eye(values.shape[1])
         reach = selection.probability(values, np.tile(0.3**2 * identity, (len(values), 1, 1)))
         values = values[(reach > 1e-4) | selection.contains(values)]
@@ -77,7 +77,7 @@ class Field:
             replace(blobs, cov=local * stretch**2 + least) for stretch in (0.5, 0.7, 1, 1.4, 2)
         ]
         best = max(options, key=lambda b: _held_out_score(b, selection))
-        return cls(best, count, area_ratio, selection)
+        return cls(best, count, area_ratio, ratio_error, selection)
 
     def draw(self, size: int, rng: np.random.Generator, _: Values | None = None) -> np.ndarray:
         return self.blobs[rng.integers(len(self.blobs.weight), size=size)].scatter(1.0, rng)
@@ -85,9 +85,14 @@ class Field:
     def component(self, rows: Rows, _: Values) -> Component:
         total = self.selection.probability(self.blobs.mean, self.blobs.cov).sum()
         density = densities(self.blobs, rows, 1)[:, 0] / total
-        if self.area_ratio is None:
-            return Component("field", density)
-        return Component("field", density, control_count=self.count, control_ratio=self.area_ratio)
+        # An uncertain ratio ties the field's number as a smaller control sample would.
+        worth = 1 / (1 + self.count * self.ratio_error**2)
+        return Component(
+            "field",
+            density,
+            control_count=worth * self.count,
+            control_ratio=worth * self.area_ratio,
+        )
 
 
 def _held_out_score(blobs: Blobs, selection: Selection) -> float:

@@ -4,7 +4,8 @@ A patch of sheet (along the isochrone, across age, and in mass ratio) is cut int
 than a cell. Pieces in one cell and age bin merge, keeping their weight, mean and covariance.
 
 A row of `out` is: weight, bin, cell size, then weighted sums of position (D), second moments
-(D * D) and traits, of which the first D are the shift by all the differential dust.
+(D * D) and traits, of which the first D are the shift by all the differential dust. The last
+says whether the stars burn helium, and those that do are never merged with those that do not.
 
 Phases too brief for any catalogue to hold a star of them, such as AGB stars that dust dims by
 ten magnitudes, would take nearly all the pieces. They are cut more coarsely.
@@ -48,7 +49,7 @@ class Merger(NamedTuple):
 def _add(merger: Merger, weight: float, age_bin: float, cell: float, traits: np.ndarray) -> None:
     """Merge the piece with centre `piece[0]` and covariance `moment` into its cell."""
     out, centre, size = merger.out, merger.piece[0], len(merger.moment)
-    key = np.int64(cell * 1e6)
+    key = (2 * np.int64(cell * 1e6) + (traits[-1] > 0.5)) * 0x2545F4914F6CDD1D
     for a in range(size):
         key = (key + np.int64(np.floor(centre[a] / cell))) * 0x2545F4914F6CDD1D
     slot = (key >> 40) & (TABLE - 1)

@@ -2,6 +2,7 @@
 
 All the stars of one temperature lie off the models together, so no number of them averages it
 away. Each filter has an offset at each knot, and is linear in log temperature between them.
+Stars that burn helium have a further offset: mass loss, overshoot and helium all move them.
 """
 
 import re
@@ -9,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from sfhlab.parameters import Parameter
 from sfhlab.photometry.axes import Axis, axis_matrix, cmd_basis
@@ -17,11 +19,14 @@ from sfhlab.stellar import StellarModels
 KELVIN = np.array([3300, 4400, 6000, 9000, 20_000])
 # A filter's standard deviation at each knot, in mag. Molecules and spots make cool stars worse.
 OFFSET_SD = np.array([0.08, 0.04, 0.03, 0.03, 0.03])
-NEIGHBOURING = 0.5  # the correlation between one knot and the next
-# Stars also scatter about the models: all of them a little, and cool ones more.
-SCATTER_SD = {"scatter": 0.02, "cool_scatter": 0.05}
+HELIUM_SD = (0.08, 0.04)  # what all the filters share, and what each has of its own
+SMOOTHNESS = 1.5  # knots: the length over which the offsets are correlated
+ROUGH = 0.03  # the share of their variance that each knot has of its own
+# Stars also scatter about the models: all of them a little and cool ones more, in mag; and faint
+# ones by more than their errors, as a fraction of those. Pipelines and artificial stars miss some.
+SCATTER_SD = {"scatter": 0.02, "cool_scatter": 0.05, "excess_error": 0.3}
 COOLNESS = np.array([1.0, 0.5, 0.0, 0.0, 0.0])
-OFFSET_NAME = re.compile(r"offset of (.+) at (\d+) K")  # as `ModelError.names` has them
+OFFSET_NAME = re.compile(r"offset of (.+) (?:at (\d+) K|in helium burning)")
 
 
 def knot_position(log_te: np.ndarray) -> np.ndarray:
@@ -29,9 +34,9 @@ def knot_position(log_te: np.ndarray) -> np.ndarray:
     return np.interp(log_te, np.log10(KELVIN), np.arange(len(KELVIN)))
 
 
-def between_knots(table: np.ndarray, log_te: np.ndarray) -> np.ndarray:
-    """A (knots, columns) table at some temperatures."""
-    return np.column_stack([np.interp(log_te, np.log10(KELVIN), column) for column in table.T])
+def at_knots(table: np.ndarray, position: np.ndarray) -> np.ndarray:
+    """A (knots, columns) table at fractional numbers of its knots."""
+    return np.column_stack([np.interp(position, range(len(table)), column) for column in table.T])
 
 
 def scatter_variance(scatter: float, cool_scatter: float) -> np.ndarray:
@@ -41,7 +46,10 @@ def scatter_variance(scatter: float, cool_scatter: float) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class ModelError:
-    """The prior of the offsets: those of one magnitude and of the colours, knot after knot."""
+    """The prior of the offsets: those of one magnitude and of the colours, knot after knot.
+
+    Those of helium burning come last.
+    """
 
     names: tuple[str, ...]
     covariance: np.ndarray
@@ -55,10 +63,14 @@ class ModelError:
         factor = np.interp(models.typical_extinction, [1.35, 1.6], [1, 2])
         from_filters = basis @ axis_matrix(axes, models.filters) * factor
         knots = np.arange(len(KELVIN))
-        along = np.outer(OFFSET_SD, OFFSET_SD) * NEIGHBOURING ** np.abs(knots - knots[:, None])
+        smooth = np.exp(-0.5 * ((knots - knots[:, None]) / SMOOTHNESS) ** 2)
+        along = np.outer(OFFSET_SD, OFFSET_SD) * ((1 - ROUGH) * smooth + ROUGH * np.eye(len(knots)))
+        own, brighter = from_filters @ from_filters.T, np.eye(len(axes))[:1]
+        helium = HELIUM_SD[0] ** 2 * brighter.T @ brighter + HELIUM_SD[1] ** 2 * own
+        places = [*(f"at {kelvin} K" for kelvin in KELVIN), "in helium burning"]
         return cls(
-            tuple(f"offset of {name} at {kelvin} K" for kelvin in KELVIN for name in quantities),
-            scale**2 * np.kron(along, from_filters @ from_filters.T),
+            tuple(f"offset of {name} {place}" for place in places for name in quantities),
+            scale**2 * block_diag(np.kron(along, own), helium),
             np.linalg.inv(basis),
             {
                 name: Parameter(0.0, 4 * scale * sd, 0.0, scale * sd)
@@ -67,5 +79,5 @@ class ModelError:
         )
 
     def offsets(self, flat: np.ndarray) -> np.ndarray:
-        """The (knots, axes) shifts of the model, from values in the order of `names`."""
-        return flat.reshape(len(KELVIN), -1) @ self.to_axes.T
+        """The (knots + 1, axes) shifts of the model, from values in the order of `names`."""
+        return flat.reshape(len(KELVIN) + 1, -1) @ self.to_axes.T

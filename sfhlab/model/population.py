@@ -8,7 +8,7 @@ import numpy as np
 
 from sfhlab.model.blobs import Blobs
 from sfhlab.model.deposit import HEAD, TABLE, Merger, Sheets, deposit, smear
-from sfhlab.model.imperfection import between_knots, scatter_variance
+from sfhlab.model.imperfection import at_knots, knot_position, scatter_variance
 from sfhlab.model.values import Values
 from sfhlab.photometry.axes import Axis, axis_matrix
 from sfhlab.stellar import IMF, StellarModels, Strip, dust_weights
@@ -77,13 +77,16 @@ class Stars:
     def to_axes(self, mags: np.ndarray) -> np.ndarray:
         return np.einsum("...f,af->...a", mags, self.matrix)
 
-    def displaced(self, blobs: Blobs, log_te: np.ndarray) -> Blobs:
+    def displaced(self, blobs: Blobs, log_te: np.ndarray, helium: np.ndarray) -> Blobs:
         """Blobs after the error of the models, and the depth along the line of sight."""
         values, mean, cov = self.values, blobs.mean, blobs.cov
         if values.offsets is not None:
             variance = scatter_variance(values.scatter, values.cool_scatter)[:, None]
-            mean = mean + between_knots(values.offsets, log_te)
-            cov = cov + between_knots(variance, log_te)[:, :, None] * np.eye(len(self.axes))
+            mean = mean + at_knots(values.offsets[:-1], knot_position(log_te))
+            mean += np.outer(helium > 0.5, values.offsets[-1])
+            cov = cov + at_knots(variance, knot_position(log_te))[:, :, None] * np.eye(
+                len(self.axes)
+            )
         if values.depth_mag:
             further = values.depth_mag * self.matrix.sum(axis=1)
             cov = cov + np.outer(further, further)
@@ -94,9 +97,9 @@ class Stars:
 
         A row of NaN breaks the line at each jump that holds no stars, such as the helium flash.
         """
-        mass, mags, extinction, log_te = self.models.isochrone(age_myr, self.values.mh)
+        mass, mags, extinction, log_te, helium = self.models.isochrone(age_myr, self.values.mh)
         points = self.to_axes(self.apparent(mags, extinction, self.values.differential_av / 2))
-        points = self.displaced(Blobs.points(points), log_te).mean
+        points = self.displaced(Blobs.points(points), log_te, helium).mean
         jumps = (np.diff(mass) <= 0) & (np.abs(np.diff(points, axis=0)).max(axis=1) > 0.1)
         return np.insert(points, np.flatnonzero(jumps) + 1, np.nan, axis=0)
 
@@ -106,10 +109,10 @@ class Stars:
         `cell_size(lo, hi)` gives the resolution needed between two corners, or 0 if no star
         from there can be selected. Rare phases are resolved for a catalogue of `stars` stars.
         """
-        strips = self.strips(edges)
+        strips, rarest = self.strips(edges), 1e-3 / max(stars, 300.0)
         log_te = np.concatenate([strip.log_te.mean(axis=0) for strip in strips])
-        blobs, traits, _ = self.integrate(strips, edges, cell_size, stars, log_te[:, None])
-        return self.displaced(blobs, traits[:, 0])
+        blobs, traits, _ = self.integrate(strips, edges, cell_size, rarest, log_te[:, None])
+        return self.displaced(blobs, *traits.T)
 
     def strips(self, edges: np.ndarray) -> list[Strip]:
         """Those that the age bins touch."""
@@ -124,11 +127,15 @@ class Stars:
         strips: Sequence[Strip],
         edges: np.ndarray,
         cell_size: CellSize,
-        stars: float,
+        rarest: float,
         traits: np.ndarray,
     ) -> tuple[Blobs, np.ndarray, np.ndarray]:
-        """The blobs, with their means of the strips' (points, any) `traits` and their cell size."""
-        size, sheets = len(self.axes), self._sheets(strips, cell_size, stars, traits)
+        """The blobs, with their means of the strips' (points, any) `traits` and their cell size.
+
+        A last trait is added: whether they burn helium. No piece holds less than `rarest` of its
+        age's stars.
+        """
+        size, sheets = len(self.axes), self._sheets(strips, cell_size, rarest, traits)
         rows = _merged(deposit, (sheets, _slabs(self, strips, edges)), sheets)
         if self.values.differential_av:
             rows = _merged(smear, (rows,), sheets)
@@ -152,7 +159,7 @@ class Stars:
         return light
 
     def _sheets(
-        self, strips: Sequence[Strip], cell_size: CellSize, stars: float, traits: np.ndarray
+        self, strips: Sequence[Strip], cell_size: CellSize, rarest: float, traits: np.ndarray
     ) -> Sheets:
         light = np.concatenate([self._variants(strip) for strip in strips], axis=1)
         position = np.ascontiguousarray(self.to_axes(light).transpose(1, 2, 0, 3))
@@ -160,6 +167,8 @@ class Stars:
         least, most = dust_weights([self.values.av, self.values.av + self.values.differential_av])
         dust = self.to_axes(np.einsum("pfk,k->pf", extinction, most - least))
         traits = np.column_stack([dust, traits])
+        helium = np.concatenate([strip.helium.mean(axis=0) for strip in strips])
+        traits = np.column_stack([(traits + np.roll(traits, -1, axis=0)) / 2, helium > 0.5])
         corners = [position[:, v, end] for v in {0, position.shape[1] - 1} for end in (0, 1)]
         corners += [corner + dust for corner in corners]
         lo, hi = np.minimum.reduce(corners), np.maximum.reduce(corners)
@@ -170,14 +179,14 @@ class Stars:
         )
         return Sheets(
             position=position,
-            traits=np.ascontiguousarray((traits + np.roll(traits, -1, axis=0)) / 2),
+            traits=np.ascontiguousarray(traits),
             log_mass=np.log(np.concatenate([strip.mass for strip in strips], axis=1).T).copy(),
             cell=cell,
             variant_weight=weights * self.primary_share,
             imf=self.imf.density(np.geomspace(*self.imf.limits, 2048)),
             imf_range=np.log(self.imf.limits),
             ratio_slope=float(self.mass_ratio_slope),
-            rarest=1e-3 / max(stars, 300.0),
+            rarest=rarest,
         )
 
 

@@ -80,9 +80,9 @@ class Survey:
         cov = blobs.cov + max(self.floor, 1e-4) ** 2 * np.eye(blobs.mean.shape[1])
         blobs = replace(blobs, weight=weight, cov=cov)
         if self.response is not None:
-            return self.response.observe(blobs)
+            return self.response.observe(blobs, values.noisier)
         assert self.law is not None
-        return replace(blobs, noise=self.law(blobs.mean) ** 2)
+        return replace(blobs, noise=values.noisier * self.law(blobs.mean) ** 2)
 
     @property
     def typical_scales(self) -> np.ndarray:
@@ -113,5 +113,5 @@ class Survey:
             np.bincount(blobs.bin, counts, len(edges) - 1),
         )
         if self.own_errors:
-            blobs = replace(blobs, noise=np.ones(blobs.noise.shape))
+            blobs = replace(blobs, noise=np.full(blobs.noise.shape, population.values.noisier))
         return densities(blobs, rows, len(n)), n

@@ -1,6 +1,6 @@
 """The quantities that can be fixed or free: their priors, and one value of each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ NEAREST_MODULUS = 2.0  # below this, magnitudes are taken to be absolute and dep
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """One value of everything but the history. `offsets` is (knots, axes), or None."""
+    """One value of everything but the history. `offsets` is as `ModelError` gives, or None."""
 
     distance_modulus: float
     av: float
@@ -26,13 +26,21 @@ class Values:
     stragglers: float = 0.0
     completeness_limit: float | None = None
     completeness_scale: float = 1.0
+    field_av: float = 0.0
+    field_tilt: float = 0.0
     scatter: float = 0.0
     cool_scatter: float = 0.0
+    excess_error: float = 0.0
     offsets: np.ndarray | None = None
 
     @property
     def mean_av(self) -> float:
         return self.av + self.differential_av / 2
+
+    @property
+    def noisier(self) -> float:
+        """What multiplies the variance of every measurement."""
+        return (1 + self.excess_error) ** 2
 
     @property
     def depth_mag(self) -> float:
@@ -48,6 +56,7 @@ class Unknowns:
 
     parameters: dict[str, Parameter]
     model_error: ModelError | None = None
+    of_field: dict[str, Parameter] = field(default_factory=dict)
 
     @cached_property
     def physical(self) -> dict[str, Parameter]:
@@ -57,7 +66,9 @@ class Unknowns:
     @cached_property
     def free(self) -> dict[str, Parameter]:
         """All that is free but the offsets."""
-        return self.physical | (self.model_error.scatters if self.model_error else {})
+        return (
+            self.physical | self.of_field | (self.model_error.scatters if self.model_error else {})
+        )
 
     @property
     def names(self) -> tuple[str, ...]:

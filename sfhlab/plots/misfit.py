@@ -54,17 +54,29 @@ def offsets(result: Fitted) -> Figure:
     axes = figure.subplots(len(groups), sharex=True, squeeze=False)[:, 0]
     for ax, (name, rows) in zip(axes, groups, strict=True):
         panel(ax, result.label).axhline(0, color="0.5", lw=0.6)
-        kelvin, mode, prior = rows["kelvin"], rows["mode"], rows["prior"]
-        ax.fill_between(kelvin, -prior, prior, color="0.88", lw=0, label="prior, 68%")
-        errors = [mode - rows["lo"], rows["hi"] - mode]
-        ax.errorbar(kelvin, mode, errors, fmt="o-", color=COLOURS[0], ms=4, lw=1, label="fit, 68%")
+        kelvin = rows["kelvin"].dropna().to_numpy()
+        place = np.append(kelvin, kelvin.min() / 1.5)  # helium burning stands apart, at the end
+        mode, lo, hi, prior = rows[["mode", "lo", "hi", "prior"]].to_numpy().T
+        ax.fill_between(kelvin, -prior[:-1], prior[:-1], color="0.88", lw=0, label="prior, 68%")
+        ax.fill_between(
+            place[-1] * np.array([0.92, 1.08]), -prior[-1], prior[-1], color="0.88", lw=0
+        )
+        ax.errorbar(
+            place,
+            mode,
+            [mode - lo, hi - mode],
+            fmt="o",
+            color=COLOURS[0],
+            ms=4,
+            lw=1,
+            label="fit, 68%",
+        )
+        ax.plot(kelvin, mode[:-1], color=COLOURS[0], lw=1)
         ax.set_ylabel(f"Offset of\n{axis_label(name)}", parse_math=False)
     ax.set(
-        xscale="log",
-        xlabel="Effective temperature (K)",
-        xlim=(1.15 * kelvin.max(), kelvin.min() / 1.15),
+        xscale="log", xlabel="Effective temperature (K)", xlim=(1.15 * place.max(), place[-1] / 1.2)
     )
-    ax.set_xticks(kelvin, [f"{k:,}" for k in kelvin])
+    ax.set_xticks(place, [*(f"{k:,.0f}" for k in kelvin), "Helium\nburning"])
     ax.set_xticks([], minor=True)
     figure.legend(
         *ax.get_legend_handles_labels(),

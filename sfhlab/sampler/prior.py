@@ -9,7 +9,8 @@ from sfhlab.sampler.shapes import SHAPES, bin_masses
 from sfhlab.support.errors import InputError
 
 MAX_BURSTS = 50
-YOUTH_MYR = 10.0  # is added to a time before its log is taken, or a width is divided by it
+YOUTH_MYR = 10.0  # is added to a time before a width is divided by it
+DISSOLVING_MYR = 100.0  # under `log_time`, older bursts grow rarer, as clusters do
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Prior:
     standard deviation. `shape` is "gaussian", "exponential" or "rectangle".
 
     With `extra_bursts`, M - 1 is Poisson with that mean instead. With `log_time`, times are uniform
-    in log(time + 10 Myr). With `relative_width`, width / (time + 10 Myr) is log-uniform between
+    in log(time + 100 Myr). With `relative_width`, width / (time + 10 Myr) is log-uniform between
     those limits, and `width` is replaced by the range that this allows.
     """
 
@@ -77,7 +78,7 @@ class Prior:
         lo, hi = self.width_limits(time)
         if ((time < self.time[0]) | (time > self.time[1]) | (width < lo) | (width > hi)).any():
             return -np.inf
-        return -float(np.log(time + YOUTH_MYR).sum()) if self.log_time else 0.0
+        return -float(np.log(time + DISSOLVING_MYR).sum()) if self.log_time else 0.0
 
     def draw(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """One history: the times, widths and mass fractions of its bursts."""
@@ -86,7 +87,9 @@ class Prior:
         m = int(rng.choice(numbers, p=chances))
         alpha = self.alpha * np.exp(self.alpha_spread * rng.normal())
         if self.log_time:
-            time = np.exp(rng.uniform(*np.log(np.add(self.time, YOUTH_MYR)), m)) - YOUTH_MYR
+            time = (
+                np.exp(rng.uniform(*np.log(np.add(self.time, DISSOLVING_MYR)), m)) - DISSOLVING_MYR
+            )
         else:
             time = rng.uniform(*self.time, m)
         width = np.exp(rng.uniform(*np.log(self.width_limits(time))))

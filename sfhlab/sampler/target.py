@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from sfhlab.sampler.bursts import Work, compute_burst
-from sfhlab.sampler.prior import YOUTH_MYR
+from sfhlab.sampler.prior import DISSOLVING_MYR, YOUTH_MYR
 from sfhlab.sampler.state import STALE, Record
 from sfhlab.sampler.tables import Tables
 from sfhlab.sampler.vectors import combine, log_product, weighted_log_sum
@@ -75,7 +75,7 @@ def _log_prior(setup: Record, chain: Record, history: Record) -> float:
     m, alpha = history.m, history.alpha
     total = setup.log_m[m] + chain.rung_weight[history.rung] + m * setup.log_burst
     for k in range(m if setup.log_time else 0):
-        total -= np.log(history.time[k] + YOUTH_MYR)
+        total -= np.log(history.time[k] + DISSOLVING_MYR)
     if setup.alpha_spread > 0:
         total += math.lgamma(alpha * m) - m * math.lgamma(alpha)
         total -= 0.5 * ((np.log(alpha) - setup.log_alpha) / setup.alpha_spread) ** 2

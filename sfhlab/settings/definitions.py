@@ -97,7 +97,7 @@ class Settings:
     field: str | None = _setting(None, PATH, "likelihood", "a catalogue of a control field")
     field_axes: Texts = _setting((), TEXTS, "likelihood", "its axes, if its columns differ")
     field_area_ratio: float | None = _setting(None, within(1e-3, 1e6), "likelihood",
-        "its area over the catalogue's; without this the field's share is inferred")
+        "its area over the catalogue's; by default it is estimated from the CMD")
     model_field: bool = _setting(False, FLAG, "likelihood",
         "without a control field, allow for field stars of all ages at about the same distance")
     bin_myr: float = _setting(1.0, within(0.05, 1000), "likelihood", "the narrowest age bin")
@@ -110,7 +110,7 @@ class Settings:
     extra_bursts: float | None = _setting(None, within(0.001, 50), "prior",
         "M - 1 is Poisson with this mean; by default M is uniform")
     time_prior: str = _setting("uniform", choice("uniform", "log"), "prior",
-        "burst times are uniform in age, or in log(age + 10 Myr)")
+        "burst times are uniform in age, or in log(age + 100 Myr)")
     time: tuple[float, float] | None = _setting(None, SPAN, "prior",
         "LO:HI of burst times in Myr; by default the ages that put stars inside the cuts")
     width: tuple[float, float] | None = _setting(None, SPAN, "prior",

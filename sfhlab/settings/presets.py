@@ -7,11 +7,12 @@ from typing import Any
 
 PRESETS: dict[str, dict[str, Any]] = {
     "cluster": {
-        # Most clusters formed in one event, and their numbers fall as about 1 / age.
+        # Most clusters formed in one event, and past 100 Myr their numbers fall as they dissolve.
         "extra_bursts": 0.3,
         "time_prior": "log",
-        # Rotation widens a turn-off as a spread of up to about a seventh of the age would.
-        "relative_width": (0.025, 0.15),
+        # Rotation widens a turn-off as a spread of a tenth or two of the age would, and the
+        # youngest clusters have real spreads of a few Myr.
+        "relative_width": (0.025, 0.25),
         "bin_myr": 0.5,
         "bin_growth": 0.05,
         # A quarter to a half of the systems are unresolved pairs, and dust is patchy.

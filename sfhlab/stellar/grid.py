@@ -14,7 +14,7 @@ from sfhlab.stellar.isochrones import (
     read_isochrones,
 )
 from sfhlab.stellar.matching import match
-from sfhlab.stellar.tidy import REMNANT, tidy
+from sfhlab.stellar.tidy import HELIUM, REMNANT, tidy
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import checksum
 
@@ -92,6 +92,7 @@ def build_grid(found: IsochroneSet) -> Arrays:
         "mass": np.concatenate([path.mass for path in paths]),
         "mags": np.concatenate([path.mags for path in paths]),
         "log_te": np.concatenate([path.place[:, 1] for path in paths]) if has_te else np.empty(0),
+        "helium": np.concatenate([path.phase >= HELIUM for path in paths]).astype(float),
         "links": np.concatenate(links),
         "columns": np.array(found.columns),
         "layout": np.array(found.layout),

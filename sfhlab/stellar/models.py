@@ -32,6 +32,7 @@ class Track(NamedTuple):
     mags: np.ndarray
     extinction: np.ndarray
     log_te: np.ndarray
+    helium: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +86,7 @@ class StellarModels:
             (1 - f) * strip.mags[0] + f * strip.mags[1],
             (1 - f) * strip.extinction[0] + f * strip.extinction[1],
             (1 - f) * strip.log_te[0] + f * strip.log_te[1],
+            (1 - f) * strip.helium[0] + f * strip.helium[1],
         )
 
 
@@ -96,7 +98,14 @@ def thin_grid(grid: Arrays, mags: np.ndarray, extinction: np.ndarray) -> Arrays:
         for lo, hi, pulses in zip(starts[:-1], starts[1:], grid["pulses"], strict=True)
     ]
     points = np.column_stack(
-        [grid["links"], grid["mass"], temperatures(grid), mags, extinction.reshape(len(mags), -1)]
+        [
+            grid["links"],
+            grid["mass"],
+            temperatures(grid),
+            grid["helium"],
+            mags,
+            extinction.reshape(len(mags), -1),
+        ]
     )
     return {
         "age_myr": grid["age_myr"],

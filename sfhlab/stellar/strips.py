@@ -9,7 +9,7 @@ from sfhlab.stellar.cache import Arrays
 from sfhlab.stellar.dust import KNOTS
 from sfhlab.stellar.grid import OLDER, POORER, RICHER, YOUNGER
 
-# The columns of a table of points: the four links, the mass, log Te, magnitudes, extinctions.
+# The columns of a table of points: four links, mass, log Te, helium, magnitudes, extinctions.
 _MASS = 4
 
 
@@ -27,6 +27,7 @@ class Strip:
     mags: np.ndarray
     extinction: np.ndarray
     log_te: np.ndarray
+    helium: np.ndarray  # (2, P): 1 from the start of helium burning, where the files say
 
     def position(self, age_myr: ArrayLike) -> np.ndarray:
         """The fraction of the way across, linear in log age; 0 on the strip from age zero."""
@@ -60,11 +61,13 @@ def _blend(poor: np.ndarray, rich: np.ndarray, weight: float) -> np.ndarray:
 
 
 def _strip(young: float, old: float, ends: np.ndarray) -> Strip:
-    filters = (ends.shape[2] - 2) // (1 + len(KNOTS))
-    mags, extinction = np.split(ends[:, :, 2:], [filters], axis=2)
+    filters = (ends.shape[2] - 3) // (1 + len(KNOTS))
+    mags, extinction = np.split(ends[:, :, 3:], [filters], axis=2)
     extinction = extinction.reshape(*mags.shape, -1)
     mass = np.maximum.accumulate(ends[:, :, 0], axis=1)
-    return Strip(np.array([young, old]), mass, mags.copy(), extinction, ends[:, :, 1])
+    return Strip(
+        np.array([young, old]), mass, mags.copy(), extinction, ends[:, :, 1], ends[:, :, 2]
+    )
 
 
 def make_strips(grid: Arrays, node: int, weight: float, from_zero: bool) -> list[Strip]:

@@ -7,7 +7,7 @@ import numpy as np
 from sfhlab.stellar.isochrones import Isochrone
 from sfhlab.support.errors import InputError
 
-PULSING, REMNANT = 8, 9  # PARSEC's labels
+HELIUM, PULSING, REMNANT = 4, 8, 9  # PARSEC's labels
 _PARTS = 3
 _QUANTILES = np.array([0.0, 0.04, 0.15, 0.35, 0.65, 0.85, 0.96, 1.0])
 

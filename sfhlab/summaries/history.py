@@ -7,7 +7,7 @@ from scipy.special import gammaln, xlogy
 from sfhlab.model.imperfection import OFFSET_NAME
 from sfhlab.sampler import shapes
 from sfhlab.sampler.posterior import Posterior
-from sfhlab.sampler.prior import YOUTH_MYR
+from sfhlab.sampler.prior import DISSOLVING_MYR
 from sfhlab.summaries.intervals import estimate
 
 
@@ -35,7 +35,7 @@ def map_draw(posterior: Posterior, m: int | None = None) -> Posterior:
     density += xlogy(alpha[:, None] - 1, draws.fraction[0, :, :m]).sum(axis=1)
     density += gammaln(alpha * m) - m * gammaln(alpha)
     if draws.prior.log_time:
-        density -= np.log(draws.time[0, :, :m] + YOUTH_MYR).sum(axis=1)
+        density -= np.log(draws.time[0, :, :m] + DISSOLVING_MYR).sum(axis=1)
     return draws.take(np.array([density.argmax()]))
 
 

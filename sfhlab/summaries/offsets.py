@@ -8,10 +8,10 @@ from sfhlab.summaries.intervals import estimate
 
 
 def table(posterior: Posterior) -> pd.DataFrame:
-    """A row for each quantity and temperature; none if the models were taken as exact."""
+    """A row for each quantity and temperature, which is blank for helium burning."""
     draws = posterior.select()
     rows = [
-        {"quantity": found[1], "kelvin": int(found[2]), **estimate(values)}
+        {"quantity": found[1], "kelvin": float(found[2] or "nan"), **estimate(values)}
         for name, values in draws.parameters.items()
         if (found := OFFSET_NAME.fullmatch(name))
     ]

@@ -65,7 +65,7 @@ def test_the_cmd_file_as_isochrones_agrees_with_the_built_in_grid():
 
 
 def real(name, folder):
-    assert main([*clusters.arguments(name, folder), "--no-figures"]) == 0
+    assert main([*clusters.arguments(clusters.RUNS[name], folder), "--no-figures"]) == 0
     summary = json.loads((folder / "summary.json").read_text())
     assert summary["converged"]
     return summary

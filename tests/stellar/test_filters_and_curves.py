@@ -108,7 +108,7 @@ def test_a_copy_of_a_curve_gives_the_magnitudes_of_the_original(tmp_path):
     np.savetxt(path, np.c_[curve.wavelength / 10, curve.response])
     assert filter_resolver(None, {"Mine": path})("MINE") == "Mine"
     models = load_models(["mine", "ACS_WFC_F555W", "WFC3_UVIS_F336W"], filter_curves={"Mine": path})
-    _, mags, extinction, _ = models.isochrone(100, 0)
+    _, mags, extinction, *_ = models.isochrone(100, 0)
     assert mags[:, 0] == pytest.approx(mags[:, 1], abs=1e-6)
     assert extinction[:, 0] == pytest.approx(extinction[:, 1], abs=1e-6)
     assert [warning.split()[0] for warning in models.warnings] == ["Mine", "WFC3_UVIS_F336W"]

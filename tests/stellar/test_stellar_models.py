@@ -93,7 +93,7 @@ def test_extinction_follows_the_law_and_the_star(tmp_path):
     from astropy import units
     from dust_extinction.parameter_averages import G23
 
-    mass, _, extinction, _ = load_models(["Bessell_V", "Bessell_I"]).isochrone(100, 0)
+    mass, _, extinction, *_ = load_models(["Bessell_V", "Bessell_I"]).isochrone(100, 0)
     cool, hot = (extinction[np.searchsorted(mass, m), :, 0] for m in (0.5, 4))
     assert hot == pytest.approx(G23(Rv=3.1)([5440, 7980] * units.AA), abs=0.015)
     assert (cool < hot - 0.005).all()

@@ -9,7 +9,7 @@ import numpy as np
 from sfhlab.model.cmd import CMD
 from sfhlab.model.imperfection import KELVIN, scatter_variance
 from sfhlab.model.moving.instrument import LANES, Blocks, Instrument, tabulate
-from sfhlab.model.moving.lattice import KINDS, LOG_MASSES, Lattice, build_lattice
+from sfhlab.model.moving.lattice import LOG_MASSES, Lattice, build_lattice
 from sfhlab.model.moving.shine import Motion, Scratch
 from sfhlab.model.moving.sums import Links, every_age, one_history
 from sfhlab.model.moving.tiles import TILE
@@ -39,7 +39,7 @@ class MovingModel:
             cmd_basis(cmd.catalog.axes)[1],
             "completeness_limit" in cmd.unknowns.parameters,
         )
-        return cls(cmd, lattice, *tables, cmd.extras_by_dust())
+        return cls(cmd, lattice, *tables, cmd.moving_extras())
 
     def bins(self, edges: np.ndarray) -> slice:
         """Where these age bins are among the model's."""
@@ -59,6 +59,7 @@ class LatticeEvaluator:
         self.mass_by_log /= self.mass_by_log.sum()
         self.scratch = Scratch(
             line=np.zeros((4, size)),
+            steps=np.zeros((2, size)),
             box=np.zeros((4, size)),
             cov=np.zeros((size, size)),
             limits=np.zeros((2, len(model.instrument.directions))),
@@ -86,42 +87,52 @@ class LatticeEvaluator:
             sums=np.zeros((self.q.shape[1], TILE), np.float32),
         )
 
-    def _factors(self, values: Values) -> np.ndarray:
-        """The share of each layer of metallicity, times that of each kind of star."""
-        layers, pairs = self.model.lattice.layers, values.binary_fraction
-        kinds = np.array([1 - pairs, pairs, values.stragglers])
-        kinds *= primary_share(pairs, self.model.cmd.population.mass_ratio_slope)
-        factors = np.zeros((len(layers), len(KINDS)), np.float32)
-        if len(layers) == 1 or values.mh is None:
-            factors[0] = kinds
-        else:
-            k = min(max(int(layers.searchsorted(values.mh)) - 1, 0), len(layers) - 2)
-            richer = (values.mh - layers[k]) / (layers[k + 1] - layers[k])
-            factors[k], factors[k + 1] = (1 - richer) * kinds, richer * kinds
-        return factors
+    def _kinds(self, values: Values) -> np.ndarray:
+        """The weights of single stars, pairs and stragglers."""
+        pairs, slope = values.binary_fraction, self.model.cmd.population.mass_ratio_slope
+        return np.array([1 - pairs, pairs, values.stragglers]) * primary_share(pairs, slope)
 
-    def _motion(self, values: Values) -> Motion:
+    def _motion(self, values: Values, layers: np.ndarray) -> Motion:
         model = self.model
         shift = np.empty((len(KELVIN), len(self.further) + 1))
         moved = values.distance_modulus - model.lattice.reference.distance_modulus
         shift[:, :-1] = moved * self.further - model.origin
         shift[:, -1] = scatter_variance(values.scatter, values.cool_scatter)
+        helium = 0 * self.further
         if values.offsets is not None:
-            shift[:, :-1] += values.offsets
+            shift[:, :-1] += values.offsets[:-1]
+            helium = values.offsets[-1]
         dust = dust_weights([values.av, values.av + values.differential_av])
         dust[1] -= dust[0]
         dust[0] -= self.reference_dust
+        trend = np.einsum("l,lka->ka", layers, model.lattice.layers.trend)
         limit = np.inf if values.completeness_limit is None else values.completeness_limit
         sigmoid = np.array([limit, values.completeness_scale])
-        return Motion(shift, dust, values.depth_mag * self.further, sigmoid, model.lattice.spread)
+        more_dust, depth = (
+            values.mean_av - model.lattice.reference.av,
+            values.depth_mag * self.further,
+        )
+        return Motion(
+            shift,
+            helium,
+            trend,
+            dust,
+            values.noisier,
+            more_dust,
+            depth,
+            sigmoid,
+            model.lattice.spread,
+        )
 
     def _arguments(self, values: Values) -> tuple[Any, ...]:
         """Those that both sums start with."""
         model, tilt = self.model, np.exp(-values.imf_tilt * LOG_MASSES)
         tilt = (tilt / (tilt @ self.mass_by_log)).astype(np.float32)
+        layers = model.lattice.layers.shares(values.mh)
+        factors = (layers[:, None] * self._kinds(values)).astype(np.float32)
         return (
             (0,) * len(self.further), model.lattice.sites, model.lattice.tiles,
-            self._factors(values), tilt, self._motion(values),
+            factors, tilt, self._motion(values, layers),
             model.instrument, model.blocks, self.scratch,
         )  # fmt: skip
 

@@ -16,6 +16,7 @@ STEP = np.array([0.025, 0.1])  # of the table, in magnitude and first colour
 MARGIN = 1.5  # mag by which it reaches past the stars
 MOST_STEPS = (600, 80)
 LONGEST = 0.75  # mag, where the survey is complete
+REACH, TAIL_REACH = 4.2, 3.3  # standard deviations; the errors' wide tail holds few stars
 LOOKUP = 0.02  # mag: the step of the table that finds the blocks near a position
 
 
@@ -36,6 +37,7 @@ class Instrument(NamedTuple):
     signs: np.ndarray
     magnitude: np.ndarray  # (D + 1,): position to the magnitude of the sigmoid
     usual_scale: np.ndarray  # (D,): the mean square of the stars' error scales
+    floor: float  # the variance in the table that is not the measurement's
     longest: float  # mag of differential dust over which all this is taken as constant
     own_errors: bool
     cut_model: bool
@@ -83,6 +85,7 @@ def tabulate(
         signs=signs,
         magnitude=np.append(survey.magnitude, survey.magnitude @ origin),
         usual_scale=np.mean(survey.typical_scales**2, axis=0),
+        floor=survey.floor**2,
         longest=LONGEST / (2.5 if fading or open_sky[..., 2].min() < 0.95 else 1),
         own_errors=survey.own_errors,
         cut_model=survey.cut_model,
@@ -104,6 +107,8 @@ def _table(survey: Survey, rows: Rows, basis: np.ndarray) -> tuple[np.ndarray, .
     true = np.column_stack([grid, further])[:, :size] @ np.linalg.inv(basis).T
 
     ways = replace(survey, cut_model=False).observe(Blobs.points(true), Values(0.0, 0.0))
+    if survey.response is not None:
+        ways = _without_narrow_tails(ways)
     noise = np.ones(ways.noise.shape) if survey.own_errors else ways.noise
     eigenvalues = np.linalg.eigvalsh(ways.cov)
     least = eigenvalues[:, 0] + (noise * rows.scale.min(axis=0) ** 2).min(axis=1)
@@ -116,9 +121,19 @@ def _table(survey: Survey, rows: Rows, basis: np.ndarray) -> tuple[np.ndarray, .
     variance = eigenvalues[:, -1] + (noise * rows.scale.max(axis=0) ** 2).max(axis=1)
     gap = (KDTree(seen).query(grid, distance_upper_bound=MARGIN)[0] - np.hypot(*step) / 2) / gain
     shift = np.linalg.norm(bias, axis=1).reshape(by_way).max(axis=0)
+    variance[len(grid) :] *= (TAIL_REACH / REACH) ** 2
     most = variance.reshape(by_way).max(axis=0) + rows.blur.max()
     open_sky = np.column_stack(
         [gap.clip(None, MARGIN), most, ways.weight.reshape(by_way).sum(axis=0), shift]
     )
     open_sky = open_sky.reshape(*shape, -1).astype(np.float32)
     return table, open_sky, np.column_stack([plane, -lo]) / step[:, None]
+
+
+def _without_narrow_tails(ways: Blobs) -> Blobs:
+    """The cores, then the tails. A tail that is hardly wider than its core joins it."""
+    core, tail = np.split(np.arange(len(ways.weight)), 2)
+    variance = np.einsum("naa->n", ways.cov)
+    offset = np.sum((ways.mean[tail] - ways.mean[core]) ** 2, axis=1)
+    joining = ways.weight[tail] * (variance[tail] + offset < 1.5 * variance[core])
+    return replace(ways, weight=ways.weight + np.append(joining, -joining))

@@ -11,12 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from sfhlab.model.cmd import CMD
-from sfhlab.model.imperfection import knot_position
+from sfhlab.model.imperfection import at_knots, knot_position
+from sfhlab.model.moving.layers import Layers
 from sfhlab.model.moving.resolution import resolution, thinned
 from sfhlab.model.moving.tiles import TILE, Sites, Tiles, share_out
 from sfhlab.model.population import CellSize, Stars
 from sfhlab.model.values import Values
-from sfhlab.parameters import Parameter
 from sfhlab.stellar import Strip, dust_weights
 from sfhlab.stellar.imf import LIMITS
 from sfhlab.support.errors import InputError
@@ -24,7 +24,8 @@ from sfhlab.support.files import cores
 
 SINGLES, PAIRS, STRAGGLERS = KINDS = range(3)
 STRETCH = 1.13  # of the spacing over the resolution, which makes it at most 1.36 standard errors
-MH_STEP, MOST_LAYERS = 0.06, 16  # dex; the step is twice that where the models have an error
+PAIR_CELLS = 1.5  # pairs fill a band, and can be integrated in cells this much wider
+RAREST = np.array([0.02, 0.1])  # stars in the least piece of single stars, and of pairs
 MOST_SITES = 1 << 19
 LOG_MASSES = np.linspace(np.log(LIMITS[0]), np.log(LIMITS[1]), 256)
 STRAGGLER_MASSES = (1.1, 2.0)  # times that of the stars that are dying
@@ -33,14 +34,17 @@ STRAGGLER_AGES = (400.0, 1000.0)  # Myr: there are none before the first, and al
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """`sites` has a row of spacing, position at `reference`, extinctions (knots, axes), and place
-    among the knots of temperature. The `starts` of the tiles are (layers, kinds, blocks + 1), and
-    their `log_mass` is an index into `LOG_MASSES`.
+    """A row of `sites` holds, in order: the spacing; the position at `reference` (D); the place
+    among the knots of temperature; the extinctions (knots of A_V, D); 1 for helium burning; the
+    gradients of that place and of the first extinction along two axes (2, 1 + D); and the place
+    in the layers' trend.
+
+    The tiles' `starts` are (layers, kinds, blocks + 1), and `log_mass` indexes `LOG_MASSES`.
     """
 
     sites: np.ndarray
     tiles: Tiles
-    layers: np.ndarray  # [M/H]
+    layers: Layers
     reference: Values
     spread: int
     edges: np.ndarray
@@ -48,64 +52,82 @@ class Lattice:
 
 def build_lattice(cmd: CMD, edges: np.ndarray) -> Lattice:
     """The model of all that the priors can bring inside the cuts."""
-    population, unknowns, stars = cmd.population, cmd.unknowns, cmd.used.sum()
+    population, unknowns = cmd.population, cmd.unknowns
+    rarest = RAREST / max(cmd.used.sum(), 1000)
     central, given = unknowns.at(), unknowns.parameters
     reference = Values(central.distance_modulus, central.av, central.mh)
-    layers = _metallicities(given.get("mh"), MH_STEP * (2 if unknowns.model_error else 1))
+    layers = Layers.of(population, unknowns, reference)
     cell_size, size = resolution(cmd, reference), len(population.axes)
     spread = min(size, 2) if size <= 3 else 0  # with more axes, sharing would make too many sites
     sites = Sites(
         keys=np.zeros(2 * MOST_SITES, np.int64),
         numbers=np.full(2 * MOST_SITES, -1, np.int32),
-        sums=np.zeros((MOST_SITES, 3 + size * (1 + len(dust_weights(0))))),
+        sums=np.zeros((MOST_SITES, 4 + size * (1 + len(dust_weights(0))))),
+        leaning=np.zeros((MOST_SITES, 2, 2 + size)),
         latest=np.zeros(MOST_SITES, np.int64),
         used=np.zeros(2, np.int64),
     )
 
-    def integrated(mh: float) -> tuple[list[Strip], list[tuple[np.ndarray, ...]]]:
-        values = replace(reference, mh=None if np.isnan(mh) else mh)
+    def integrated(
+        values: Values, trend: np.ndarray
+    ) -> tuple[list[Strip], list[tuple[np.ndarray, ...]]]:
         strips = thinned(population.at(values), edges, cell_size)
         fractions = [0.0, 1.0] if given["binary_fraction"].hi else [0.0]
         kinds = [population.at(replace(values, binary_fraction=f)) for f in fractions]
-        return strips, [_blobs(kind, strips, edges, cell_size, stars) for kind in kinds]
+        return strips, [
+            _blobs(kind, strips, edges, cell_size, least, layers, trend)
+            for kind, least in zip(kinds, rarest, strict=False)
+        ]
 
     sets, nothing = [], _no_tiles(0, edges)
     with ThreadPoolExecutor(cores()) as pool:
-        for strips, kinds in pool.map(integrated, layers):
+        for strips, kinds in pool.map(integrated, layers.values, layers.trend):
             singles, *pairs = (_shared(blobs, size, spread, sites, edges) for blobs in kinds)
             sets += [singles, pairs[0] if pairs else nothing]
             sets += [_stragglers(singles, strips, edges) if given["stragglers"].hi else nothing]
-    sums = sites.sums[: sites.used[0]]
-    table = (sums[:, 1:] / np.maximum(sums[:, :1], 1e-300)).astype(np.float32)
-    return Lattice(table, _joined(sets, len(layers)), layers, reference, spread, edges)
+    return Lattice(
+        _means(sites, size, layers), _joined(sets, len(layers.mh)), layers, reference, spread, edges
+    )
 
 
-def _metallicities(mh: Parameter | None, step: float) -> np.ndarray:
-    """Layers close enough to be mixed. They thin out in the tails of a Gaussian prior."""
-    if mh is None or not mh.free:
-        return np.array([np.nan if mh is None else mh.mean])
-    fine = np.linspace(mh.lo, mh.hi, 200)
-    density = np.where(np.abs(fine - mh.mean) < 2.5 * mh.sd, 1, 0.4) / step
-    count = np.append(0, np.cumsum(density[1:] * np.diff(fine)))
-    steps = min(int(np.ceil(count[-1])), MOST_LAYERS - 1)
-    return np.interp(np.linspace(0, count[-1], steps + 1), count, fine)
+def _means(sites: Sites, size: int, layers: Layers) -> np.ndarray:
+    """A trait's gradient is its covariance with position, over the variance of the sharing."""
+    sums, leaning = sites.sums[: sites.used[0]], sites.leaning[: sites.used[0]]
+    weight = np.maximum(sums[:, :1], 1e-300)
+    means, leaning = sums[:, 1:] / weight, leaning / weight[:, None]
+    covariance = leaning[..., 1:] - leaning[..., :1] * means[:, None, 1 + size : 2 + 2 * size]
+    gradients = covariance.reshape(len(means), -1) / (means[:, :1] ** 2 / 4 + 1e-12)
+    return np.column_stack([means, gradients, layers.place(means[:, 1 : 1 + size])]).astype(
+        np.float32
+    )
 
 
 def _blobs(
-    stars: Stars, strips: list[Strip], edges: np.ndarray, cell_size: CellSize, count: float
+    stars: Stars,
+    strips: list[Strip],
+    edges: np.ndarray,
+    cell_size: CellSize,
+    rarest: float,
+    layers: Layers,
+    trend: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     """The first arguments of `share_out`, per unit mass of primaries."""
     extinction = np.concatenate([strip.extinction.mean(axis=0) for strip in strips])
     log_te = np.concatenate([strip.log_te.mean(axis=0) for strip in strips])
     log_mass = np.concatenate([np.log(strip.mass).mean(axis=0) for strip in strips])
     on_axes = stars.to_axes(extinction.transpose(0, 2, 1)).reshape(len(log_te), -1)
-    traits = np.column_stack([on_axes, knot_position(log_te), log_mass])
-    blobs, traits, cell = stars.integrate(strips, edges, cell_size, count, traits)
+    traits = np.column_stack([log_mass, knot_position(log_te), on_axes])
+    wider = PAIR_CELLS if stars.values.binary_fraction else 1.0
+    blobs, traits, cell = stars.integrate(
+        strips, edges, lambda lo, hi: wider * cell_size(lo, hi), rarest, traits
+    )
+    cell = cell / wider
     # Rare phases come in large pieces, which go to a lattice coarse enough to join them up.
     length = np.sqrt(12 * np.einsum("naa->na", blobs.cov).max(axis=1).clip(0))
     doublings = np.ceil(np.log2(np.maximum(length.clip(0, 2) / (2 * cell), 1)))
-    rows = np.column_stack([STRETCH * cell.round(6) * 2**doublings, blobs.mean, traits[:, :-1]])
-    return blobs.weight / stars.primary_share, blobs.bin, traits[:, -1].copy(), rows
+    rows = np.column_stack([STRETCH * cell.round(6) * 2**doublings, blobs.mean, traits[:, 1:]])
+    rows[:, 1 : 1 + trend.shape[1]] -= at_knots(trend, layers.place(blobs.mean))
+    return blobs.weight / stars.primary_share, blobs.bin, traits[:, 0].copy(), rows
 
 
 def _no_tiles(room: int, edges: np.ndarray) -> Tiles:

@@ -81,6 +81,13 @@ def thinned(stars: Stars, edges: np.ndarray, cell_size: CellSize) -> list[Strip]
     ends = np.cumsum([strip.mass.shape[1] for strip in strips])
     keep[ends - 1] = keep[ends[:-1]] = True
     return [
-        Strip(s.age_myr, s.mass[:, k], s.mags[:, k], s.extinction[:, k], s.log_te[:, k])
+        Strip(
+            s.age_myr,
+            s.mass[:, k],
+            s.mags[:, k],
+            s.extinction[:, k],
+            s.log_te[:, k],
+            s.helium[:, k],
+        )
         for s, k in zip(strips, np.split(keep, ends[:-1]), strict=True)
     ]

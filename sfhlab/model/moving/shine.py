@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sfhlab.model.density import apart, bell, on_any_axes, on_two_axes
-from sfhlab.model.moving.instrument import LOOKUP, Blocks, Instrument
+from sfhlab.model.moving.instrument import LOOKUP, REACH, TAIL_REACH, Blocks, Instrument
 from sfhlab.stellar.dust import KNOTS
 from sfhlab.support.jit import inline
 
-REACH = 4.5  # standard deviations
 NARROWEST = 0.3  # the least variance of a site, in squared spacings: any less would show them
+MOST_STRAIN = 1.9  # in variance; past this, what is taken out could exceed all there is
 _DUST = len(KNOTS)
 Axes = tuple[int, ...]
 
@@ -22,7 +22,11 @@ class Motion(NamedTuple):
     """What theta does to the sites."""
 
     shift: np.ndarray  # (knots of temperature, D + 1): the step on each axis, and added variance
+    helium: np.ndarray  # (D,): the further step of stars that burn it
+    trend: np.ndarray  # (magnitudes, D + 1): what restores the metallicity's colour and temperature
     dust: np.ndarray  # (2, knots of A_V): weights for the least dust, and from there to the most
+    noisier: float
+    more_dust: float  # the mean A_V beyond the lattice's
     depth: np.ndarray  # (D,): one standard deviation along the line of sight
     sigmoid: np.ndarray  # the limit and scale of the completeness; an infinite limit for none
     spread: int  # the axes on which the lattice has added variance
@@ -30,6 +34,7 @@ class Motion(NamedTuple):
 
 class Scratch(NamedTuple):
     line: np.ndarray  # (4, D): a site's start and its run of dust; a piece's centre and run
+    steps: np.ndarray  # (2, D), from `_strain`
     box: np.ndarray  # (4, D), as `density` has it
     cov: np.ndarray
     limits: np.ndarray  # (2, limits): a piece's centre and spread along each
@@ -106,20 +111,26 @@ def _selected(axes: Axes, instrument: Instrument, scratch: Scratch) -> float:
 
 @inline
 def _add(
-    axes: Axes, weight: float, streak: bool, blocks: Blocks, scratch: Scratch, out: np.ndarray
+    axes: Axes,
+    weight: float,
+    sigmas: float,
+    streak: bool,
+    blocks: Blocks,
+    scratch: Scratch,
+    out: np.ndarray,
 ) -> None:
     """Add the piece's density to the blocks of rows that it reaches."""
     box, line, along = scratch.box, scratch.line, blocks.axis
     for a in range(len(axes)):
         half = 0.5 * abs(line[3, a]) if streak else 0.0
         box[0, a], box[1, a], box[2, a] = half - line[2, a], line[2, a] + half, scratch.cov[a, a]
-    reach = REACH * np.sqrt(box[2, along] + box[3, along] * blocks.widest[0] + blocks.widest[1])
+    reach = sigmas * np.sqrt(box[2, along] + box[3, along] * blocks.widest[0] + blocks.widest[1])
     top = len(blocks.between) - 1.0
     lo = int(min(max((-box[0, along] - reach - blocks.start) / LOOKUP, 0.0), top))
     hi = int(min(max((box[1, along] + reach - blocks.start) / LOOKUP, 0.0), top))
     height = np.float32(weight * (2 * np.pi) ** (-0.5 * len(axes)))
     for block in range(blocks.between[lo, 0], blocks.between[hi, 1]):
-        if apart(box, blocks.bounds[block], REACH):
+        if apart(box, blocks.bounds[block], sigmas):
             continue
         scratch.touched[0] = min(scratch.touched[0], block)
         scratch.touched[1] = max(scratch.touched[1], block + 1)
@@ -132,20 +143,56 @@ def _add(
 
 
 @inline
-def _place(axes: Axes, site: np.ndarray, motion: Motion, line: np.ndarray) -> tuple[float, float]:
-    """Set the site's start and run of dust. Returns its added variance and the run's length."""
+def _trend(site: np.ndarray, motion: Motion, column: int) -> float:
+    level = int(site[-1])
+    brighter = motion.trend[level, column]
+    return brighter + (site[-1] - level) * (motion.trend[level + 1, column] - brighter)
+
+
+@inline
+def _place(
+    axes: Axes, site: np.ndarray, motion: Motion, line: np.ndarray
+) -> tuple[float, float, int]:
+    """Set the site's start and run of dust. Returns its added variance, the run's length and the
+    knot of temperature below it.
+    """
     size, length = len(axes), 0.0
-    knot = min(int(site[-1]), len(motion.shift) - 2)
-    warmer = site[-1] - knot
+    place = min(max(site[1 + size] + _trend(site, motion, size), 0.0), len(motion.shift) - 1.001)
+    knot, helium = int(place), site[2 + (1 + _DUST) * size]
+    warmer = place - knot
     for a in range(size):
-        start, run = site[1 + a] + motion.shift[knot, a], 0.0
-        start += warmer * (motion.shift[knot + 1, a] - motion.shift[knot, a])
+        start, run = site[1 + a] + _trend(site, motion, a) + helium * motion.helium[a], 0.0
+        start += (1 - warmer) * motion.shift[knot, a] + warmer * motion.shift[knot + 1, a]
         for k in range(_DUST):
-            start += motion.dust[0, k] * site[1 + (1 + k) * size + a]
-            run += motion.dust[1, k] * site[1 + (1 + k) * size + a]
+            start += motion.dust[0, k] * site[2 + (1 + k) * size + a]
+            run += motion.dust[1, k] * site[2 + (1 + k) * size + a]
         line[0, a], line[1, a], length = start, run, length + run * run
     variance = (1 - warmer) * motion.shift[knot, size] + warmer * motion.shift[knot + 1, size]
-    return variance, np.sqrt(length)
+    return variance, np.sqrt(length), knot
+
+
+@inline
+def _strain(axes: Axes, site: np.ndarray, motion: Motion, knot: int, steps: np.ndarray) -> None:
+    """One standard deviation of the lattice's sharing along each of its axes, once it has moved.
+
+    Neighbouring sites move by different amounts. If that were ignored, a fit could make its
+    sequences narrower by squeezing the lattice.
+    """
+    size = len(axes)
+    for along in range(2):
+        gradient = 3 + (1 + _DUST) * size + along * (1 + size)
+        for a in range(size):
+            change = site[gradient] * (motion.shift[knot + 1, a] - motion.shift[knot, a])
+            change += site[gradient + 1 + a] * motion.more_dust
+            steps[along, a] = (change + (a == along)) * (along < motion.spread)
+    first = second = mixed = 0.0
+    for a in range(size):
+        first, second = first + steps[0, a] ** 2, second + steps[1, a] ** 2
+        mixed += steps[0, a] * steps[1, a]
+    greatest = 0.5 * (first + second) + np.sqrt(0.25 * (first - second) ** 2 + mixed**2)
+    scale = 0.5 * site[0] * (np.sqrt(MOST_STRAIN / greatest) if greatest > MOST_STRAIN else 1.0)
+    for a in range(size):
+        steps[0, a], steps[1, a] = scale * steps[0, a], scale * steps[1, a]
 
 
 @inline
@@ -191,24 +238,39 @@ def _plainly_selected(axes: Axes, instrument: Instrument, line: np.ndarray, reac
 
 @inline
 def _measure(
-    axes: Axes, spacing: float, variance: float, motion: Motion, local: np.ndarray, scratch: Scratch
+    axes: Axes,
+    spacing: float,
+    variance: float,
+    floor: float,
+    motion: Motion,
+    local: np.ndarray,
+    scratch: Scratch,
 ) -> float:
     """Give the piece the bias, covariance and noise of `local`. Returns its least variance."""
-    size, added = len(axes), 0.25 * spacing * spacing
+    size, added, steps = len(axes), 0.25 * spacing * spacing, scratch.steps
     least = local[1] + variance - (added if motion.spread else 0.0)
     widening = max(NARROWEST * spacing * spacing - least, 0.0)
     for a in range(size):
         scratch.line[2, a] += local[2 + a]
-        scratch.box[3, a] = local[2 + size * (1 + size) + a]
+        scratch.box[3, a] = motion.noisier * local[2 + size * (1 + size) + a]
         for b in range(size):
-            scratch.cov[a, b] = local[2 + size * (1 + a) + b] + motion.depth[a] * motion.depth[b]
-        scratch.cov[a, a] += variance + widening - (added if a < motion.spread else 0.0)
+            scratch.cov[a, b] = (
+                motion.noisier * local[2 + size * (1 + a) + b] + motion.depth[a] * motion.depth[b]
+            )
+            scratch.cov[a, b] -= steps[0, a] * steps[0, b] + steps[1, a] * steps[1, b]
+        scratch.cov[a, a] += variance + widening - (motion.noisier - 1) * floor
     return least + widening
 
 
 @inline
 def _add_piece(
-    axes: Axes, weight: float, least: float, blocks: Blocks, scratch: Scratch, out: np.ndarray
+    axes: Axes,
+    weight: float,
+    sigmas: float,
+    least: float,
+    blocks: Blocks,
+    scratch: Scratch,
+    out: np.ndarray,
 ) -> None:
     """A long run of dust is a streak on two axes, and otherwise a row of Gaussians."""
     line, length = scratch.line, 0.0
@@ -222,7 +284,7 @@ def _add_piece(
             for b in range(len(axes)):
                 scratch.cov[a, b] += line[3, a] * line[3, b] / (12.0 * parts * parts)
     for _ in range(parts):
-        _add(axes, weight / parts, streak, blocks, scratch, out)
+        _add(axes, weight / parts, sigmas, streak, blocks, scratch, out)
         for a in range(len(axes)):
             line[2, a] += line[3, a] / parts
 
@@ -246,7 +308,7 @@ def shine(
 ) -> float:
     """Add the density of `weight` stars at a site to `out`, and return how many are selected."""
     line, selected, table = scratch.line, 0.0, instrument.table
-    variance, run = _place(axes, site, motion, line)
+    variance, run, knot = _place(axes, site, motion, line)
     pieces, blur = int(run / instrument.longest) + 1, variance + NARROWEST * site[0] ** 2
     for a in range(len(axes)):
         line[3, a], blur = line[1, a] / pieces, blur + motion.depth[a] ** 2
@@ -256,21 +318,28 @@ def shine(
         stars, after = weight / pieces * _sigmoid(axes, motion, instrument, line), i + np.uint32(1)
         # Most sites are far from every star and from the cuts' edges, and only need counting.
         sky = instrument.open_sky
-        reach = REACH * np.sqrt(sky[i, j, 1] + blur) + sky[i, j, 3] + 0.5 * run / pieces
+        reach = (
+            REACH * np.sqrt(motion.noisier * sky[i, j, 1] + blur)
+            + sky[i, j, 3]
+            + 0.5 * run / pieces
+        )
         plain = _plainly_selected(axes, instrument, line, reach)
         if plain == 0 or (plain > 0 and sky[i, j, 0] > reach):
             selected += plain * stars * (sky[i, j, 2] + past * (sky[after, j, 2] - sky[i, j, 2]))
             continue
+        _strain(axes, site, motion, knot, scratch.steps)
         for way in range(table.shape[2]):
-            local = table[i, j, way]
-            found = stars * (local[0] + past * (table[after, j, way, 0] - local[0]))
+            local = table[after if past > 0.5 else i, j, way]
+            found = stars * ((1 - past) * table[i, j, way, 0] + past * table[after, j, way, 0])
+            if found == 0:
+                continue
             _centre(axes, line, piece)
-            least = _measure(axes, site[0], variance, motion, local, scratch)
+            least = _measure(axes, site[0], variance, instrument.floor, motion, local, scratch)
             chance = 1.0 if plain > 0 else _selected(axes, instrument, scratch)
             if found * chance > 1e-12 * weight:
                 selected += found * chance
                 found *= chance if instrument.cut_model else 1.0
                 for a in range(len(axes) if instrument.own_errors else 0):
-                    scratch.box[3, a] = 1.0
-                _add_piece(axes, found, least, blocks, scratch, out)
+                    scratch.box[3, a] = motion.noisier
+                _add_piece(axes, found, TAIL_REACH if way else REACH, least, blocks, scratch, out)
     return selected

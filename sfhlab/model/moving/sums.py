@@ -13,7 +13,7 @@ from sfhlab.model.moving.tiles import TILE, Tiles, add_tile
 from sfhlab.support.jit import bare_kernel, inline
 
 NEGLIGIBLE = 1e-8  # a site's share of a history's stars
-FAINT = 3e-5  # a site's density at a row, as a share of its peak
+FAINT = 2e-4  # a site's density at a row, as a share of its peak
 
 
 class Links(NamedTuple):

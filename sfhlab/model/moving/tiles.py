@@ -24,6 +24,7 @@ class Sites(NamedTuple):
     keys: np.ndarray  # a hash table, whose size is a power of two
     numbers: np.ndarray  # the site in each of its slots, or -1
     sums: np.ndarray
+    leaning: np.ndarray  # (sites, 2, 2 + D): of 1 and the first traits, times steps from the site
     latest: np.ndarray  # each site's latest tile
     used: np.ndarray  # sites, and tiles in the present set
 
@@ -68,6 +69,7 @@ def share_out(
 ) -> None:
     """Add blobs, in order of age bin, whose `rows` are spacing, position and traits.
 
+    Blobs that differ in their last trait, 0 or 1, share no site.
     The tiles' `log_mass` is left multiplied by their stars. It stops if `sites` is full.
     """
     first, block, wide, tall = 0, -1, int(spread > 0), int(spread > 1)
@@ -78,7 +80,7 @@ def share_out(
         if sites.used[0] + 9 > len(sites.sums):
             return
         spacing = rows[k, 0]
-        key = np.int64(spacing * 1e6) * MIXER
+        key = (2 * np.int64(spacing * 1e6) + (rows[k, -1] > 0.5)) * MIXER
         for a in range(spread, axes):
             key = (key + np.int64(np.rint(rows[k, 1 + a] / spacing))) * MIXER
         x, y = wide * rows[k, 1] / spacing, tall * rows[k, 1 + tall] / spacing
@@ -89,11 +91,18 @@ def share_out(
                 stars *= _share(dj, y - j) if tall else 1.0
                 site = _site(sites, (key + i + di) * MIXER, j + dj)
                 sums = sites.sums[site]
+                u, v = stars * spacing * wide * (x - i - di), stars * spacing * tall * (y - j - dj)
                 sums[0] += stars
                 for column in range(rows.shape[1]):
                     sums[1 + column] += stars * rows[k, column]
-                sums[2] += stars * spacing * wide * (i + di - x)
-                sums[2 + tall] += stars * spacing * tall * (j + dj - y)
+                sums[2] -= u
+                sums[2 + tall] -= v
+                leaning = sites.leaning[site]
+                leaning[0, 0] += u
+                leaning[1, 0] += v
+                for t in range(1, 2 + axes):
+                    leaning[0, t] += u * rows[k, axes + t]
+                    leaning[1, t] += v * rows[k, axes + t]
                 tile = sites.latest[site]
                 if tile < first:
                     tile = sites.latest[site] = sites.used[1]

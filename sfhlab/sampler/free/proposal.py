@@ -71,14 +71,14 @@ class Proposal:
     centre: np.ndarray
     root: np.ndarray  # of the t's scale matrix
     inverse_root: np.ndarray
-    ageing: np.ndarray  # how log age follows each parameter
+    following: np.ndarray  # (followers, parameters): how the first move with the second
     cumulative: np.ndarray  # the chances of `LENGTHS`
 
     @classmethod
     def fit(
         cls, free: Free, draws: np.ndarray, information: np.ndarray, counts: np.ndarray
     ) -> "Proposal":
-        """`information` is Fisher's, with log age last; `counts` are tries and hits by length."""
+        """`information` is Fisher's, followers last; `counts` are tries and hits by length."""
         (count, size), middle = draws.shape, draws.mean(axis=0)
         trust = count / (count + DOUBT * size)
         expected = np.linalg.inv(information)[:size, :size]
@@ -88,9 +88,9 @@ class Proposal:
         root = np.linalg.cholesky(SHRINK * (trust * _covariance(points) + (1 - trust) * expected))
         progress = (counts[1] + 0.2) / (counts[0] + 2.0) * LENGTHS**1.7
         chances = (progress / progress.max()) ** 3 + 0.02
-        ageing = -information[size, :size] / information[size, size]
+        following = -np.linalg.solve(information[size:, size:], information[size:, :size])
         cumulative = chances.cumsum() / chances.sum()
-        return cls(stretch, centre, root, np.linalg.inv(root), ageing, cumulative)
+        return cls(stretch, centre, root, np.linalg.inv(root), following, cumulative)
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:

@@ -1,8 +1,12 @@
-"""The posterior as theta varies, and all the ages stretch with it."""
+"""The posterior as theta varies, with the parts of a history that follow it.
+
+Those followers are a stretch of all the ages, in log, and the log of each component's share.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from sfhlab.likelihood import Free, Likelihood
 from sfhlab.sampler.prior import YOUTH_MYR, Prior
@@ -11,7 +15,7 @@ from sfhlab.sampler.vectors import FLOOR
 
 EMPTY = 1e-6  # a bin with less than this share of the stars is skipped
 AGE_STEP = 0.01  # in log age, for derivatives
-AGE_STIFFNESS = 4.0  # the precision that log age is given before any star has spoken
+STIFFNESS = 2.0  # the precision that a follower is given before any star has spoken
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +29,12 @@ class Point:
     shares: np.ndarray
     blend: float = 0.0
 
-    def moved(self, step: np.ndarray, log_age: float) -> "Point":
+    def moved(self, step: np.ndarray, followers: np.ndarray) -> "Point":
         """Widths keep their ratio to the time plus `YOUTH_MYR`, which is what stretches."""
-        stretch = np.exp(log_age)
-        time = (self.time + YOUTH_MYR) * stretch - YOUTH_MYR
-        return Point(
-            self.theta + step, time, self.width * stretch, self.mass, self.shares, self.blend
-        )
+        factors = np.exp(followers)
+        time = (self.time + YOUTH_MYR) * factors[0] - YOUTH_MYR
+        width, shares = self.width * factors[0], self.shares * factors[1:]
+        return Point(self.theta + step, time, width, self.mass, shares, self.blend)
 
 
 class Target:
@@ -48,12 +51,13 @@ class Target:
         self.visibility = np.maximum(likelihood.n, 1e-3 * likelihood.n.max())
 
     def log_prior(self, point: Point) -> float:
-        """Of theta and the bursts, as a density in the coordinates that `Point.moved` shifts."""
+        """Of all that moves, as a density in the coordinates that `Point.moved` shifts."""
         if (total := self.free.log_prior(point.theta)) == -np.inf:
             return total
         if (bursts := self.prior.log_density(point.time, point.width)) == -np.inf:
             return bursts
-        return total + bursts + float(np.log(point.time + YOUTH_MYR).sum())
+        jacobian = np.log(point.time + YOUTH_MYR).sum() + np.log(point.shares).sum()
+        return total + bursts + float(jacobian) + self.likelihood.log_share_prior(point.shares)
 
     def sources(self, point: Point) -> np.ndarray:
         """The (1 + components, rows) densities of the population and of each component."""
@@ -75,38 +79,39 @@ class Target:
         return np.log(shares @ self.sources(point) + FLOOR)
 
     def __call__(self, point: Point) -> float:
-        """The log posterior, without the priors of the fractions and shares, which do not move."""
+        """The log posterior, without the prior of the fractions, which do not move."""
         prior = self.log_prior(point)
         return prior if prior == -np.inf else prior + float(self.counts @ self.log_rows(point))
 
     def slopes(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
-        """The gradient and Fisher's information over theta and log age, from each star's score."""
-        free, here, size = self.free, self.log_rows(point), len(point.theta)
+        """The gradient and Fisher's information over theta and its followers, from the scores."""
+        free, sources, size = self.free, self.sources(point), len(point.theta)
+        density = np.append(1 - point.shares.sum(), point.shares) @ sources + FLOOR
         steps = np.minimum(0.02 / np.sqrt(np.diag(free.stiffness)), 0.004)
-        steps *= np.where(point.theta + steps > free.hi, -1, 1)
-        nearby = [point.moved(step, 0.0) for step in np.diag(steps)]
-        nearby.append(point.moved(np.zeros(size), AGE_STEP))
-        changes = np.array([self.log_rows(other) - here for other in nearby]).clip(-1, 1)
-        scores = changes / np.append(steps, AGE_STEP)[:, None]
+        steps = np.append(steps * np.where(point.theta + steps > free.hi, -1, 1), AGE_STEP)
+        moves = np.pad(np.diag(steps), ((0, 0), (0, len(point.shares))))
+        nearby = np.array([self.log_rows(point.moved(move[:size], move[size:])) for move in moves])
+        scores = (nearby - np.log(density)).clip(-1, 1) / steps[:, None]
+        scores = np.vstack([scores, point.shares[:, None] * (sources[1:] - sources[0]) / density])
         gradient = scores @ self.counts
-        information = np.einsum("ai,bi->ab", scores * self.counts, scores)
         gradient[:size] -= free.precision @ (point.theta - free.mean)
-        information[:size, :size] += free.stiffness
-        information[size, size] += AGE_STIFFNESS
-        return gradient, information
+        prior = block_diag(free.stiffness, STIFFNESS * np.eye(len(scores) - size))
+        return gradient, np.einsum("ai,bi->ab", scores * self.counts, scores) + prior
 
     def climb(self, point: Point) -> tuple[Point, float]:
         """One step of Fisher scoring within the limits, and the log posterior that it reaches."""
-        free, (gradient, information) = self.free, self.slopes(point)
-        margin = 0.3 / np.sqrt(np.diag(information)[:-1])  # no draw would lie on a limit
+        free, size, (gradient, information) = self.free, len(point.theta), self.slopes(point)
+        margin = 0.3 / np.sqrt(np.diag(information)[:size])  # no draw would lie on a limit
         lo, hi = free.lo + margin, free.hi - margin
-        pinned = np.where(gradient[:-1] > 0, point.theta > hi - margin, point.theta < lo + margin)
-        loose, step = ~np.append(pinned, False), np.zeros(len(gradient))
+        loose, step = np.ones(len(gradient), bool), np.zeros(len(gradient))
+        loose[:size] = np.where(
+            gradient[:size] > 0, point.theta < hi - margin, point.theta > lo + margin
+        )
         step[loose] = np.linalg.solve(information[np.ix_(loose, loose)], gradient[loose])
         best, height = point, self(point)
-        for stretch in (1, 0):  # the ages may be at a limit
+        for following in (step[size:].clip(-0.5, 0.5), 0 * step[size:]):  # they may be at a limit
             for length in (0.3, 1.0, 2.5, 6.0):
-                trial = point.moved(length * step[:-1], stretch * length * step[-1])
+                trial = point.moved(length * step[:size], length * following)
                 trial = replace(trial, theta=trial.theta.clip(lo, hi))
                 if (reached := self(trial)) <= height:
                     break
@@ -114,11 +119,3 @@ class Target:
             if best is not point:
                 break
         return best, height
-
-    def reshared(self, point: Point) -> Point:
-        """With the components' shares near their best, by expectation-maximisation."""
-        sources, shares = self.sources(point), np.append(1 - point.shares.sum(), point.shares)
-        for _ in range(5):
-            stars = shares * (sources @ (self.counts / (shares @ sources + FLOOR))) + 1
-            shares = stars / stars.sum()
-        return replace(point, shares=shares[1:])

@@ -43,8 +43,8 @@ class Walk:
         self.theta = np.zeros((chains, size))
         self.trace = np.zeros((chains, MEMORY, size + 1))  # theta, then the log posterior
         self.counts = np.zeros((chains, 2, len(LENGTHS)))  # tried and accepted
-        self.information = np.zeros((size + 1, size + 1))
-        self.proposal = Proposal.fit(free, free.mean[None], np.eye(size + 1), self.counts[0])
+        self.information = np.eye(size + 1 + len(likelihood.components))
+        self.proposal = Proposal.fit(free, free.mean[None], self.information, self.counts[0])
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:
@@ -110,7 +110,7 @@ class Walk:
         for _ in range(TRIES):
             new_white, level = proposal.step(white, rng)
             theta, new_rarity = proposal.unwhiten(new_white)
-            trial = point.moved(theta - point.theta, proposal.ageing @ (theta - point.theta))
+            trial = point.moved(theta - point.theta, proposal.following @ (theta - point.theta))
             reached = target(trial)
             accepted = reached + new_rarity - height - rarity > -rng.exponential()
             self.counts[k, :, level] += 1, accepted
@@ -143,7 +143,7 @@ class Walk:
 def _summit(target: Target, point: Point) -> tuple[Point, float]:
     height = -np.inf
     for _ in range(CLIMBS):
-        before, (point, height) = height, target.climb(target.reshared(point))
+        before, (point, height) = height, target.climb(point)
         if height < before + 0.3:
             break
     return point, height
