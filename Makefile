@@ -18,6 +18,7 @@ bench: install
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
 	$(BIN)/python benchmarks/samplers.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/freedom.py
 
 stub: install
 	$(BIN)/python -m pip install --quiet ruff
@@ -27,6 +28,7 @@ stub: install
 
 calibrate: install
 	$(BIN)/python benchmarks/calibration.py
+	$(BIN)/python benchmarks/calibration_free.py
 
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv

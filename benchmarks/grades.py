@@ -12,7 +12,7 @@ import sfhlab
 from sfhlab import datasets
 
 ACS = "ACS_WFC_"
-SHORT = {"steps": 10_000, "burn": 0, "chains": 2, "seed": 1}  # a misfit shows long before the end
+SHORT = {"steps": 4000, "burn": 0, "chains": 2, "seed": 1}  # a misfit shows long before the end
 
 
 def gaia(name):
@@ -99,6 +99,8 @@ if __name__ == "__main__":
     for name, (catalog, settings) in {"right": right, "wrong": wrong}[sys.argv[1]]():
         fitness = sfhlab.fit(catalog, settings | SHORT).fitness
         grades.append(fitness.grade)
-        measures = f"{fitness.misfit:.2f} {fitness.strays:.2f} {fitness.strain:.1f}"
+        measures = (
+            f"{fitness.misfit:.2f} {fitness.strays:.2f} {fitness.strain:4.1f} {fitness.gain:.2f}"
+        )
         print(f"{name:26} {fitness.grade:8} {measures} {fitness.cause[:90]}", flush=True)
     print(f"{grades.count('bad')} of {len(grades)} are bad")

@@ -56,7 +56,7 @@ def age_row(name):
         "episodes": result.n_episodes,
         "P(1)": result.p_episodes()["probability"][0],
         **{"grade": result.grade, "converged": result.converged},
-        **{key: getattr(result.fitness, key) for key in ("misfit", "strays", "strain")},
+        **{key: getattr(result.fitness, key) for key in ("misfit", "strays", "strain", "gain")},
         "seconds": time.perf_counter() - start,
     }
 

@@ -37,11 +37,13 @@ def fit(
     checkpoint: str | Path | None = None,
     progress: bool | None = None,
     callback: Callable[[Progress], bool | None] | None = None,
+    preset: str | None = None,
     axes: str | Sequence[str] = (),
     where: str | Sequence[str] = (),
     max_error: float = 1.0,
     id_column: str | float | None = None,
     position_columns: str | Sequence[str] = (),
+    membership: str | float | None = None,
     system: str | None = None,
     cuts: str | Sequence[str] = (),
     exclude: str | Sequence[str] = (),
@@ -57,10 +59,14 @@ def fit(
     mh: float | str | Sequence[float] | None = None,
     z: float | str | Sequence[float] | None = None,
     rv: float = 3.1,
-    differential_av: float = 0.0,
+    differential_av: float | str | Sequence[float] = 0.0,
+    depth_pc: float | str | Sequence[float] = 0.0,
     imf: str | float = "kroupa",
-    binary_fraction: float = 0.0,
+    imf_tilt: float | str | Sequence[float] = 0.0,
+    binary_fraction: float | str | Sequence[float] = 0.0,
     mass_ratio_slope: float = 0.0,
+    stragglers: float | str | Sequence[float] = 0.0,
+    model_error: float | None = None,
     isochrones: str | float | PathLike[str] | None = None,
     filter_curves: str | Sequence[str] = (),
     likelihood: str = "auto",
@@ -71,12 +77,16 @@ def fit(
     field: str | float | PathLike[str] | None = None,
     field_axes: str | Sequence[str] = (),
     field_area_ratio: float | None = None,
+    model_field: bool = False,
     bin_myr: float = 1.0,
     bin_growth: float = 0.02,
     cells: bool | None = None,
     max_bursts: int | float = 10,
+    extra_bursts: float | None = None,
+    time_prior: str = "uniform",
     time: str | Sequence[float] | None = None,
     width: str | Sequence[float] | None = None,
+    relative_width: str | Sequence[float] | None = None,
     alpha: float = 1.0,
     alpha_spread: float = 0.0,
     shape: str = "gaussian",
@@ -93,11 +103,13 @@ def fit(
     settings can change. `checkpoint`, `progress` and `callback` are as for `sample`.
 
     Args:
+        preset: cluster: priors that suit a star cluster, for whatever is not set
         axes: NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
         where: keep the rows that meet a condition, such as 'Cluster == alphaPer'
         max_error: drop stars with a larger error, in mag
         id_column: the stars' names, if not found
         position_columns: the two position columns, if not found
+        membership: the column of each star's prior probability of belonging, as a fraction or in per cent
         system: the magnitude system of the data; by default each filter's customary one
         cuts: NAME=LO:HI in apparent mag; either end may be empty
         exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
@@ -114,25 +126,33 @@ def fit(
         z: metallicity as a mass fraction, instead of mh
         rv: R_V of the extinction law
         differential_av: each star has extra extinction, uniform from 0 to this
+        depth_pc: the standard deviation of the stars' distances, in pc
         imf: kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)
+        imf_tilt: added to the IMF's slopes; negative if low-mass stars have been lost
         binary_fraction: the share of systems that are unresolved pairs
         mass_ratio_slope: mass ratios have a density proportional to ratio ** slope
+        stragglers: blue stragglers: roughly their number over that of the stars just below the turn-off
+        model_error: the scale of the models' coherent error; by default 1, or 0 for simulated stars
         isochrones: a file or folder of isochrones, instead of the built-in PARSEC grid
         filter_curves: NAME=FILE: a filter of your own
         likelihood: whose errors blur the model: see docs/method.md
         cut_model: cut the model before blurring it, as the paper does; this is biased
         error_law: errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
-        error_floor: added in quadrature to every error, for the error of the models, in mag
+        error_floor: added in quadrature to every error, for scatter that the errors miss, in mag
         outliers: allow for stars that no model explains
         field: a catalogue of a control field
         field_axes: its axes, if its columns differ
-        field_area_ratio: its area over the catalogue's; without this the field's share is inferred
+        field_area_ratio: its area over the catalogue's; by default it is estimated from the CMD
+        model_field: without a control field, allow for field stars of all ages at about the same distance
         bin_myr: the narrowest age bin
         bin_growth: older bins are this fraction of their age wide
         cells: merge stars into weighted cells; by default only for large catalogues
         max_bursts: the most bursts, M_max
+        extra_bursts: M - 1 is Poisson with this mean; by default M is uniform
+        time_prior: burst times are uniform in age, or in log(age + 100 Myr)
         time: LO:HI of burst times in Myr; by default the ages that put stars inside the cuts
         width: LO:HI of burst widths in Myr; by default from 1 to the span of the times
+        relative_width: LO:HI of a burst's width over (its time + 10 Myr), unless width is given
         alpha: the Dirichlet concentration of the mass fractions
         alpha_spread: if positive, alpha is free, with this standard deviation in ln(alpha)
         shape: the shape of a burst
@@ -147,11 +167,13 @@ def prepare(
     catalog: Source,
     settings: Given = None,
     *,
+    preset: str | None = None,
     axes: str | Sequence[str] = (),
     where: str | Sequence[str] = (),
     max_error: float = 1.0,
     id_column: str | float | None = None,
     position_columns: str | Sequence[str] = (),
+    membership: str | float | None = None,
     system: str | None = None,
     cuts: str | Sequence[str] = (),
     exclude: str | Sequence[str] = (),
@@ -167,10 +189,14 @@ def prepare(
     mh: float | str | Sequence[float] | None = None,
     z: float | str | Sequence[float] | None = None,
     rv: float = 3.1,
-    differential_av: float = 0.0,
+    differential_av: float | str | Sequence[float] = 0.0,
+    depth_pc: float | str | Sequence[float] = 0.0,
     imf: str | float = "kroupa",
-    binary_fraction: float = 0.0,
+    imf_tilt: float | str | Sequence[float] = 0.0,
+    binary_fraction: float | str | Sequence[float] = 0.0,
     mass_ratio_slope: float = 0.0,
+    stragglers: float | str | Sequence[float] = 0.0,
+    model_error: float | None = None,
     isochrones: str | float | PathLike[str] | None = None,
     filter_curves: str | Sequence[str] = (),
     likelihood: str = "auto",
@@ -181,12 +207,16 @@ def prepare(
     field: str | float | PathLike[str] | None = None,
     field_axes: str | Sequence[str] = (),
     field_area_ratio: float | None = None,
+    model_field: bool = False,
     bin_myr: float = 1.0,
     bin_growth: float = 0.02,
     cells: bool | None = None,
     max_bursts: int | float = 10,
+    extra_bursts: float | None = None,
+    time_prior: str = "uniform",
     time: str | Sequence[float] | None = None,
     width: str | Sequence[float] | None = None,
+    relative_width: str | Sequence[float] | None = None,
     alpha: float = 1.0,
     alpha_spread: float = 0.0,
     shape: str = "gaussian",
@@ -201,11 +231,13 @@ def prepare(
     `settings` is a `Settings` or a dict of them; keywords add to it.
 
     Args:
+        preset: cluster: priors that suit a star cluster, for whatever is not set
         axes: NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
         where: keep the rows that meet a condition, such as 'Cluster == alphaPer'
         max_error: drop stars with a larger error, in mag
         id_column: the stars' names, if not found
         position_columns: the two position columns, if not found
+        membership: the column of each star's prior probability of belonging, as a fraction or in per cent
         system: the magnitude system of the data; by default each filter's customary one
         cuts: NAME=LO:HI in apparent mag; either end may be empty
         exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
@@ -222,25 +254,33 @@ def prepare(
         z: metallicity as a mass fraction, instead of mh
         rv: R_V of the extinction law
         differential_av: each star has extra extinction, uniform from 0 to this
+        depth_pc: the standard deviation of the stars' distances, in pc
         imf: kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)
+        imf_tilt: added to the IMF's slopes; negative if low-mass stars have been lost
         binary_fraction: the share of systems that are unresolved pairs
         mass_ratio_slope: mass ratios have a density proportional to ratio ** slope
+        stragglers: blue stragglers: roughly their number over that of the stars just below the turn-off
+        model_error: the scale of the models' coherent error; by default 1, or 0 for simulated stars
         isochrones: a file or folder of isochrones, instead of the built-in PARSEC grid
         filter_curves: NAME=FILE: a filter of your own
         likelihood: whose errors blur the model: see docs/method.md
         cut_model: cut the model before blurring it, as the paper does; this is biased
         error_law: errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
-        error_floor: added in quadrature to every error, for the error of the models, in mag
+        error_floor: added in quadrature to every error, for scatter that the errors miss, in mag
         outliers: allow for stars that no model explains
         field: a catalogue of a control field
         field_axes: its axes, if its columns differ
-        field_area_ratio: its area over the catalogue's; without this the field's share is inferred
+        field_area_ratio: its area over the catalogue's; by default it is estimated from the CMD
+        model_field: without a control field, allow for field stars of all ages at about the same distance
         bin_myr: the narrowest age bin
         bin_growth: older bins are this fraction of their age wide
         cells: merge stars into weighted cells; by default only for large catalogues
         max_bursts: the most bursts, M_max
+        extra_bursts: M - 1 is Poisson with this mean; by default M is uniform
+        time_prior: burst times are uniform in age, or in log(age + 100 Myr)
         time: LO:HI of burst times in Myr; by default the ages that put stars inside the cuts
         width: LO:HI of burst widths in Myr; by default from 1 to the span of the times
+        relative_width: LO:HI of a burst's width over (its time + 10 Myr), unless width is given
         alpha: the Dirichlet concentration of the mass fractions
         alpha_spread: if positive, alpha is free, with this standard deviation in ln(alpha)
         shape: the shape of a burst
@@ -258,11 +298,13 @@ def simulate(
     stars: int | None = None,
     mass: float | None = None,
     name: str = "simulated catalogue",
+    preset: str | None = None,
     axes: str | Sequence[str] = (),
     where: str | Sequence[str] = (),
     max_error: float = 1.0,
     id_column: str | float | None = None,
     position_columns: str | Sequence[str] = (),
+    membership: str | float | None = None,
     system: str | None = None,
     cuts: str | Sequence[str] = (),
     exclude: str | Sequence[str] = (),
@@ -278,10 +320,14 @@ def simulate(
     mh: float | str | Sequence[float] | None = None,
     z: float | str | Sequence[float] | None = None,
     rv: float = 3.1,
-    differential_av: float = 0.0,
+    differential_av: float | str | Sequence[float] = 0.0,
+    depth_pc: float | str | Sequence[float] = 0.0,
     imf: str | float = "kroupa",
-    binary_fraction: float = 0.0,
+    imf_tilt: float | str | Sequence[float] = 0.0,
+    binary_fraction: float | str | Sequence[float] = 0.0,
     mass_ratio_slope: float = 0.0,
+    stragglers: float | str | Sequence[float] = 0.0,
+    model_error: float | None = None,
     isochrones: str | float | PathLike[str] | None = None,
     filter_curves: str | Sequence[str] = (),
     likelihood: str = "auto",
@@ -292,12 +338,16 @@ def simulate(
     field: str | float | PathLike[str] | None = None,
     field_axes: str | Sequence[str] = (),
     field_area_ratio: float | None = None,
+    model_field: bool = False,
     bin_myr: float = 1.0,
     bin_growth: float = 0.02,
     cells: bool | None = None,
     max_bursts: int | float = 10,
+    extra_bursts: float | None = None,
+    time_prior: str = "uniform",
     time: str | Sequence[float] | None = None,
     width: str | Sequence[float] | None = None,
+    relative_width: str | Sequence[float] | None = None,
     alpha: float = 1.0,
     alpha_spread: float = 0.0,
     shape: str = "gaussian",
@@ -314,16 +364,18 @@ def simulate(
     of ages. It is normalised over the settings' `time`, by default all the models' ages.
 
     The settings are those of `fit`: `axes`, `cuts`, the model, `error_law` or `fakes`, the
-    completeness, and `seed`. The distance modulus is 0 unless given, and no error floor is
-    added. A star reports the law's error at its measured position, as a pipeline does. `info`
-    has each star's `true_age_myr` and `true_mass`.
+    completeness, and `seed`. The distance modulus is 0 unless given, and no error floor, model
+    error or preset is applied. A star reports the law's error at its measured position, as a
+    pipeline does. `info` has each star's `true_age_myr` and `true_mass`.
 
     Args:
+        preset: cluster: priors that suit a star cluster, for whatever is not set
         axes: NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
         where: keep the rows that meet a condition, such as 'Cluster == alphaPer'
         max_error: drop stars with a larger error, in mag
         id_column: the stars' names, if not found
         position_columns: the two position columns, if not found
+        membership: the column of each star's prior probability of belonging, as a fraction or in per cent
         system: the magnitude system of the data; by default each filter's customary one
         cuts: NAME=LO:HI in apparent mag; either end may be empty
         exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
@@ -340,25 +392,33 @@ def simulate(
         z: metallicity as a mass fraction, instead of mh
         rv: R_V of the extinction law
         differential_av: each star has extra extinction, uniform from 0 to this
+        depth_pc: the standard deviation of the stars' distances, in pc
         imf: kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)
+        imf_tilt: added to the IMF's slopes; negative if low-mass stars have been lost
         binary_fraction: the share of systems that are unresolved pairs
         mass_ratio_slope: mass ratios have a density proportional to ratio ** slope
+        stragglers: blue stragglers: roughly their number over that of the stars just below the turn-off
+        model_error: the scale of the models' coherent error; by default 1, or 0 for simulated stars
         isochrones: a file or folder of isochrones, instead of the built-in PARSEC grid
         filter_curves: NAME=FILE: a filter of your own
         likelihood: whose errors blur the model: see docs/method.md
         cut_model: cut the model before blurring it, as the paper does; this is biased
         error_law: errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
-        error_floor: added in quadrature to every error, for the error of the models, in mag
+        error_floor: added in quadrature to every error, for scatter that the errors miss, in mag
         outliers: allow for stars that no model explains
         field: a catalogue of a control field
         field_axes: its axes, if its columns differ
-        field_area_ratio: its area over the catalogue's; without this the field's share is inferred
+        field_area_ratio: its area over the catalogue's; by default it is estimated from the CMD
+        model_field: without a control field, allow for field stars of all ages at about the same distance
         bin_myr: the narrowest age bin
         bin_growth: older bins are this fraction of their age wide
         cells: merge stars into weighted cells; by default only for large catalogues
         max_bursts: the most bursts, M_max
+        extra_bursts: M - 1 is Poisson with this mean; by default M is uniform
+        time_prior: burst times are uniform in age, or in log(age + 100 Myr)
         time: LO:HI of burst times in Myr; by default the ages that put stars inside the cuts
         width: LO:HI of burst widths in Myr; by default from 1 to the span of the times
+        relative_width: LO:HI of a burst's width over (its time + 10 Myr), unless width is given
         alpha: the Dirichlet concentration of the mass fractions
         alpha_spread: if positive, alpha is free, with this standard deviation in ln(alpha)
         shape: the shape of a burst
@@ -375,8 +435,11 @@ def inject_and_recover(
     *,
     stars: int | None = None,
     max_bursts: int | float = 10,
+    extra_bursts: float | None = None,
+    time_prior: str = "uniform",
     time: str | Sequence[float] | None = None,
     width: str | Sequence[float] | None = None,
+    relative_width: str | Sequence[float] | None = None,
     alpha: float = 1.0,
     alpha_spread: float = 0.0,
     shape: str = "gaussian",
@@ -389,13 +452,17 @@ def inject_and_recover(
     """Simulate `history` (as for `simulate`) as `problem` was observed, and fit it in the same way.
 
     The simulation has the problem's cuts, errors with their floor, completeness and number of
-    stars. With a control field, its share of field stars is mixed in. Free parameters are
-    simulated at their best values and fitted afresh. Keywords change the prior or the sampler.
+    stars. With a field, its share of field stars is mixed in. Free parameters and the models'
+    error are simulated at their best values, without stragglers, and fitted afresh. Keywords
+    change the prior or the sampler.
 
     Args:
         max_bursts: the most bursts, M_max
+        extra_bursts: M - 1 is Poisson with this mean; by default M is uniform
+        time_prior: burst times are uniform in age, or in log(age + 100 Myr)
         time: LO:HI of burst times in Myr; by default the ages that put stars inside the cuts
         width: LO:HI of burst widths in Myr; by default from 1 to the span of the times
+        relative_width: LO:HI of a burst's width over (its time + 10 Myr), unless width is given
         alpha: the Dirichlet concentration of the mass fractions
         alpha_spread: if positive, alpha is free, with this standard deviation in ln(alpha)
         shape: the shape of a burst
@@ -416,11 +483,13 @@ class Workbench(_Workbench):
         result: Result | None = None,
         *,
         output: str | Path | None = None,
+        preset: str | None = None,
         axes: str | Sequence[str] = (),
         where: str | Sequence[str] = (),
         max_error: float = 1.0,
         id_column: str | float | None = None,
         position_columns: str | Sequence[str] = (),
+        membership: str | float | None = None,
         system: str | None = None,
         cuts: str | Sequence[str] = (),
         exclude: str | Sequence[str] = (),
@@ -436,10 +505,14 @@ class Workbench(_Workbench):
         mh: float | str | Sequence[float] | None = None,
         z: float | str | Sequence[float] | None = None,
         rv: float = 3.1,
-        differential_av: float = 0.0,
+        differential_av: float | str | Sequence[float] = 0.0,
+        depth_pc: float | str | Sequence[float] = 0.0,
         imf: str | float = "kroupa",
-        binary_fraction: float = 0.0,
+        imf_tilt: float | str | Sequence[float] = 0.0,
+        binary_fraction: float | str | Sequence[float] = 0.0,
         mass_ratio_slope: float = 0.0,
+        stragglers: float | str | Sequence[float] = 0.0,
+        model_error: float | None = None,
         isochrones: str | float | PathLike[str] | None = None,
         filter_curves: str | Sequence[str] = (),
         likelihood: str = "auto",
@@ -450,12 +523,16 @@ class Workbench(_Workbench):
         field: str | float | PathLike[str] | None = None,
         field_axes: str | Sequence[str] = (),
         field_area_ratio: float | None = None,
+        model_field: bool = False,
         bin_myr: float = 1.0,
         bin_growth: float = 0.02,
         cells: bool | None = None,
         max_bursts: int | float = 10,
+        extra_bursts: float | None = None,
+        time_prior: str = "uniform",
         time: str | Sequence[float] | None = None,
         width: str | Sequence[float] | None = None,
+        relative_width: str | Sequence[float] | None = None,
         alpha: float = 1.0,
         alpha_spread: float = 0.0,
         shape: str = "gaussian",
@@ -471,11 +548,13 @@ class Workbench(_Workbench):
         where it offers to save. Under papermill it shows a static figure.
 
         Args:
+            preset: cluster: priors that suit a star cluster, for whatever is not set
             axes: NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
             where: keep the rows that meet a condition, such as 'Cluster == alphaPer'
             max_error: drop stars with a larger error, in mag
             id_column: the stars' names, if not found
             position_columns: the two position columns, if not found
+            membership: the column of each star's prior probability of belonging, as a fraction or in per cent
             system: the magnitude system of the data; by default each filter's customary one
             cuts: NAME=LO:HI in apparent mag; either end may be empty
             exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
@@ -492,25 +571,33 @@ class Workbench(_Workbench):
             z: metallicity as a mass fraction, instead of mh
             rv: R_V of the extinction law
             differential_av: each star has extra extinction, uniform from 0 to this
+            depth_pc: the standard deviation of the stars' distances, in pc
             imf: kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)
+            imf_tilt: added to the IMF's slopes; negative if low-mass stars have been lost
             binary_fraction: the share of systems that are unresolved pairs
             mass_ratio_slope: mass ratios have a density proportional to ratio ** slope
+            stragglers: blue stragglers: roughly their number over that of the stars just below the turn-off
+            model_error: the scale of the models' coherent error; by default 1, or 0 for simulated stars
             isochrones: a file or folder of isochrones, instead of the built-in PARSEC grid
             filter_curves: NAME=FILE: a filter of your own
             likelihood: whose errors blur the model: see docs/method.md
             cut_model: cut the model before blurring it, as the paper does; this is biased
             error_law: errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
-            error_floor: added in quadrature to every error, for the error of the models, in mag
+            error_floor: added in quadrature to every error, for scatter that the errors miss, in mag
             outliers: allow for stars that no model explains
             field: a catalogue of a control field
             field_axes: its axes, if its columns differ
-            field_area_ratio: its area over the catalogue's; without this the field's share is inferred
+            field_area_ratio: its area over the catalogue's; by default it is estimated from the CMD
+            model_field: without a control field, allow for field stars of all ages at about the same distance
             bin_myr: the narrowest age bin
             bin_growth: older bins are this fraction of their age wide
             cells: merge stars into weighted cells; by default only for large catalogues
             max_bursts: the most bursts, M_max
+            extra_bursts: M - 1 is Poisson with this mean; by default M is uniform
+            time_prior: burst times are uniform in age, or in log(age + 100 Myr)
             time: LO:HI of burst times in Myr; by default the ages that put stars inside the cuts
             width: LO:HI of burst widths in Myr; by default from 1 to the span of the times
+            relative_width: LO:HI of a burst's width over (its time + 10 Myr), unless width is given
             alpha: the Dirichlet concentration of the mass fractions
             alpha_spread: if positive, alpha is free, with this standard deviation in ln(alpha)
             shape: the shape of a burst

@@ -49,8 +49,10 @@ def cached(monkeypatch, tmp_path):
     return tmp_path / "cache" / "catalogs" / NAME
 
 
-def test_every_public_file_is_listed_with_its_checksum_and_credit(data, server):
-    files = {path for path in data.glob("catalogs/*/*") if path.name != "LICENSE"}
+def test_every_file_of_a_public_catalogue_has_its_checksum_and_credit(data, server):
+    folders = {name.split("/")[0] for name in datasets.NAMES}
+    files = {path for name in folders for path in data.glob(f"catalogs/{name}/*")}
+    files = {path for path in files if path.name != "LICENSE"}
     assert {datasets.fetch(name, download=True) for name in datasets.NAMES} == files
     assert not server.requests
     for name in datasets.NAMES:

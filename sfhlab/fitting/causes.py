@@ -37,11 +37,11 @@ class Mistake:
     matrix: np.ndarray
 
 
-def likeliest_cause(problem: Problem, values: Values) -> str:
-    """A clause that names the cause of a poor fit, and its remedy."""
+def likeliest_cause(problem: Problem, values: Values) -> tuple[float, str]:
+    """The gain in log-likelihood a star of mending one mistake, and a clause that names it."""
     cmd = problem.cmd
     if len(cmd.catalog.axes) < 2:
-        return NO_CAUSE
+        return 0.0, NO_CAUSE
     values = replace(values, offsets=None)
     plane = cmd_basis(cmd.catalog.axes)[1][:2]
     stars = cmd.catalog.values[cmd.used] @ plane.T
@@ -71,7 +71,7 @@ def likeliest_cause(problem: Problem, values: Values) -> str:
         for mistake in _mistakes(problem, values, plane)
     ]
     gain, words = max(gains)
-    return f"the likeliest cause is {words}" if gain > HELPS else NO_CAUSE
+    return max(gain, 0.0), f"the likeliest cause is {words}" if gain > HELPS else NO_CAUSE
 
 
 def _images(

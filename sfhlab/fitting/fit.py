@@ -108,8 +108,9 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
         grading.strays(posterior, control=bool(problem.settings.field)),
         grading.strain(posterior, problem.likelihood.free),
     )
-    if fitness.grade != "good":
-        fitness = replace(fitness, cause=likeliest_cause(problem, values))
+    if fitness.doubtful:
+        gain, cause = likeliest_cause(problem, values)
+        fitness = replace(fitness, gain=gain, cause=cause)
     result = Result(
         settings=problem.settings,
         posterior=posterior,

@@ -25,9 +25,9 @@ SHARE_PRIOR = (1.0, 5.0)  # a Beta law with a mean of a sixth
 DISTANCE_SD, AV_SD, COLOUR_SD = 0.4, 0.2, 0.04  # mag; the last stands for metallicity and binaries
 OLDEST_MYR = 10_000.0
 CELL = 0.15  # mag
-DUST_STEP, MOST_STEPS = 0.15, 40  # of the tables in A_V
+DUST_STEP, MOST_STEPS = 0.2, 40  # of the tables in A_V
 PARAMETERS = {
-    "field_av": Parameter(-1.5, 1.5, 0.0, 0.5),  # beyond the population's mean
+    "field_av": Parameter(-3.0, 4.0, 0.0, 0.8),  # beyond the population's mean
     "field_tilt": Parameter(-0.5, 1.5, 0.2, 0.3),  # in log numbers, for each magnitude
 }
 

@@ -36,8 +36,8 @@ class Pace:
 
 
 FIXED = Pace(100_000, 0.2, 25, 200_000, 1.5)
-MOVING = Pace(0, 0.05, 125, 50_000, 1.25)  # after its pilot
-MOVING_CAP = 500_000
+MOVING = Pace(0, 0.05, 125, 36_000, 1.2)  # after its pilot
+MOVING_CAP = 250_000
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ MEASURES = {
     "misfit": (0.25, 0.6, "the counts across the CMD are off by {:.0%} beyond chance"),
     "strays": (0.2, 0.4, "{:.0%} of the stars are outliers or unexpected field stars"),
     "strain": (2.5, 4.0, "the models or the priors had to give way by {:.1f} standard deviations"),
+    "gain": (0.3, 0.6, "one simple change would add {:.1f} a star to the log-likelihood"),
 }
 
 
@@ -23,6 +24,7 @@ class Fitness:
     misfit: float = 0.0
     strays: float = 0.0
     strain: float = 0.0
+    gain: float = 0.0
     cause: str = ""
 
     def _severity(self, name: str) -> float:
@@ -30,6 +32,11 @@ class Fitness:
         caution, bad, _ = MEASURES[name]
         value = getattr(self, name)
         return value / caution if value < caution else 1 + (value - caution) / (bad - caution)
+
+    @property
+    def doubtful(self) -> bool:
+        """Whether it is worth looking for a mistake."""
+        return max(map(self._severity, MEASURES)) > 0.5
 
     @property
     def grade(self) -> str:

@@ -26,8 +26,7 @@ def _folder(subpackage: str) -> str:
     root = Path(__file__).parents[1]
     digest = hashlib.sha256(Path(__file__).read_bytes())
     for source in sorted((root / subpackage).rglob("*.py")):
-        if b"sfhlab.support.jit" in (text := source.read_bytes()):
-            digest.update(text)
+        digest.update(source.read_bytes())
     return str(cache_dir() / "compiled" / digest.hexdigest()[:16])
 
 

@@ -20,11 +20,11 @@ def test_calibration():
         assert (coverage - level).abs().max() < 3.3 * table.loc["binomial error", level]
 
 
-MIMICKED, OLD = "field at the same distance, share inferred", "binaries at 9 Gyr"
+MIMICKED, OLD = "field at the same distance, no area ratio", "binaries at 9 Gyr"
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in recovery.EFFECTS if name not in (MIMICKED, OLD)])
+@pytest.mark.parametrize("name", [name for name in recovery.EFFECTS if name != OLD])
 def test_an_effect_biases_the_fit_until_it_is_modelled(name):
     errors = recovery.effect(name, seed=0).abs().max(axis=1)
     assert errors["modelled"] < 3

@@ -24,6 +24,11 @@ TABLES = {
     "catalogs/ap142/ap142_sky.fits": (2828, 76, "F160W_VEGA", 16.259),
     "catalogs/ap142/ap142_table.fits": (5780, 8, "fit", 829.68),
     "catalogs/ap142/bg.dat": (2828, 2, "1", 27.031),
+    "catalogs/aquarius/results.txt": (71, 60, "logAge_upper", 6.65),
+    "catalogs/aquarius/results_mass.txt": (6, 4, "name", "PARSEC_YBC"),
+    "catalogs/eridanus2/eri2.cat": (27299, 7, "3", 28.369),
+    "catalogs/ngc4147/NGC4147.dat": (21879, 23, "Vvega", 21.024),
+    "catalogs/open_clusters/reference.csv": (28, 10, "cluster", "Biurakan_2"),
     "catalogs/crater/crater.fake.dat": (33180, 4, "3", 99.999),
     "catalogs/crater/crater.phot.dat": (3770, 2, "1", 18.276),
     GAIA: (5629, 48, "source_id", 49520255665123328),
@@ -48,6 +53,8 @@ TABLES = {
     VOTABLE: (1234, 36, "gdr2_ra", 41.192377),
 }
 NOT_TABLES = {
+    "catalogs/aquarius/results_obshess.txt": "correct or delete the line",
+    "catalogs/aquarius/results_modelhess_PARSEC_YBC.txt": "correct or delete the line",
     "catalogs/ap142/param.sfh": "line 1 has 7 values",
     "formats/cds_ngc55/ReadMe.txt": "CDS ReadMe",
     "formats/vizier/ngc7790-gupta.readme.txt": "CDS ReadMe",
@@ -87,7 +94,12 @@ STARS = [
 def test_every_file_is_listed(data):
     files = [*data.glob("catalogs/*/*"), *data.glob("formats/*/*")]
     names = {x.relative_to(data).as_posix() for x in files if not x.name.startswith("LICENSE")}
-    assert names == {*TABLES, *NOT_TABLES}
+    clusters = read_table(data / "catalogs/open_clusters/reference.csv").set_index("cluster")[
+        "stars"
+    ]
+    members = {f"catalogs/open_clusters/{name}.csv": stars for name, stars in clusters.items()}
+    assert names == {*TABLES, *NOT_TABLES, *members}
+    assert all(read_table(data / name).shape == (stars, 15) for name, stars in members.items())
 
 
 @pytest.mark.parametrize("name", TABLES)

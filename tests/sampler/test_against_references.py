@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from scipy import stats
+from toy_model import moving
 
 from sfhlab import Likelihood, Prior, compare_shapes, sample
-from sfhlab.likelihood import Component, Nodes
+from sfhlab.likelihood import Component
 
 EDGES = np.linspace(0, 60, 31)
 AGES = np.array([9, 11, 12, 14, 15, 33, 38, 41.0])
@@ -104,13 +105,37 @@ def test_counts_are_repeated_rows():
     np.testing.assert_allclose(p_bursts(posterior), expected / expected.sum(), atol=0.015)
 
 
-def test_nodes_are_weighted_by_their_evidence():
-    other = N * stats.norm.pdf(AGES[:, None], EDGES[1:] - 1, 9.0)
-    nodes = Nodes(("blur",), np.array([[4.0], [9.0]]), np.log([0.3, 0.7]), np.array([0, 0.1]))
-    likelihood = Likelihood(np.stack([Q, other]), np.stack([N, N]), EDGES, nodes=nodes)
-    expected = 0.3 * evidences("gaussian").sum(), 0.7 * evidences("gaussian", other).sum()
-    share = (sample(likelihood, prior(), 1_000_000, 2, 1).node == 0).mean()
-    assert share == pytest.approx(expected[0] / sum(expected), abs=0.012)
+def test_theta_is_weighted_by_its_evidence():
+    def arrays(theta):
+        return N * stats.norm.pdf(AGES[:, None], EDGES[1:] - 1, theta[0]), N, np.zeros((0, 8))
+
+    blurs = np.arange(3.0, 14, 2)
+    expected = np.array([evidences("gaussian", arrays([blur])[0]) for blur in blurs])
+    posterior = sample(moving(arrays, EDGES, {"blur": (2, 14, 8, np.inf)}), prior(), 500_000, 2, 1)
+    found = np.histogram(posterior.parameters["blur"], 6, (2, 14))[0] / posterior.n_bursts.size
+    np.testing.assert_allclose(found, expected.sum(axis=1) / expected.sum(), atol=0.03)
+    np.testing.assert_allclose(
+        p_bursts(posterior), expected.sum(axis=0) / expected.sum(), atol=0.03
+    )
+
+
+def test_membership_matches_brute_force_and_lowers_the_mass():
+    chance, odds = np.linspace(0.3, 1, 40), np.tile([0.2, 1.0, 3.0, 0.5], 10)
+    field = Component("field", odds, control_count=60, control_ratio=4.0)
+    flat = np.full(30, 0.01)
+    likelihood = Likelihood(
+        np.tile(flat, (40, 1)), flat, EDGES, components=(field,), membership=chance
+    )
+    posterior = sample(likelihood, prior(), 400_000, 2, 1)
+    share = np.linspace(0, 1, 2001)[1:-1]
+    belongs = (1 - share[:, None]) * chance
+    whole = 1 - belongs.mean(axis=1)
+    weight = (belongs + (1 - belongs) * odds).prod(axis=1) * whole**60 / (1 + 4 * whole) ** 100
+    members = 100 / (1 + 4 * whole) * (1 - whole)
+    found = posterior.parameters["field_share"].mean(), posterior.mass.mean() * 0.01
+    assert found == pytest.approx(
+        [np.average(x, weights=weight) for x in (share, members)], rel=0.03
+    )
 
 
 def test_mass_and_a_control_sample_match_their_closed_form():

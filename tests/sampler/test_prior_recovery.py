@@ -4,10 +4,14 @@ import numpy as np
 import pytest
 from arviz_stats.base import array_stats
 from scipy import stats
+from toy_model import moving
 
 from sfhlab import Likelihood, Prior, compare_shapes
-from sfhlab.likelihood import Component, Nodes
+from sfhlab.likelihood import Component
+from sfhlab.sampler import chains
 from sfhlab.sampler.chains import Chains
+from sfhlab.sampler.free import walk
+from sfhlab.sampler.free.proposal import Proposal
 from sfhlab.sampler.setup import MOVE_SETS
 
 EDGES = np.concatenate([np.arange(0, 20, 2.0), np.geomspace(20, 100, 15)])
@@ -53,11 +57,18 @@ def assert_uniform(ranks, what):
 
 def assert_prior(posterior):
     prior, m = posterior.prior, posterior.n_bursts[..., None]
-    for k in range(1, prior.max_bursts + 1):
-        assert_mean(posterior.n_bursts == k, 1 / prior.max_bursts, f"P(M = {k})")
-    assert_uniform((posterior.time - prior.time[0]) / np.ptp(prior.time), "time")
-    spread = np.log(posterior.width / prior.width[0]) / np.log(prior.width[1] / prior.width[0])
-    assert_uniform(spread, "width")
+    chances = np.ones(prior.max_bursts)
+    if prior.extra_bursts:
+        chances = stats.poisson.pmf(range(prior.max_bursts), prior.extra_bursts)
+    for k, chance in enumerate(chances / chances.sum(), 1):
+        assert_mean(posterior.n_bursts == k, chance, f"P(M = {k})")
+    scale = (lambda time: np.log(np.add(time, 100))) if prior.log_time else np.asarray
+    assert_uniform(
+        (scale(posterior.time) - scale(prior.time[0])) / np.ptp(scale(prior.time)), "time"
+    )
+    lo, hi = prior.relative_width or prior.width
+    width = posterior.width / (posterior.time + 10 if prior.relative_width else 1)
+    assert_uniform(np.log(width / lo) / np.log(hi / lo), "width")
     alpha = posterior.parameters["alpha"][..., None] if prior.alpha_spread else prior.alpha
     assert_uniform(stats.beta.cdf(posterior.fraction, alpha, alpha * (m - 1)), "fraction")
     np.testing.assert_allclose(np.nansum(posterior.fraction, axis=-1), 1, rtol=1e-12)
@@ -105,14 +116,41 @@ def test_a_share_follows_its_prior():
     assert_uniform(stats.beta.cdf(posterior.parameters["field_share"], 2, 5)[..., None], "share")
 
 
-def test_nodes_follow_their_weights():
-    weights = np.array([0.1, 0.4, 0.2, 0.3])
-    nodes = Nodes(("x",), np.array([[0.0], [1], [3], [7]]), np.log(weights), 0.2 * np.arange(4.0))
-    n = np.array([N ** (1 + 0.3 * k) for k in range(4)])
-    posterior = draw(small(), Likelihood(np.stack([n] * 3, axis=1), n, EDGES, nodes=nodes))
-    assert_prior(posterior)
-    for k, weight in enumerate(weights):
-        assert_mean(posterior.node == k, weight, f"node {k}")
+CLUSTER = {"extra_bursts": 0.8, "log_time": True, "relative_width": (0.05, 0.4)}
+
+
+@pytest.mark.parametrize("moves", ["tuned", "paper"])
+def test_the_priors_for_clusters(moves):
+    assert_prior(draw(Prior(4, (0, 100), **CLUSTER), moves=moves))
+
+
+@pytest.mark.parametrize("options", [{"width": (2, 30)}, CLUSTER])
+def test_theta_and_its_followers_return_their_priors(options, monkeypatch):
+    def arrays(theta):
+        n = N ** (1 + theta[0])
+        return np.tile(n, (3, 1)), n, np.ones((1, 3))
+
+    def fit(*arguments, fit=Proposal.fit):  # a flat likelihood would teach no one to follow
+        proposal = fit(*arguments)
+        proposal.following[:] = [[0.8, -0.3], [0.5, 1.0]]
+        return proposal
+
+    monkeypatch.setattr(Proposal, "fit", fit)
+    monkeypatch.setattr(walk, "SWEEP", 20)  # so that these steps, not the history's, set the law
+    monkeypatch.setattr(chains, "SWEEP", 20)
+    priors = {"flat": (0, 1, 0.5, np.inf), "half normal": (0, 4, 0, 1)}
+    field = Component("field", np.ones(3), prior=(2.0, 5.0))
+    likelihood, prior = (
+        moving(arrays, EDGES, priors, components=(field,)),
+        Prior(2, (0, 100), **options),
+    )
+    run = Chains(likelihood, prior, chains=1, seed=5, burn=0, thin=20, capacity=10**4)
+    run.run_to(70_000)
+    found = run.posterior()
+    assert_prior(found)
+    assert_uniform(found.parameters["flat"][..., None], "flat")
+    assert_uniform(stats.halfnorm.cdf(found.parameters["half normal"])[..., None], "half normal")
+    assert_uniform(stats.beta.cdf(found.parameters["field_share"], 2, 5)[..., None], "share")
 
 
 @pytest.mark.parametrize("rungs", [1, 6])

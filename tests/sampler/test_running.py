@@ -3,10 +3,12 @@
 import os
 import signal
 import threading
+from contextlib import suppress
 
 import numpy as np
 import pytest
 from scipy import stats
+from toy_model import moving
 
 from sfhlab import InputError, Likelihood, Prior, sample
 from sfhlab.sampler import diagnostics
@@ -107,3 +109,20 @@ def test_a_history_with_no_visible_star_never_wins():
 def test_refusals(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("pause", [0, 3000])
+def test_a_run_with_theta_resumes_to_the_same_draws(tmp_path, monkeypatch, pause):
+    def arrays(theta):
+        return LIKELIHOOD.q ** theta[0], LIKELIHOOD.n, np.zeros((0, len(LIKELIHOOD.q)))
+
+    likelihood = moving(arrays, LIKELIHOOD.edges, {"power": (0.5, 1, 0.7, np.inf)})
+    options = {"steps": 40_000, "chains": 2, "seed": 3}
+    whole, options["checkpoint"] = sample(likelihood, Prior(), **options), tmp_path / "state.npz"
+    with suppress(KeyboardInterrupt):  # during the pilot or the burn-in there is nothing to return
+        sample(likelihood, Prior(), callback=lambda now: now.step >= pause, **options)
+    assert options["checkpoint"].exists()
+    monkeypatch.setattr("sfhlab.sampler.chains.cores", lambda: 1)
+    resumed = sample(likelihood, Prior(), **options)
+    np.testing.assert_array_equal(resumed.parameters["power"], whole.parameters["power"])
+    np.testing.assert_array_equal(resumed.time, whole.time)

@@ -14,6 +14,7 @@ from sfhlab.support.jit import inline
 
 NARROWEST = 0.3  # the least variance of a site, in squared spacings: any less would show them
 MOST_STRAIN = 1.9  # in variance; past this, what is taken out could exceed all there is
+MOST_STRIDE = 5
 _DUST = len(KNOTS)
 Axes = tuple[int, ...]
 
@@ -298,7 +299,8 @@ def _centre(axes: Axes, line: np.ndarray, piece: int) -> None:
 @inline
 def shine(
     axes: Axes,
-    site: np.ndarray,
+    sites: np.ndarray,
+    number: int,
     weight: float,
     motion: Motion,
     instrument: Instrument,
@@ -307,7 +309,7 @@ def shine(
     out: np.ndarray,
 ) -> float:
     """Add the density of `weight` stars at a site to `out`, and return how many are selected."""
-    line, selected, table = scratch.line, 0.0, instrument.table
+    site, line, selected, table = sites[number], scratch.line, 0.0, instrument.table
     variance, run, knot = _place(axes, site, motion, line)
     pieces, blur = int(run / instrument.longest) + 1, variance + NARROWEST * site[0] ** 2
     for a in range(len(axes)):
@@ -339,7 +341,13 @@ def shine(
             if found * chance > 1e-12 * weight:
                 selected += found * chance
                 found *= chance if instrument.cut_model else 1.0
+                # A tail that is far wider than the lattice needs only every few of its sites.
+                stride = min(int(least / site[0] ** 2) + 1, MOST_STRIDE) if way else 1
+                if stride > 1 and number % stride:
+                    continue
                 for a in range(len(axes) if instrument.own_errors else 0):
                     scratch.box[3, a] = motion.noisier
-                _add_piece(axes, found, TAIL_REACH if way else REACH, least, blocks, scratch, out)
+                _add_piece(
+                    axes, stride * found, TAIL_REACH if way else REACH, least, blocks, scratch, out
+                )
     return selected

@@ -12,7 +12,7 @@ from sfhlab.model.moving.shine import Axes, Motion, Scratch, shine
 from sfhlab.model.moving.tiles import TILE, Tiles, add_tile
 from sfhlab.support.jit import bare_kernel, inline
 
-NEGLIGIBLE = 1e-8  # a site's share of a history's stars
+NEGLIGIBLE = 5e-8  # a site's share of a history's stars
 FAINT = 2e-4  # a site's density at a row, as a share of its peak
 
 
@@ -64,7 +64,7 @@ def one_history(
     for site in range(len(sites)):
         if weight[site] > NEGLIGIBLE * total:
             share = weight[site] / total
-            selected += shine(axes, sites[site], share, motion, instrument, blocks, scratch, out)
+            selected += shine(axes, sites, site, share, motion, instrument, blocks, scratch, out)
         weight[site] = 0.0
     for block in range(len(out)):
         for lane in range(LANES):
@@ -139,7 +139,7 @@ def every_age(
                 if used + out.size >= len(links.row):
                     return False
                 scratch.touched[0], scratch.touched[1] = len(out), 0
-                chance = shine(axes, sites[site], 1.0, motion, instrument, blocks, scratch, out)
+                chance = shine(axes, sites, site, 1.0, motion, instrument, blocks, scratch, out)
                 links.selected[site], links.span[site, 0] = max(chance, 0.0), used
                 least = FAINT * min(chance, 1.0) * _peak(axes, scratch)
                 used = links.span[site, 1] = _link(least, blocks, scratch, out, links, used)

@@ -17,10 +17,10 @@ from sfhlab.sampler.prior import Prior
 from sfhlab.sampler.state import Record
 
 SWEEP = 500
-TRIES = 12  # steps of theta in a sweep
-CLIMBS = 6  # steps from each guess, and then sweeps that climb
-PILOT = 56  # sweeps
-FIRST_LESSONS = (CLIMBS + 1, 16, 32, PILOT)
+TRIES = 16  # steps of theta in a sweep
+CLIMBS = 5  # steps from each guess, and then sweeps that climb
+PILOT = 42  # sweeps
+FIRST_LESSONS = (CLIMBS + 1, 14, 26, PILOT)
 LAGGING = 6.0  # in log posterior
 MEMORY = 512  # sweeps of theta that each chain remembers
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]  # such as a pool's

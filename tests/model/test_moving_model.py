@@ -1,0 +1,53 @@
+"""The lattice against the exact integration, on simulated stars."""
+
+import lattice_accuracy
+import numpy as np
+import pytest
+
+import sfhlab
+
+SLOW = pytest.mark.slow  # each number of axes is compiled on its own
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[SLOW] * ("axes" in name or "axis" in name))
+        for name in lattice_accuracy.CASES
+    ],
+)
+def test_the_lattice_agrees_with_the_exact_integration(name):
+    found = lattice_accuracy.compare(name, draws=2)
+    assert found["n"] < 0.01
+    assert found["q, median"] < 0.04 and found["q, 95%"] < 0.2
+    assert abs(found["log L a star"]) < 0.02
+
+
+def test_one_history_is_the_sum_over_its_ages_and_survives_a_slice():
+    problem = lattice_accuracy.problem("an open cluster")
+    whole, part = (p.likelihood for p in (problem, problem.update(time=(300, 700))))
+    theta, bins = whole.free.guesses[0][0], np.isin(whole.edges, part.edges[:-1])[:-1]
+    q, n, _ = whole.free.evaluator().by_age(theta)
+    masses = np.random.default_rng(0).dirichlet(np.ones(bins.sum()))
+    density, stars, _ = part.free.evaluator().under(theta, masses)
+    np.testing.assert_allclose(stars, n[bins] @ masses, rtol=1e-4)
+    np.testing.assert_allclose(density / stars, masses @ q[bins] / stars, rtol=0.01, atol=1e-3)
+
+
+def test_stragglers_lie_above_the_turn_off_in_about_the_stated_number():
+    settings = {"axes": ["Bessell_V", "Bessell_V-Bessell_I"], "error_law": 0.03, "error_floor": 0}
+    settings |= {"distance_modulus": 0, "mh": -0.5, "time": (4900, 5100)}
+    young = sfhlab.simulate(
+        [(500, 200, 1)], settings, time=None, cuts="Bessell_V=:5", stars=200, seed=1
+    )
+
+    def selected(share, *cuts):
+        likelihood = sfhlab.prepare(young, settings, stragglers=share, cuts=cuts).likelihood
+        return likelihood.n.mean()
+
+    mass, mags = sfhlab.prepare(young, settings).cmd.population.models.isochrone(5000, -0.5)[:2]
+    near_turn_off = selected(0, f"Bessell_V=:{np.interp(0.8 * mass[-1], mass, mags[:, 0])}")
+    extra = selected(0.1, "Bessell_V=:5") - selected(0, "Bessell_V=:5")
+    blue = selected(0.1, "Bessell_V=:5", "Bessell_V-Bessell_I=:0.45")
+    assert 0.03 < extra / near_turn_off < 0.2
+    assert blue > 0.4 * extra

@@ -1,0 +1,50 @@
+"""Episodes of histories whose answer is plain."""
+
+import numpy as np
+import pytest
+
+from sfhlab import Posterior, Prior
+from sfhlab.summaries.episodes import Episodes
+
+EDGES = np.geomspace(1, 12_000, 300)
+
+
+def episodes(*bursts):
+    """Each burst is (time, width, mass fraction, stars)."""
+    time, width, fraction, stars = np.tile(np.transpose(bursts)[:, None, None], (1, 1, 5, 1))
+    count = np.full((1, 5), len(bursts))
+    posterior = Posterior(
+        count, time, width, fraction, stars, 1.0 * count, 0.0 * count, 0 * count,
+        {}, EDGES, Prior(time=(1, 12_000)), 1, 100, "steps",
+    )  # fmt: skip
+    return Episodes.of(posterior, np.ones(len(EDGES) - 1))
+
+
+def test_separate_bursts_keep_their_ages_and_shares():
+    found = episodes((25, 0.01, 0.2, 60), (50, 2, 0.3, 30), (4000, 50, 0.5, 10))
+    table = found.table()
+    np.testing.assert_allclose(table["age_myr"], [25, 50, 4000], rtol=0.005)
+    np.testing.assert_allclose(table["star_fraction"], [0.6, 0.3, 0.1], atol=0.001)
+    np.testing.assert_allclose(table["mass_fraction"], [0.2, 0.3, 0.5], atol=0.001)
+    np.testing.assert_allclose(found.main_ages, 25, rtol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("bursts", "count"),
+    [
+        ([(100, 3, 0.5, 100), (115, 3, 0.5, 100)], 1),  # closer than the smoothing
+        ([(100, 30, 0.5, 100), (170, 30, 0.5, 100)], 1),  # with no dip between them
+        ([(100, 3, 0.5, 100), (170, 3, 0.5, 100)], 2),
+        ([(100, 3, 0.1, 50), (5000, 100, 0.9, 2.5)], 1),  # under 3 stars, however heavy
+        ([(100, 3, 0.5, 1000), (1000, 30, 0.5, 20)], 1),  # under 3% of the stars
+        ([(100, 3, 0.5, 1000), (1000, 30, 0.5, 40)], 2),
+        ([(100, 3, 1, 1)], 1),
+    ],
+)
+def test_what_counts_as_an_episode(bursts, count):
+    assert episodes(*bursts).chances()["probability"].tolist() == [0] * (count - 1) + [1]
+
+
+def test_a_stray_burst_joins_the_nearer_episode():
+    table = episodes((20, 1, 0.1, 50), (2000, 50, 0.5, 50), (5000, 50, 0.4, 1)).table()
+    np.testing.assert_allclose(table["mass_fraction"], [0.1, 0.9], atol=0.001)
