@@ -177,6 +177,7 @@ class _Sky:
         self.strips, self.first = population.models.strips(values.mh), []
         slack = 0.76 * bool(values.binary_fraction) + 5 * values.depth_mag
         slack += 0.3 * (values.offsets is not None)
+        self.orphan_power = population.orphan_slope + 1 or 1e-6
         counts: list[Any] = [0.0]
         for strip in self.strips:
             position = population.to_axes(population.apparent(strip.mags, strip.extinction))
@@ -190,7 +191,7 @@ class _Sky:
 
     def _window(self, strip: Strip, first: int, f: np.ndarray) -> tuple[Any, ...]:
         """Per Msun: dead primaries, and the living ones and the orphans from `first` on."""
-        population, power = self.population, self.population.mass_ratio_slope + 1
+        population, power = self.population, self.orphan_power
         least, most = _mass(strip, f, first), _mass(strip, f, -1)
         orphans = population.orphans(strip, f) * (most**power - least**power) / power
         dead = population.imf.above(most)
@@ -226,7 +227,7 @@ class _Sky:
         for k in np.unique(which):
             strip, age = self.strips[k], ages[which == k]
             dead, living, orphans = self._window(strip, self.first[k], f := strip.position(age))
-            rank, power = rng.random(len(age)) * self.most_stars, population.mass_ratio_slope + 1
+            rank, power = rng.random(len(age)) * self.most_stars, self.orphan_power
             least, most = (_mass(strip, f, point) ** power for point in (self.first[k], -1))
             orphan = (least + (most - least) * rng.random(len(age))) ** (1 / power)
             mass = np.where(rank < living, population.imf.mass_at(dead + rank), orphan)
@@ -236,7 +237,7 @@ class _Sky:
             av = population.values.differential_av * rng.random(len(age))
             light, state = self._light(strip, f, mass, av)
             pair = primary & (rng.random(len(age)) < population.values.binary_fraction)
-            ratio = rng.random(pair.sum()) ** (1 / power)
+            ratio = rng.random(pair.sum()) ** (1 / (population.mass_ratio_slope + 1))
             other, _ = self._light(strip, f[pair], mass[pair] * ratio, av[pair])
             light[pair] = -2.5 * np.log10(10 ** (-0.4 * light[pair]) + 10 ** (-0.4 * other))
             systems.append(np.column_stack([age, mass, state, population.to_axes(light)]))

@@ -32,7 +32,7 @@ class Sheets(NamedTuple):
     variant_weight: np.ndarray  # singles, then the pairs between each variant and the one before
     imf: np.ndarray  # dN/dm, evenly spaced in log mass
     imf_range: np.ndarray  # (2,) log mass
-    ratio_slope: float
+    orphan_slope: float
     rarest: float  # no piece holds less than this share of its age's stars, at the usual cell size
 
 
@@ -172,7 +172,7 @@ def _patch(
             mass = first + (iu + 0.5) * step
             stars = weight * _imf(sheets, mass)
             if orphans:
-                stars += orphans * mass**sheets.ratio_slope
+                stars += orphans * mass**sheets.orphan_slope
             stars *= slab[7] * step / (nv * nq)
             for iq in range(nq if stars > 0 else 0):
                 _piece(merger, (iu + 0.5) / nu, (iq + 0.5) / nq, 1 / nu, hi - lo, 1 / nq)

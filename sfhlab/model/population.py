@@ -33,9 +33,8 @@ class Population:
     mass_ratio_slope: float = 0.0
 
     def at(self, values: Values) -> "Stars":
-        return Stars(
-            self.models, self.axes, self.imf.tilted(values.imf_tilt), self.mass_ratio_slope, values
-        )
+        tilted = self.imf.tilted(values.imf_tilt)
+        return Stars(self.models, self.axes, tilted, self.mass_ratio_slope, values, self.imf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +46,7 @@ class Stars:
     imf: IMF
     mass_ratio_slope: float
     values: Values
+    untilted: IMF
 
     @property
     def matrix(self) -> np.ndarray:
@@ -56,16 +56,22 @@ class Stars:
     def primary_share(self) -> float:
         return primary_share(self.values.binary_fraction, self.mass_ratio_slope)
 
+    @property
+    def orphan_slope(self) -> float:
+        """The tilt weighs a system by its heaviest living star, as the loss of light ones does."""
+        return self.mass_ratio_slope - self.values.imf_tilt
+
     def orphans(self, strip: Strip, position: np.ndarray) -> np.ndarray:
         """Companions whose primaries have died shine as single stars.
 
-        Per Msun of primaries there are this times m ** mass_ratio_slope of them per unit mass m.
+        Per Msun of primaries there are this times m ** orphan_slope of them per unit mass m.
         """
         if not self.values.binary_fraction:
             return np.zeros(len(position))
         power, mass = self.mass_ratio_slope + 1, np.geomspace(*self.imf.limits, 400)
-        steps = -np.diff(self.imf.above(mass)) * (mass[1:] * mass[:-1]) ** (-power / 2)
+        steps = -np.diff(self.untilted.above(mass)) * (mass[1:] * mass[:-1]) ** (-power / 2)
         heavier = np.append(steps[::-1].cumsum()[::-1], 0)
+        heavier *= self.imf.density(1.0) / self.untilted.density(1.0)
         last = strip.mass[0, -1] ** (1 - position) * strip.mass[1, -1] ** position
         return self.values.binary_fraction * power * np.interp(last, mass, heavier)
 
@@ -185,7 +191,7 @@ class Stars:
             variant_weight=weights * self.primary_share,
             imf=self.imf.density(np.geomspace(*self.imf.limits, 2048)),
             imf_range=np.log(self.imf.limits),
-            ratio_slope=float(self.mass_ratio_slope),
+            orphan_slope=float(self.orphan_slope),
             rarest=rarest,
         )
 

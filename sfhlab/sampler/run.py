@@ -19,6 +19,7 @@ from sfhlab.sampler.posterior import Posterior
 from sfhlab.sampler.prior import Prior
 from sfhlab.support.errors import InputError
 
+DISCARD = 0.2  # the share of the draws that is dropped too, when running until converged
 STRETCH = 0.25  # seconds between looks at the chains
 CHECKPOINT_EVERY = 10.0  # seconds
 MAX_CHAINS = 64
@@ -29,14 +30,13 @@ class Pace:
     """How chains run until they converge. Lengths are in steps."""
 
     burn: int
-    discard: float  # the share of the draws after that which is dropped as well
     thin: int
     first_test: int
     growth: float  # of the run, from one test of convergence to the next
 
 
-FIXED = Pace(100_000, 0.2, 25, 200_000, 1.5)
-MOVING = Pace(0, 0.05, 125, 36_000, 1.2)  # after its pilot
+FIXED = Pace(100_000, 25, 200_000, 1.5)
+MOVING = Pace(0, 125, 40_000, 1.2)  # after its pilot
 MOVING_CAP = 250_000
 
 
@@ -107,7 +107,7 @@ def sample(
     saver = None if checkpoint is None else Checkpoint(checkpoint, run, steps)
     if saver:
         saver.resume()
-    discard = 0.0 if steps else pace.discard
+    discard = 0.0 if steps else DISCARD
     stopped = "steps" if steps else "cap"
     with Driver(run, saver, progress, callback, discard) as driver:
         for target in [steps] if steps else _tests(burn, last, pace):

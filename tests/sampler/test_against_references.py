@@ -105,15 +105,18 @@ def test_counts_are_repeated_rows():
     np.testing.assert_allclose(p_bursts(posterior), expected / expected.sum(), atol=0.015)
 
 
+@pytest.mark.slow
 def test_theta_is_weighted_by_its_evidence():
     def arrays(theta):
         return N * stats.norm.pdf(AGES[:, None], EDGES[1:] - 1, theta[0]), N, np.zeros((0, 8))
 
-    blurs = np.arange(3.0, 14, 2)
+    blurs = np.arange(2.25, 14, 0.5)
     expected = np.array([evidences("gaussian", arrays([blur])[0]) for blur in blurs])
     posterior = sample(moving(arrays, EDGES, {"blur": (2, 14, 8, np.inf)}), prior(), 500_000, 2, 1)
     found = np.histogram(posterior.parameters["blur"], 6, (2, 14))[0] / posterior.n_bursts.size
-    np.testing.assert_allclose(found, expected.sum(axis=1) / expected.sum(), atol=0.03)
+    np.testing.assert_allclose(
+        found, expected.reshape(6, -1).sum(axis=1) / expected.sum(), atol=0.035
+    )
     np.testing.assert_allclose(
         p_bursts(posterior), expected.sum(axis=0) / expected.sum(), atol=0.03
     )

@@ -124,7 +124,9 @@ def test_the_priors_for_clusters(moves):
     assert_prior(draw(Prior(4, (0, 100), **CLUSTER), moves=moves))
 
 
-@pytest.mark.parametrize("options", [{"width": (2, 30)}, CLUSTER])
+@pytest.mark.parametrize(
+    "options", [pytest.param({"width": (2, 30)}, marks=pytest.mark.slow), CLUSTER]
+)
 def test_theta_and_its_followers_return_their_priors(options, monkeypatch):
     def arrays(theta):
         n = N ** (1 + theta[0])
@@ -145,7 +147,7 @@ def test_theta_and_its_followers_return_their_priors(options, monkeypatch):
         Prior(2, (0, 100), **options),
     )
     run = Chains(likelihood, prior, chains=1, seed=5, burn=0, thin=20, capacity=10**4)
-    run.run_to(70_000)
+    run.run_to(130_000)
     found = run.posterior()
     assert_prior(found)
     assert_uniform(found.parameters["flat"][..., None], "flat")

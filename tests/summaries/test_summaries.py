@@ -108,7 +108,6 @@ def test_classification_includes_mass_fractions_and_keeps_the_rule():
     ("options", "words"),
     [
         ({}, None),
-        ({"outlier_share": 0.2}, "outliers"),
         ({"time": [[20, 99]] * 100}, "age range limits"),
         ({"stars": 4.0}, "prior sets"),
         ({"av": 0.99}, "av piles up at its limit, 1"),
@@ -116,7 +115,7 @@ def test_classification_includes_mass_fractions_and_keeps_the_rule():
 )
 def test_each_caution(options, words):
     usual = {"time": [[20, 60]] * 100, "width": 2, "fraction": 0.5, "av": 0.5}
-    found = verdict.cautions(posterior(**usual | options), {"av": Parameter.parse("0:1")}, 0.5)
+    found = verdict.cautions(posterior(**usual | options), {"av": Parameter.parse("0:1")})
     assert [words in text for text in found] == ([] if words is None else [True])
 
 

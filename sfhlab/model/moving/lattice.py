@@ -24,8 +24,8 @@ from sfhlab.support.files import cores
 
 SINGLES, PAIRS, STRAGGLERS = KINDS = range(3)
 STRETCH = 1.13  # of the spacing over the resolution, which makes it at most 1.36 standard errors
-PAIR_CELLS = 1.5  # pairs fill a band, and can be integrated in cells this much wider
-RAREST = np.array([0.02, 0.1])  # stars in the least piece of single stars, and of pairs
+PAIR_CELLS = 1.25  # pairs fill a band, and can be integrated in cells this much wider
+RAREST = 0.02  # stars in the least piece
 MOST_SITES = 1 << 19
 LOG_MASSES = np.linspace(np.log(LIMITS[0]), np.log(LIMITS[1]), 256)
 STRAGGLER_MASSES = (1.1, 2.0)  # times that of the stars that are dying
@@ -75,8 +75,7 @@ def build_lattice(cmd: CMD, edges: np.ndarray) -> Lattice:
         fractions = [0.0, 1.0] if given["binary_fraction"].hi else [0.0]
         kinds = [population.at(replace(values, binary_fraction=f)) for f in fractions]
         return strips, [
-            _blobs(kind, strips, edges, cell_size, least, layers, trend)
-            for kind, least in zip(kinds, rarest, strict=False)
+            _blobs(kind, strips, edges, cell_size, rarest, layers, trend) for kind in kinds
         ]
 
     sets, nothing = [], _no_tiles(0, edges)
@@ -121,11 +120,12 @@ def _blobs(
     blobs, traits, cell = stars.integrate(
         strips, edges, lambda lo, hi: wider * cell_size(lo, hi), rarest, traits
     )
-    cell = cell / wider
     # Rare phases come in large pieces, which go to a lattice coarse enough to join them up.
     length = np.sqrt(12 * np.einsum("naa->na", blobs.cov).max(axis=1).clip(0))
     doublings = np.ceil(np.log2(np.maximum(length.clip(0, 2) / (2 * cell), 1)))
-    rows = np.column_stack([STRETCH * cell.round(6) * 2**doublings, blobs.mean, traits[:, 1:]])
+    rows = np.column_stack(
+        [STRETCH * (cell / wider).round(6) * 2**doublings, blobs.mean, traits[:, 1:]]
+    )
     rows[:, 1 : 1 + trend.shape[1]] -= at_knots(trend, layers.place(blobs.mean))
     return blobs.weight / stars.primary_share, blobs.bin, traits[:, 0].copy(), rows
 
