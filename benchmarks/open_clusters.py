@@ -1,6 +1,6 @@
 """Gaia's open clusters under one recipe: their ages, and whether merged ones are told apart.
 
-Usage: python benchmarks/open_clusters.py ages [NAME...] | merged | pairs | population2
+Usage: python benchmarks/open_clusters.py ages [NAME...] | merged | pairs
 """
 
 import os
@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 import sfhlab
-from sfhlab import paper
 
 FOLDER = Path(os.environ.get("SFHLAB_DATA", "../shared/data")) / "catalogs" / "open_clusters"
 AXES = ["Gaia_G=Gmag,e_Gmag", "Gaia_BP-Gaia_RP"]
@@ -121,20 +120,6 @@ def pairs():
             _show(f"Simulated {ages_myr}, model_error {model_error}", result)
 
 
-def population2():
-    truth, counts = paper.POPULATIONS[2], []
-    for seed in range(20):
-        stars = sfhlab.simulate(truth.history, paper.REPRODUCTION, stars=truth.stars, seed=seed)
-        result = sfhlab.fit(stars, paper.REPRODUCTION, seed=seed)
-        counts.append((result.n_episodes, result.n_bursts))
-    print(
-        "Simulated Population 2, by seed:",
-        pd.DataFrame(counts, columns=["episodes", "M"]).T,
-        sep="\n",
-    )
-    print(f"Three episodes in {sum(count == 3 for count, _ in counts)} of 20 seeds")
-
-
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (ages, merged, pairs, population2)}
+    studies = {study.__name__: study for study in (ages, merged, pairs)}
     studies[sys.argv[1]](*sys.argv[2:])

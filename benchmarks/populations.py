@@ -38,6 +38,7 @@ def one_seed(case, seed, settings, odds_steps):
     forming = truth > 0.05 * truth.max()
     row = {
         "mode": result.n_bursts,
+        "episodes": result.n_episodes,
         "visible_mode": chances["visible"].idxmax(),
         "p": chances["probability"][m],
         "converged": result.converged,
@@ -78,6 +79,7 @@ def report(case, rows, found):
     print(f"\n## Population {case}, {len(rows)} seeds, {rows['converged'].sum()} converged\n")
     print(f"- Most probable M is the paper's {m} in {(rows['mode'] == m).sum()}", end=" ")
     print(f"({tally(rows['mode'])}); median P(M = {m}) is {rows['p'].median():.2f}.")
+    print(f"- Most probable number of episodes: {tally(rows['episodes'])}.")
     print(f"- Counting bursts with stars: {(rows['visible_mode'] == m).sum()}", end=" ")
     print(f"({tally(rows['visible_mode'])}).")
     if rows["rate"].notna().any():

@@ -19,12 +19,19 @@ FLAGS = [
 def test_fit_writes_the_fixed_summary(file, tmp_path, capsys):
     assert main(["fit", str(file), *FLAGS, "--out", str(tmp_path)]) == 0
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert (summary["format"], summary["stars_read"], summary["stars_used"]) == (1, 200, 200)
+    assert (summary["format"], summary["stars_read"], summary["stars_used"]) == (2, 200, 200)
     assert sum(summary["p_bursts"].values()) == pytest.approx(1)
     assert len(summary["bursts"]) == int(max(summary["p_bursts"], key=summary["p_bursts"].get))
     times = [burst["time_myr"]["mode"] for burst in summary["bursts"]]
     assert times == sorted(times)
-    for item in (summary["median_age_myr"], *summary["bursts"][0].values()):
+    assert sum(summary["p_episodes"].values()) == pytest.approx(1)
+    assert set(summary["episodes"][0]) == {"age_myr", "star_fraction", "mass_fraction"}
+    assert summary["verdict"].startswith(f"Grade {summary['grade']}: ")
+    for item in (
+        summary["median_age_myr"],
+        summary["main_age_myr"],
+        *summary["bursts"][0].values(),
+    ):
         assert item["lo"] <= item["mode"] <= item["hi"]
     assert isinstance(summary["converged"], bool)
     assert "Vega" in capsys.readouterr().out

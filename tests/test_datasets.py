@@ -52,7 +52,7 @@ def cached(monkeypatch, tmp_path):
 def test_every_file_of_a_public_catalogue_has_its_checksum_and_credit(data, server):
     folders = {name.split("/")[0] for name in datasets.NAMES}
     files = {path for name in folders for path in data.glob(f"catalogs/{name}/*")}
-    files = {path for path in files if path.name != "LICENSE"}
+    files = {path for path in files if path.name not in ("LICENSE", "ap142_out.cmd")}  # an output
     assert {datasets.fetch(name, download=True) for name in datasets.NAMES} == files
     assert not server.requests
     for name in datasets.NAMES:

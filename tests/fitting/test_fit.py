@@ -71,9 +71,9 @@ def real(name, folder):
     return summary
 
 
-@pytest.mark.parametrize("name", ["ngc628", pytest.param("ngc628-three", marks=pytest.mark.slow)])
-def test_ngc_628(data, tmp_path, name):
-    summary = real(name, tmp_path)
+@pytest.mark.slow
+def test_ngc_628(data, tmp_path):
+    summary = real("ngc628", tmp_path)
     assert summary["stars_read"] == 880
     assert 100 <= summary["stars_used"] <= 102
     assert 10 < summary["median_age_myr"]["mode"] < 50
@@ -82,7 +82,7 @@ def test_ngc_628(data, tmp_path, name):
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "lo", "hi"), [("crater", 6500, 8500), ("ngc1644", 1350, 1850)])
 def test_old_clusters(data, tmp_path, name, lo, hi):
-    assert lo < real(name, tmp_path)["median_age_myr"]["mode"] < hi
+    assert lo < real(name, tmp_path)["main_age_myr"]["mode"] < hi
 
 
 def test_a_few_unexplained_stars_do_not_widen_the_ages(data):

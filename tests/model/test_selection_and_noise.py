@@ -91,9 +91,9 @@ def test_shallow_artificial_stars_give_a_warning(tmp_path):
 
 def test_the_field_is_normalised_over_the_selection_and_near_its_law():
     rng, selection = np.random.default_rng(0), Selection.parse(AXES, ["V=:20"])
-    field = Field.smooth(rng.normal([20, 19], 0.5, (4000, 2)), selection, 0.02, None)
+    field = Field.smooth(rng.normal([20, 19], 0.5, (4000, 2)), selection, 0.02, 1.0, 0.0)
     grid = np.mgrid[17.01:20:0.02, 16:22:0.02].reshape(2, -1).T
-    density = field.component(Rows(grid, 0 * grid, 0 * grid), selection).density
+    density = field.component(Rows(grid, 0 * grid, 0 * grid), None).density
     law = 2 * np.exp(-2 * ((grid - [20, 19]) ** 2).sum(axis=1)) / (0.5 * np.pi)
     assert density.sum() * 0.02**2 == pytest.approx(1, abs=0.01)
     assert np.abs(density - law).sum() * 0.02**2 < 0.2
@@ -178,7 +178,7 @@ def test_the_count_of_binaries_matches_systems_drawn_whole(slope):
     options = {"binary_fraction": 0.7, "mass_ratio_slope": slope, "time": (3000, 3001)}
     problem = prepare(table, settings, **options, bin_growth=0, bin_myr=10)
     population, rng = problem.cmd.population, np.random.default_rng(0)
-    grid, mags, *_ = population.models.isochrone(3005, problem.cmd.values()["mh"])
+    grid, mags, *_ = population.models.isochrone(3005, problem.likely.mh)
     ranks = (np.arange(2_000_000) + 0.5) / 2_000_000
     first = population.imf.mass_at(ranks * population.imf.above(0))
     second = first * rng.random(len(first)) ** (1 / (slope + 1)) * (rng.random(len(first)) < 0.7)

@@ -53,6 +53,7 @@ TABLES = {
     VOTABLE: (1234, 36, "gdr2_ra", 41.192377),
 }
 NOT_TABLES = {
+    "catalogs/ap142/ap142_out.cmd": "line",
     "catalogs/aquarius/results_obshess.txt": "correct or delete the line",
     "catalogs/aquarius/results_modelhess_PARSEC_YBC.txt": "correct or delete the line",
     "catalogs/ap142/param.sfh": "line 1 has 7 values",

@@ -119,7 +119,7 @@ def test_part_of_the_cmd_file_gives_the_built_in_strips(tmp_path):
     assert ours[0] == pytest.approx(theirs[0], rel=1e-3)
     bright = slice(0, -60)  # before the thermal pulses, whose order depends on the columns
     assert ours[1][bright] == pytest.approx(theirs[1][bright], abs=1e-9)
-    assert ours[2][bright] == pytest.approx(theirs[2][bright], abs=0.025)
+    assert ours[2][bright, :, 0] == pytest.approx(theirs[2][bright, :, 0], abs=0.025)
 
 
 def test_basti_recovers_its_middle_age(data, tmp_path):
@@ -127,7 +127,7 @@ def test_basti_recovers_its_middle_age(data, tmp_path):
     young, middle, old = sorted(folder.iterdir())
     for file in (young, old):
         (tmp_path / file.name).symlink_to(file)
-    mass, mags, _ = load_models(filters, isochrones=tmp_path).isochrone(320)
+    mass, mags, *_ = load_models(filters, isochrones=tmp_path).isochrone(320)
     true = np.loadtxt(middle)
     assert mass[-1] == pytest.approx(true[-1, 0], rel=1e-3)
     assert np.interp(true[:250, 0], mass, mags[:, 0]) == pytest.approx(true[:250, 5], abs=0.02)

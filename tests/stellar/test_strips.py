@@ -83,7 +83,7 @@ def test_no_star_lies_on_the_helium_flash(models, mh):
 
 
 def test_no_star_lies_on_the_leap_from_red_to_blue_supergiants(models):
-    mass, mags, _ = models.isochrone(10**1.12, -0.5)
+    mass, mags, *_ = models.isochrone(10**1.12, -0.5)
     leap = np.diff(mags[:, 0] - mags[:, 1]) < -1
     assert leap.sum() == 1 and np.diff(mass)[leap] == 0
 
@@ -92,7 +92,7 @@ def test_no_star_lies_on_the_leap_from_red_to_blue_supergiants(models):
 @pytest.mark.parametrize("age_myr", [10, 100, 1000, 10000])
 def test_printed_isochrones_keep_their_shape_and_counts(models, accuracy, age_myr, mh):
     true = accuracy.printed(mh, age_myr)
-    mass, mags, _ = models.isochrone(age_myr, mh)
+    mass, mags, *_ = models.isochrone(age_myr, mh)
     dwarfs, evolved, excess = accuracy.compare(true, [2, 4], mass, mags)
     assert max(dwarfs.max(), np.percentile(evolved, 99)) < 0.012 and abs(excess) < 0.02
     assert mass[-1] == pytest.approx(true.mass[true.phase < 9].max(), rel=1e-9)
@@ -127,7 +127,9 @@ def test_magnitudes_alone_are_enough_to_interpolate(accuracy, age_myr):
         for one in (young, old)
     ]
     grid = build_grid(replace(accuracy.builtin(), isochrones=tuple(bare)))
-    (strip,) = make_strips(thin_grid(grid, grid["mags"], grid["mags"]), 0, 0, from_zero=False)
+    (strip,) = make_strips(
+        thin_grid(grid, grid["mags"], np.zeros((*grid["mags"].shape, 3))), 0, 0, from_zero=False
+    )
     middle = np.sqrt(strip.mass.prod(axis=0)), strip.mags.mean(axis=0)
     assert np.percentile(np.concatenate(accuracy.compare(true, [2, 4], *middle)[:2]), 95) < 0.03
 

@@ -281,6 +281,7 @@ def test_every_tab_draws_beside_a_pinned_fit(stars, result, drawn):
     results.inject.click()
     assert "p-value" in settled(page).results.recovery.value and not page.message.value
     images = [widget for widget in walk(page.widget) if isinstance(widget, w.Image)]
+    images.remove(results.offsets)  # which simulated stars do not have
     assert len(images) == 8 and all(bytes(image.value).startswith(drawn) for image in images)
 
 

@@ -55,7 +55,10 @@ class LatticeEvaluator:
         size, sites, rows = len(population.axes), len(lattice.sites), len(model.cmd.rows.values)
         self.further = np.array([not axis.is_colour for axis in population.axes], float)
         self.reference_dust = dust_weights(lattice.reference.av)
-        self.mass_by_log = population.imf.density(np.exp(LOG_MASSES)) * np.exp(2 * LOG_MASSES)
+        self.mass_by_log = population.imf.density(
+            np.exp(LOG_MASSES).clip(*population.imf.limits)
+        ) * np.exp(2 * LOG_MASSES)
+        self.mass_by_log[[0, -1]] /= 2  # the trapezoid rule
         self.mass_by_log /= self.mass_by_log.sum()
         self.scratch = Scratch(
             line=np.zeros((4, size)),
