@@ -87,9 +87,8 @@ class Prior:
         m = int(rng.choice(numbers, p=chances))
         alpha = self.alpha * np.exp(self.alpha_spread * rng.normal())
         if self.log_time:
-            time = (
-                np.exp(rng.uniform(*np.log(np.add(self.time, DISSOLVING_MYR)), m)) - DISSOLVING_MYR
-            )
+            lo, hi = np.log(np.add(self.time, DISSOLVING_MYR))
+            time = np.exp(rng.uniform(lo, hi, m)) - DISSOLVING_MYR
         else:
             time = rng.uniform(*self.time, m)
         width = np.exp(rng.uniform(*np.log(self.width_limits(time))))

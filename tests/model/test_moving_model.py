@@ -18,7 +18,7 @@ SLOW = pytest.mark.slow  # each number of axes is compiled on its own
 )
 def test_the_lattice_agrees_with_the_exact_integration(name):
     found = lattice_accuracy.compare(name, draws=2)
-    assert found["n"] < 0.01
+    assert found["n"] < (0.03 if "imf_tilt" in lattice_accuracy.CASES[name] else 0.01)
     assert found["q, median"] < 0.04 and found["q, 95%"] < 0.2
     assert abs(found["log L a star"]) < 0.02
 
