@@ -50,7 +50,7 @@ def offsets(result: Fitted) -> Figure:
     if (table := result.offsets()).empty:
         raise InputError("This fit took the models as exact. Fit again with a model_error above 0.")
     groups = table.assign(prior=result._arrays["offset_sd"]).groupby("quantity", sort=False)
-    figure = Sheet((4.6, 1.0 + 1.5 * len(groups)), layout="constrained")
+    figure = Sheet((4.6, 1.0 + 1.8 * len(groups)), layout="constrained")
     axes = figure.subplots(len(groups), sharex=True, squeeze=False)[:, 0]
     for ax, (name, rows) in zip(axes, groups, strict=True):
         panel(ax, result.label).axhline(0, color="0.5", lw=0.6)

@@ -30,9 +30,14 @@ def test_a_saved_result_reopens_whole(result, file, tmp_path):
         result.save(tmp_path / "run")
 
 
-def test_format_1_still_opens():
-    old = sfhlab.load(Path(__file__).parent / "saved" / "format-1.npz")
-    expected = json.loads((Path(__file__).parent / "saved" / "format-1.json").read_text())
+@pytest.mark.parametrize("name", ["format-1", "format-1-nodes", "format-2"])
+def test_every_format_still_opens(name):
+    """Each JSON holds what the release that saved the file said of it."""
+    old = sfhlab.load(Path(__file__).parent / "saved" / f"{name}.npz")
+    expected = json.loads((Path(__file__).parent / "saved" / f"{name}.json").read_text())
+    if modulus := expected.pop("distance_modulus", None):
+        modes = old.parameters().set_index("parameter")["mode"]
+        assert modes["distance_modulus"] == pytest.approx(modulus)
     assert {key: old.summary()[key] for key in expected} == expected
     assert len(old.classify()) == expected["stars_used"]
     assert plots.check(old).axes
