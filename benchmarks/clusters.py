@@ -30,12 +30,28 @@ NGC1644 = (
     f"--fakes @{LMC}.gst.matchfake --cut {ACS}F555W=:24"
 )
 PRESET = "--preset cluster"
+
+
+def gaia_dr2(name, modulus):
+    """The recipe of open_clusters.py, on another catalogue that has no memberships."""
+    return (
+        f"@gaia_dr2/GaiaHRD_tab1a_DR2xmatch.csv --where Source==source_id --where Cluster=={name} "
+        "--axis Gaia_DR2_G=phot_g_mean_mag --axis Gaia_DR2_BP-Gaia_DR2_RP "
+        f"--cut Gaia_DR2_G=:{modulus + 7:.1f} {PRESET} --distance-modulus {modulus}+-0.1 "
+        "--av 0:2.5 --mh 0+-0.15"
+    )
+
+
 RUNS = {
-    "crater": f"{CRATER} {PRESET} --distance-modulus 20.81 --av 0.15 --mh=-1.65",
-    "crater-spectroscopic": f"{CRATER} {PRESET} --distance-modulus 20.4:21.2 --av 0:0.4 --mh=-1.65",
+    "crater": f"{CRATER} --distance-modulus 20.81 --av 0.15 --mh=-1.65",
+    "crater-exact": f"{CRATER} --model-error 0 --distance-modulus 20.81 --av 0.15 --mh=-1.65",
+    "crater-preset": f"{CRATER} {PRESET} --distance-modulus 20.81 --av 0.15 --mh=-1.65",
     "crater-free": f"{CRATER} {PRESET} --distance-modulus 20.4:21.2 --av 0:0.4 --mh=-2:-1",
     "ngc1644": f"{NGC1644} {PRESET} --distance-modulus 18.1:18.8 --av 0:0.5 --mh=-0.8:-0.2",
     "ap142": f"{AP142} {PRESET}",
+    "coma": gaia_dr2("ComaBer", 4.669),
+    "praesepe": gaia_dr2("Praesepe", 6.35),
+    "ngc2451": gaia_dr2("NGC2451", 6.433),
     "ngc628": NGC628,
     "ngc628-three": f"{NGC628} --axis {ACS}F435W=F435W,eF435W",
     "ngc628-dust": f"{NGC628} --differential-av 0:2",

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 MOST_STARS = 20_000  # of each sample
 PARTS = (0.03, 0.06, 0.12, 0.25, 0.5, 1.0)  # of the pooled stars, from the least excess up
+IMPURITY = 0.15  # a least error: counts cannot show that the chosen part holds no members
 
 
 def estimate_ratio(stars: np.ndarray, control: np.ndarray) -> tuple[float, float]:
@@ -31,4 +32,4 @@ def estimate_ratio(stars: np.ndarray, control: np.ndarray) -> tuple[float, float
         # Neighbours are chosen together, which doubles the variance of the counts.
         options.append((theirs / ours, np.sqrt(2 / ours + 2 / theirs)))
     ratio, error = max(options, key=lambda option: np.log(option[0]) - 1.5 * option[1])
-    return float(ratio * strides[1] / strides[0]), float(error)
+    return float(ratio * strides[1] / strides[0]), float(np.hypot(error, IMPURITY))

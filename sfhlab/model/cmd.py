@@ -154,6 +154,6 @@ def control_field(
         remarks.warnings.append(
             f"The control field's area ratio is estimated as {area_ratio:.3g} (to {error:.0%}), "
             "from where the catalogue has least excess over it. If the population has stars there "
-            "too, its mass is too low. Give field_area_ratio if you can."
+            "too, its mass can be 30% off. Give field_area_ratio if you can."
         )
     return Field.smooth(control.values, selection, survey.floor, area_ratio, error)

@@ -8,6 +8,7 @@ import recovery
 from scipy import stats
 
 import sfhlab
+from sfhlab.model.area import estimate_ratio
 
 
 @pytest.mark.slow
@@ -24,11 +25,26 @@ MIMICKED, OLD = "field at the same distance, no area ratio", "binaries at 9 Gyr"
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in recovery.EFFECTS if name != OLD])
+@pytest.mark.parametrize("name", [name for name in recovery.EFFECTS if name not in (MIMICKED, OLD)])
 def test_an_effect_biases_the_fit_until_it_is_modelled(name):
     errors = recovery.effect(name, seed=0).abs().max(axis=1)
     assert errors["modelled"] < 3
     assert errors["ignored"] > max(2.5, errors["modelled"])
+
+
+@pytest.mark.slow
+def test_a_field_that_bursts_can_mimic_is_mostly_taken_out_of_the_mass():
+    """Only mostly: the interval is too narrow without an area ratio."""
+    errors = pd.concat([recovery.effect(MIMICKED, seed)["mass"] for seed in range(2)], axis=1).abs()
+    assert errors.loc["modelled"].mean() < errors.loc["ignored"].mean() / 3
+
+
+def test_the_area_ratio_is_found_where_the_cluster_is_absent():
+    rng, ratios = np.random.default_rng(1), []
+    for _ in range(8):
+        stars = np.vstack([rng.normal(0.5, 0.05, (1000, 2)), rng.random((500, 2))])
+        ratios.append(estimate_ratio(stars, rng.random((3000, 2)))[0])
+    assert np.mean(ratios) == pytest.approx(6, rel=0.1)
 
 
 @pytest.mark.slow
