@@ -14,6 +14,7 @@ dependencies:
       - ipykernel>=6.29
       - ipywidgets>=8.1
       - jupyterlab>=4.2
+      - lachesis-grids==0.0.9
       - matplotlib>=3.10
       - numba>=0.61
       - numpy>=2
@@ -25,6 +26,7 @@ dependencies:
       - pyphot>=2.1.1
       - pyyaml>=6
       - scipy>=1.15
+      - speclite>=1.0
       - threadpoolctl>=3.5
       - tqdm>=4.66
       - uwastro465isos==0.1.0

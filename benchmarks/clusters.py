@@ -29,6 +29,10 @@ NGC1644 = (
     f"@{LMC}_gst_memb.dat --axis {ACS}F555W=mag,e_mag --axis {ACS}F555W-{ACS}F814W=col1,e_col1 "
     f"--fakes @{LMC}.gst.matchfake --cut {ACS}F555W=:24"
 )
+NGC4147 = (
+    f"@ngc4147/NGC4147.dat --axis {ACS}F606W=4,5 --axis {ACS}F814W=8,9 --cut {ACS}F606W=:22.5 "
+    "--distance-modulus 16.34+-0.1 --av 0.06+-0.03 --mh=-1.8+-0.1"
+)
 PRESET = "--preset cluster"
 
 
@@ -49,6 +53,9 @@ RUNS = {
     "crater-free": f"{CRATER} {PRESET} --distance-modulus 20.4:21.2 --av 0:0.4 --mh=-2:-1",
     "ngc1644": f"{NGC1644} {PRESET} --distance-modulus 18.1:18.8 --av 0:0.5 --mh=-0.8:-0.2",
     "ap142": f"{AP142} {PRESET}",
+    "ap142-uv": f"{AP142} {PRESET} --axis WFC3_UVIS_F275W --axis WFC3_UVIS_F336W",
+    "ngc4147": f"{NGC4147} {PRESET}",
+    "ngc4147-all": f"{NGC4147} {PRESET} --library all",
     "coma": gaia_dr2("ComaBer", 4.669),
     "praesepe": gaia_dr2("Praesepe", 6.35),
     "ngc2451": gaia_dr2("NGC2451", 6.433),

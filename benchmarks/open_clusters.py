@@ -3,6 +3,7 @@
 Usage: python benchmarks/open_clusters.py ages [NAME...] | merged | pairs
 """
 
+import logging
 import os
 import sys
 import time
@@ -40,41 +41,55 @@ def cluster(name):
     return FOLDER / f"{name}.csv", recipe(row["modulus"], row["faint_cut"])
 
 
-def age_row(name):
-    start, result = time.perf_counter(), sfhlab.fit(*cluster(name))
+def age_row(name, library, result, seconds):
     published = reference().loc[name, "log_age"]
     narrow, wide = (
         {key: np.log10(max(age, 0.1)) + 6 for key, age in result.main_age_myr(level).items()}
         for level in (0.68, 0.95)
     )
     return {
-        **{"cluster": name, "stars": len(result.stars), "published": published, **narrow},
-        "error": narrow["mode"] - published,
+        **{"cluster": name, "library": library, "stars": len(result.stars)},
+        **{"published": published, **narrow, "error": narrow["mode"] - published},
         "in 68": narrow["lo"] <= published <= narrow["hi"],
         "in 95": wide["lo"] <= published <= wide["hi"],
-        "episodes": result.n_episodes,
-        "P(1)": result.p_episodes()["probability"][0],
-        **{"grade": result.grade, "converged": result.converged},
-        **{key: getattr(result.fitness, key) for key in ("misfit", "strays", "strain", "gain")},
-        "seconds": time.perf_counter() - start,
+        "mh": result.parameters().set_index("parameter").loc["mh", "mode"],
+        **{"episodes": result.n_episodes, "grade": result.grade, "converged": result.converged},
+        "seconds": seconds,
     }
 
 
+class Laps(logging.Handler):
+    """When each library's fit starts."""
+
+    def emit(self, record):
+        if record.msg.startswith("Building the model"):
+            self.starts.append(time.perf_counter())
+
+
 def ages(*names):
-    rows = []
+    """One fit on all the libraries holds the fit that each would give alone."""
+    rows, laps, log = [], Laps(), logging.getLogger("sfhlab")
+    log.addHandler(laps)
+    log.setLevel(logging.INFO)
     for name in names or reference().index:
-        rows.append(age_row(name))
-        line = pd.DataFrame(rows).round(2).to_string(index=False, col_space=7).splitlines()
-        print(*(line if len(rows) == 1 else line[-1:]), sep="\n", flush=True)
-    table = pd.DataFrame(rows)
-    error = table["error"].abs()
-    print(
-        f"Of {len(table)}: {(error <= 0.2).sum()} within 0.2 dex, {(error > 0.4).sum()} off by "
-        f"over 0.4, {(table['episodes'] == 1).sum()} with one episode.\n{table['in 68'].sum()} are "
-        f"inside the 68% interval and {table['in 95'].sum()} inside the 95%. Median error "
-        f"{error.median():.2f} dex, median time {table['seconds'].median():.0f} s.\n"
-        f"{table['converged'].sum()} converged. Grades: {table['grade'].value_counts().to_dict()}"
-    )
+        laps.starts, before = [], len(rows)
+        result = sfhlab.fit(*cluster(name), library="all")
+        seconds = np.diff([*laps.starts, time.perf_counter()])
+        fits = zip(
+            (result.libraries | {"all": result}).items(), [*seconds, seconds.sum()], strict=True
+        )
+        rows += [age_row(name, library, own, took) for (library, own), took in fits]
+        lines = pd.DataFrame(rows).round(2).to_string(index=False, col_space=7).splitlines()
+        print(*lines[before + bool(before) :], sep="\n", flush=True)
+    for library, table in pd.DataFrame(rows).groupby("library"):
+        error = table["error"].abs()
+        print(
+            f"{library}, of {len(table)}: {(error <= 0.2).sum()} within 0.2 dex, "
+            f"{(error > 0.4).sum()} off by over 0.4, {(table['episodes'] == 1).sum()} with one "
+            f"episode; {table['in 68'].sum()} inside the 68% interval and {table['in 95'].sum()} "
+            f"inside the 95%. Median error {error.median():.2f} dex, median time "
+            f"{table['seconds'].median():.0f} s. {table['converged'].sum()} converged."
+        )
 
 
 def merge(names, modulus=10.0):

@@ -1,4 +1,4 @@
-"""The accuracy and speed of the stellar models: every figure in docs/stellar-models.md.
+"""How well the stellar models are interpolated in age and metallicity, and how quickly.
 
 Run `python benchmarks/stellar_accuracy.py`. It reads the public isochrones under SFHLAB_DATA.
 """
@@ -16,80 +16,19 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sfhlab.stellar import IMF, load_models, read_isochrones
-from sfhlab.stellar.curves import known_curve
-from sfhlab.stellar.grid import build_grid, read_builtin
+from sfhlab.stellar.grid import build_grid
+from sfhlab.stellar.libraries import parsec
 from sfhlab.stellar.models import thin_grid
-from sfhlab.stellar.spectra import synthesise
 from sfhlab.stellar.strips import make_strips
 
-WFPC2 = ["F336W", "F439W", "F450W", "F555W", "F606W", "F622W", "F675W", "F791W", "F814W", "F850LP"]
 KROUPA = IMF.parse("kroupa")
-builtin = cache(read_builtin)
+builtin = cache(parsec.read)
 
 
 def printed(mh, age_myr):
-    """The built-in isochrone nearest to an age, as CMD printed it."""
+    """The built-in PARSEC isochrone nearest to an age, as CMD printed it."""
     options = [one for one in builtin().isochrones if one.mh == mh]
     return min(options, key=lambda one: abs(np.log(one.age_myr / age_myr)))
-
-
-def vega_mags(isochrone, rows, names):
-    curves = [known_curve(name) for name in names]
-    mags, _ = synthesise(isochrone.mags[rows], isochrone.log_te[rows], curves, 3.1)
-    return mags - [curve.to_ab() for curve in curves]
-
-
-def wfpc2_errors(folder, choose=lambda true: 10**true.log_te > 3600):
-    """Synthesised minus PARSEC's own, for the rows that both downloads have at [M/H] = -0.5."""
-    truth, errors = read_isochrones(folder / "parsec_wfpc2"), []
-    columns = [truth.columns.index(f"{band}mag") for band in WFPC2]
-    for true in (one for one in truth.isochrones if one.mh == -0.5):
-        ours = printed(-0.5, true.age_myr)
-        tree = KDTree(np.c_[ours.mass, ours.log_l, 5 * ours.log_te])
-        distance, rows = tree.query(np.c_[true.mass, true.log_l, 5 * true.log_te])
-        use = (distance < 0.003) & (true.phase < 9) & choose(true)
-        made = vega_mags(ours, rows[use], [f"WFPC2_{band}" for band in WFPC2])
-        errors.append(made - true.mags[use][:, columns])
-    return {f"WFPC2_{b}": e for b, e in zip(WFPC2, np.concatenate(errors).T, strict=True)}
-
-
-def acs_errors(folder):
-    """The finished models minus PARSEC's own at equal mass, up to 0.9 of the greatest mass."""
-    truth, errors = read_isochrones(folder / "parsec_acs"), []
-    models = load_models([f"ACS_WFC_{band}" for band in truth.columns])
-    for true in truth.isochrones:
-        mass, mags = models.isochrone(true.age_myr, 0.0)[:2]
-        use = true.mass < 0.9 * true.mass[-1]
-        errors.append(along(true.mass[use], mass, mags) - true.mags[use])
-    return dict(zip(models.filters, np.concatenate(errors).T, strict=True))
-
-
-def gaia_errors(folder, kelvin=(6000, 10000)):
-    """Synthesised minus BaSTI's colours, for dwarfs of equal temperature."""
-    true = read_isochrones(folder / "basti_gaia").isochrones[0]
-    ours = printed(0.0, true.age_myr)
-    log_te = np.log10(np.linspace(*kelvin, 50))
-    dwarfs = (ours.mass > 0.6) & (ours.mass < 2.6)
-    made = vega_mags(ours, dwarfs, ["Gaia_G", "Gaia_BP", "Gaia_RP"])
-    theirs = (true.mass > 0.6) & (true.mass < 2.6)
-    g, bp, rp = (
-        along(log_te, ours.log_te[dwarfs], made)
-        - along(log_te, true.log_te[theirs], true.mags[theirs, :3])
-    ).T
-    return {"Gaia_BP-Gaia_RP": bp - rp, "Gaia_G-Gaia_RP": g - rp}
-
-
-def gaia_against_stars():
-    """The models' dwarfs from 0.65 to 2.6 solar masses, minus the relations of real stars.
-
-    The polynomials in V - I are those of Riello et al. (2021), with scatters of 0.045 and 0.027.
-    """
-    models = load_models(["Bessell_V", "Bessell_I", "Gaia_G", "Gaia_BP", "Gaia_RP"])
-    v, i, g, bp, rp = along(np.geomspace(0.65, 2.6, 50), *models.isochrone(300, 0)[:2]).T
-    return {
-        "BP-RP": bp - rp - np.polyval([0.01631, -0.1279, 1.259, -0.03298], v - i),
-        "G-V": g - v - np.polyval([-0.002939, 0.03656, -0.2483, -0.02809, -0.01597], v - i),
-    }
 
 
 def along(at, x, columns):
@@ -206,24 +145,7 @@ def timings():
 def main():
     default = Path(__file__).resolve().parents[2] / "shared" / "data"
     folder = Path(os.environ.get("SFHLAB_DATA", default)) / "isochrones"
-    print("| Filter | Median | 95% within | Cooler, 95% | Thermal pulses, median |")
-    cool = wfpc2_errors(folder, lambda true: (10**true.log_te <= 3600) & (true.phase < 8))
-    pulses = wfpc2_errors(folder, lambda true: true.phase == 8)
-    for name, error in (acs_errors(folder) | wfpc2_errors(folder)).items():
-        below = "|"
-        if name in cool:
-            below = f"{np.percentile(abs(cool[name]), 95):.2f} | {np.median(abs(pulses[name])):.2f}"
-        print(
-            f"| {name} | {np.median(error):+.3f} | {np.percentile(abs(error), 95):.3f} | {below} |"
-        )
-    for label, errors in (
-        ("BaSTI, 6,000 to 10,000 K", gaia_errors(folder)),
-        ("BaSTI, 4,500 to 6,000 K", gaia_errors(folder, (4500, 6000))),
-        ("real stars", gaia_against_stars()),
-    ):
-        for name, error in errors.items():
-            print(f"| {name}, {label} | {np.median(error):+.3f} | {abs(error).max():.3f} at most |")
-    print("\n| Case | Dwarfs | Evolved stars | Bright stars |")
+    print("| Case | Dwarfs | Evolved stars | Bright stars |")
     results = list(left_out())
     for lo, hi in ((4, 20), (20, 1000), (1000, 2000), (2000, 13000)):
         report(f"Left out, {lo} to {hi} Myr", [r for age, r in results if lo <= age < hi])

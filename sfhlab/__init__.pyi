@@ -67,6 +67,7 @@ def fit(
     mass_ratio_slope: float = 0.0,
     stragglers: float | str | Sequence[float] = 0.0,
     model_error: float | None = None,
+    library: str | None = None,
     isochrones: str | float | PathLike[str] | None = None,
     filter_curves: str | Sequence[str] = (),
     likelihood: str = "auto",
@@ -78,6 +79,7 @@ def fit(
     field_axes: str | Sequence[str] = (),
     field_area_ratio: float | None = None,
     model_field: bool = False,
+    blue_branch: bool = False,
     bin_myr: float = 1.0,
     bin_growth: float = 0.02,
     cells: bool | None = None,
@@ -133,7 +135,8 @@ def fit(
         mass_ratio_slope: mass ratios have a density proportional to ratio ** slope
         stragglers: blue stragglers: roughly their number over that of the stars just below the turn-off
         model_error: the scale of the models' coherent error; by default 1, or 0 for simulated stars
-        isochrones: a file or folder of isochrones, instead of the built-in PARSEC grid
+        library: parsec, mist, basti, or all to combine them; by default the first that covers the request
+        isochrones: a file or folder of isochrones, instead of a built-in library
         filter_curves: NAME=FILE: a filter of your own
         likelihood: whose errors blur the model: see docs/method.md
         cut_model: cut the model before blurring it, as the paper does; this is biased
@@ -144,6 +147,7 @@ def fit(
         field_axes: its axes, if its columns differ
         field_area_ratio: its area over the catalogue's; by default it is estimated from the CMD
         model_field: without a control field, allow for field stars of all ages at about the same distance
+        blue_branch: allow for a blue horizontal branch that the models lack, if [M/H] can be under -1
         bin_myr: the narrowest age bin
         bin_growth: older bins are this fraction of their age wide
         cells: merge stars into weighted cells; by default only for large catalogues
@@ -197,6 +201,7 @@ def prepare(
     mass_ratio_slope: float = 0.0,
     stragglers: float | str | Sequence[float] = 0.0,
     model_error: float | None = None,
+    library: str | None = None,
     isochrones: str | float | PathLike[str] | None = None,
     filter_curves: str | Sequence[str] = (),
     likelihood: str = "auto",
@@ -208,6 +213,7 @@ def prepare(
     field_axes: str | Sequence[str] = (),
     field_area_ratio: float | None = None,
     model_field: bool = False,
+    blue_branch: bool = False,
     bin_myr: float = 1.0,
     bin_growth: float = 0.02,
     cells: bool | None = None,
@@ -261,7 +267,8 @@ def prepare(
         mass_ratio_slope: mass ratios have a density proportional to ratio ** slope
         stragglers: blue stragglers: roughly their number over that of the stars just below the turn-off
         model_error: the scale of the models' coherent error; by default 1, or 0 for simulated stars
-        isochrones: a file or folder of isochrones, instead of the built-in PARSEC grid
+        library: parsec, mist, basti, or all to combine them; by default the first that covers the request
+        isochrones: a file or folder of isochrones, instead of a built-in library
         filter_curves: NAME=FILE: a filter of your own
         likelihood: whose errors blur the model: see docs/method.md
         cut_model: cut the model before blurring it, as the paper does; this is biased
@@ -272,6 +279,7 @@ def prepare(
         field_axes: its axes, if its columns differ
         field_area_ratio: its area over the catalogue's; by default it is estimated from the CMD
         model_field: without a control field, allow for field stars of all ages at about the same distance
+        blue_branch: allow for a blue horizontal branch that the models lack, if [M/H] can be under -1
         bin_myr: the narrowest age bin
         bin_growth: older bins are this fraction of their age wide
         cells: merge stars into weighted cells; by default only for large catalogues
@@ -328,6 +336,7 @@ def simulate(
     mass_ratio_slope: float = 0.0,
     stragglers: float | str | Sequence[float] = 0.0,
     model_error: float | None = None,
+    library: str | None = None,
     isochrones: str | float | PathLike[str] | None = None,
     filter_curves: str | Sequence[str] = (),
     likelihood: str = "auto",
@@ -339,6 +348,7 @@ def simulate(
     field_axes: str | Sequence[str] = (),
     field_area_ratio: float | None = None,
     model_field: bool = False,
+    blue_branch: bool = False,
     bin_myr: float = 1.0,
     bin_growth: float = 0.02,
     cells: bool | None = None,
@@ -399,7 +409,8 @@ def simulate(
         mass_ratio_slope: mass ratios have a density proportional to ratio ** slope
         stragglers: blue stragglers: roughly their number over that of the stars just below the turn-off
         model_error: the scale of the models' coherent error; by default 1, or 0 for simulated stars
-        isochrones: a file or folder of isochrones, instead of the built-in PARSEC grid
+        library: parsec, mist, basti, or all to combine them; by default the first that covers the request
+        isochrones: a file or folder of isochrones, instead of a built-in library
         filter_curves: NAME=FILE: a filter of your own
         likelihood: whose errors blur the model: see docs/method.md
         cut_model: cut the model before blurring it, as the paper does; this is biased
@@ -410,6 +421,7 @@ def simulate(
         field_axes: its axes, if its columns differ
         field_area_ratio: its area over the catalogue's; by default it is estimated from the CMD
         model_field: without a control field, allow for field stars of all ages at about the same distance
+        blue_branch: allow for a blue horizontal branch that the models lack, if [M/H] can be under -1
         bin_myr: the narrowest age bin
         bin_growth: older bins are this fraction of their age wide
         cells: merge stars into weighted cells; by default only for large catalogues
@@ -513,6 +525,7 @@ class Workbench(_Workbench):
         mass_ratio_slope: float = 0.0,
         stragglers: float | str | Sequence[float] = 0.0,
         model_error: float | None = None,
+        library: str | None = None,
         isochrones: str | float | PathLike[str] | None = None,
         filter_curves: str | Sequence[str] = (),
         likelihood: str = "auto",
@@ -524,6 +537,7 @@ class Workbench(_Workbench):
         field_axes: str | Sequence[str] = (),
         field_area_ratio: float | None = None,
         model_field: bool = False,
+        blue_branch: bool = False,
         bin_myr: float = 1.0,
         bin_growth: float = 0.02,
         cells: bool | None = None,
@@ -578,7 +592,8 @@ class Workbench(_Workbench):
             mass_ratio_slope: mass ratios have a density proportional to ratio ** slope
             stragglers: blue stragglers: roughly their number over that of the stars just below the turn-off
             model_error: the scale of the models' coherent error; by default 1, or 0 for simulated stars
-            isochrones: a file or folder of isochrones, instead of the built-in PARSEC grid
+            library: parsec, mist, basti, or all to combine them; by default the first that covers the request
+            isochrones: a file or folder of isochrones, instead of a built-in library
             filter_curves: NAME=FILE: a filter of your own
             likelihood: whose errors blur the model: see docs/method.md
             cut_model: cut the model before blurring it, as the paper does; this is biased
@@ -589,6 +604,7 @@ class Workbench(_Workbench):
             field_axes: its axes, if its columns differ
             field_area_ratio: its area over the catalogue's; by default it is estimated from the CMD
             model_field: without a control field, allow for field stars of all ages at about the same distance
+            blue_branch: allow for a blue horizontal branch that the models lack, if [M/H] can be under -1
             bin_myr: the narrowest age bin
             bin_growth: older bins are this fraction of their age wide
             cells: merge stars into weighted cells; by default only for large catalogues

@@ -106,6 +106,43 @@ _SOURCES = {
             ),
         },
     ),
+    "ngc4147": _Source(
+        "200k33p3r/Age-of-GCs",
+        "c2489610171677c53c96dba310caa928ccea1f88",
+        "Sarajedini et al. 2007; Anderson et al. 2008. No licence is stated.",
+        {
+            "NGC4147.dat": (
+                "NGC4147_data/NGC4147.dat",
+                "31882710f23ce261c2b40a10f697395f519736731dcc8ca347c4c66d3d604d3d",
+            ),
+        },
+    ),
+    "aquarius": _Source(
+        "cgarling/SFHWorkflows.jl",
+        "610eba96acec90b00444184be26cdd765f4e70fa",
+        "Binned and fitted with StarFormationHistories.jl, by C. Garling. MIT licence.",
+        {
+            "results_obshess.txt": (
+                "examples/output/results_obshess.txt",
+                "ea64fd433994235bd4a720bc74a5bea10bf07210f8dc555b4c3646079508b086",
+            ),
+            "results.txt": (
+                "examples/output/results.txt",
+                "eac61de09da56e26ee3eaed811897ce5d78463db5727ec74b484ea8bc25bbcf5",
+            ),
+        },
+    ),
+    "eridanus2": _Source(
+        "jsimonastro/EriII-structural-fitting",
+        "c1dd708e08284c21febb85907de44dc453932d3d",
+        "Simon et al. 2021. MIT licence.",
+        {
+            "eri2.cat": (
+                "eri2.cat",
+                "13a788e980caa13749a0c0d931e5c12dfe348e0fff0d3ce26cc4859233e3eb3c",
+            ),
+        },
+    ),
     "gaia_dr2": _Source(
         "stephtdouglas/Gaia_HRDs",
         "b278c17825530224b091dbaa85f249ac28fb8c41",

@@ -52,6 +52,11 @@ class Parameter:
         return self.hi > self.lo
 
     @property
+    def spread(self) -> float:
+        """About its standard deviation."""
+        return min(self.sd, (self.hi - self.lo) / math.sqrt(12))
+
+    @property
     def spec(self) -> float | str:
         """The form in which settings store it."""
         if math.isfinite(self.sd):

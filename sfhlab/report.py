@@ -7,6 +7,7 @@ from sfhlab.results.words import (
     page,
     readable_bursts,
     readable_episodes,
+    readable_libraries,
     text,
     with_interval,
 )
@@ -18,6 +19,7 @@ __all__ = [
     "page",
     "readable_bursts",
     "readable_episodes",
+    "readable_libraries",
     "text",
     "with_interval",
 ]

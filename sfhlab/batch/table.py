@@ -23,6 +23,8 @@ def numbers(folder: Path) -> Row:
         name: summary[name] for name in ("main_age_myr", "median_age_myr", "mass_formed_msun")
     }
     estimates |= summary["parameters"]
+    for kind, own in (summary.get("intervals", {}) | summary.get("libraries", {})).items():
+        estimates |= {f"{kind}_{name}": own[name] for name in ("main_age_myr", "median_age_myr")}
     for number, burst in enumerate(summary["bursts"], 1):
         estimates |= {f"burst_{number}_{name}": value for name, value in burst.items()}
     for name, value in estimates.items():

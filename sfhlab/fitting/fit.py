@@ -4,6 +4,7 @@ import logging
 import platform
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 import sfhlab
 from sfhlab.fitting import predictive
 from sfhlab.fitting.causes import likeliest_cause
+from sfhlab.fitting.libraries import fit_libraries
 from sfhlab.fitting.prepare import Problem, prepare
 from sfhlab.likelihood import Likelihood
 from sfhlab.photometry.axes import cmd_basis
@@ -28,7 +30,16 @@ from sfhlab.summaries import grading, verdict
 log = logging.getLogger("sfhlab")
 AVERAGED = 24  # draws of theta over which the saved q is averaged
 MAX_DRAWS = 10_000
-PACKAGES = ("numpy", "scipy", "numba", "pandas", "astropy", "arviz-stats", "uwastro465isos")
+PACKAGES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "pandas",
+    "astropy",
+    "arviz-stats",
+    "uwastro465isos",
+    "lachesis-grids",
+)
 
 
 @takes_settings()
@@ -53,6 +64,19 @@ def fit(
     else:
         problem = prepare(catalog, settings, **changes)
     problem = problem.update(seed=choose_seed(problem.settings.seed, checkpoint))
+    path = None if checkpoint is None else Path(checkpoint)
+    run = partial(_fit_one, progress=progress, callback=callback)
+    if problem.settings.library == "all":
+        return fit_libraries(problem, path, run)
+    return run(problem, path)
+
+
+def _fit_one(
+    problem: Problem,
+    checkpoint: Path | None,
+    progress: bool | None,
+    callback: Callable[[Progress], bool | None] | None,
+) -> Result:
     chosen = problem.settings
     log.info("Sampling")
     posterior = sample(
@@ -123,6 +147,7 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
             "stars_used": int(cmd.used.sum()),
             "dropped": catalog.dropped | {"outside the cuts": int((~cmd.used).sum())},
             "models": cmd.population.models.description,
+            "library": cmd.population.models.library or None,
             "checksums": cmd.remarks.checksums,
             "versions": {"sfhlab": sfhlab.__version__, "python": platform.python_version()}
             | {name: version(name) for name in PACKAGES},

@@ -53,6 +53,11 @@ class Problem:
         settings = Settings.of(self.settings, **changes)
         if settings.differences(self.settings) - {"prior", "sampler"}:
             raise InputError("Only prior and sampler settings can be updated. Call prepare again.")
+        if settings.time != self.settings.time:
+            library, physics = resolve(Library, settings), resolve(Physics, settings)
+            name = build.serving(library, physics, settings.time)[0][0]
+            if name != self.cmd.population.models.library:
+                return with_library(replace(self, settings=settings), name)
         if self.moving and settings.time != self.settings.time:
             return pose(self.cmd, settings)  # the guesses depend on the ages
         prior = make_prior(settings, self.cmd.population.models.age_range_myr, self.oldest_visible)
@@ -100,12 +105,14 @@ def _observed_cmd(source: Source, settings: Settings) -> CMD:
     library, physics = resolve(Library, settings), resolve(Physics, settings)
     observing, contamination = resolve(Observing, settings), resolve(Contamination, settings)
     catalog, remarks = reading.read_stars(source, settings), Remarks()
-    population = build.make_population(catalog.axes, library, physics)
+    names, choice = build.serving(library, physics, settings.time)
+    population = build.make_population(catalog.axes, library, physics, names[0])
     model_error = (
         float(not catalog.simulated) if settings.model_error is None else settings.model_error
     )
     unknowns = build.make_unknowns(population, physics, model_error)
     remarks.take("catalog", catalog)
+    remarks.notes += choice
     remarks.take("models", population.models)
     if settings.preset:
         filled = [f"{name} {typed(value)}" for name, value in settings.from_preset.items()]
@@ -132,6 +139,30 @@ def _observed_cmd(source: Source, settings: Settings) -> CMD:
     return select_stars(
         catalog, population, survey, unknowns, field, observing, contamination, remarks
     )
+
+
+def with_library(problem: Problem, name: str) -> Problem:
+    """The same stars, survey and priors, under another library's models."""
+    cmd, settings, old = problem.cmd, problem.settings, problem.cmd.population.models
+    physics, error = resolve(Physics, settings), cmd.unknowns.model_error
+    population = build.make_population(cmd.catalog.axes, resolve(Library, settings), physics, name)
+    remarks = Remarks(
+        [note for note in cmd.remarks.notes if note not in old.notes],
+        [warning for warning in cmd.remarks.warnings if warning not in old.warnings],
+        dict(cmd.remarks.checksums),
+    )
+    remarks.take("models", population.models)
+    other = select_stars(
+        cmd.catalog,
+        population,
+        cmd.survey,
+        replace(build.make_unknowns(population, physics, 0), model_error=error),
+        cmd.control,
+        resolve(Observing, settings),
+        resolve(Contamination, settings),
+        Remarks(),
+    )
+    return pose(replace(other, remarks=remarks), settings)
 
 
 def pose(cmd: CMD, settings: Settings) -> Problem:

@@ -12,7 +12,6 @@ from sfhlab.fitting.prepare import Problem, pose
 from sfhlab.fitting.simulate import age_sampler, draw_catalog
 from sfhlab.model.ages import best_mixture
 from sfhlab.model.cmd import select_stars
-from sfhlab.model.contaminants import Field
 from sfhlab.model.remarks import Remarks
 from sfhlab.model.values import Values
 from sfhlab.results.result import Result
@@ -68,7 +67,7 @@ def inject_and_recover(
         cmd.population,
         cmd.survey,
         cmd.unknowns,
-        next((item for item in cmd.contaminants if isinstance(item, Field)), None),
+        cmd.control,
         resolve(Observing, settings),
         resolve(Contamination, settings),
         remarks,

@@ -59,7 +59,11 @@ def simulate(
         raise InputError("Give the axes to simulate, such as ['Bessell_V', 'Bessell_V-Bessell_I'].")
     axes = [Axis.parse(text.split("=")[0], resolver(settings)) for text in settings.axes]
     physics = resolve(Physics, settings)
-    population = build.make_population(axes, resolve(Library, settings), physics)
+    library = resolve(Library, settings)
+    if library.library == "all":
+        raise InputError("A simulation needs one library. Give parsec, mist or basti.")
+    names, choice = build.serving(library, physics, settings.time or _times(history))
+    population = build.make_population(axes, library, physics, names[0])
     unknowns = build.make_unknowns(population, physics, model_error=0)
     if unknowns.free:
         raise InputError(
@@ -79,7 +83,16 @@ def simulate(
     ages = age_sampler(history, settings.shape, settings.time or population.models.age_range_myr)
     seed = choose_seed(settings.seed)
     catalog = draw_catalog(population.at(values), survey, ages, seed, stars=stars, mass=mass)
-    return replace(catalog, name=name, errors=catalog.errors if settings.error_law else None)
+    errors = catalog.errors if settings.error_law else None
+    return replace(catalog, name=name, errors=errors, notes=(*catalog.notes, *choice))
+
+
+def _times(history: History) -> list[float]:
+    """Those of its bursts, if it is a list of them. `age_sampler` refuses what is malformed."""
+    try:
+        return [float(time) for time, _, _ in history if time >= 0]  # type: ignore[union-attr]
+    except (TypeError, ValueError):
+        return []
 
 
 def age_sampler(history: History, shape: str, span: tuple[float, float]) -> AgeSampler:

@@ -18,6 +18,7 @@ from sfhlab.photometry.axes import Axis, cmd_basis, filters_of
 from sfhlab.photometry.catalog import ArtificialStars, Catalog
 from sfhlab.settings.records import Library, Observing, Physics
 from sfhlab.stellar import IMF, load_models, z_to_mh
+from sfhlab.stellar.libraries import choose
 from sfhlab.support.errors import InputError
 
 # What each quantity is called, its least and greatest value, and a hint for one outside them.
@@ -38,15 +39,44 @@ LIMITS = {
 }
 
 
-def make_population(axes: Sequence[Axis], library: Library, physics: Physics) -> Population:
+def serving(
+    library: Library, physics: Physics, ages_myr: Sequence[float] | None
+) -> tuple[list[str], list[str]]:
+    """The names of the libraries that are to be used, and notes on that choice."""
+    if library.isochrones:
+        return [""], []
+    prior = metallicity_prior(physics)
+    return choose(library.library, _needed(prior) if prior else (), ages_myr or ())
+
+
+def make_population(
+    axes: Sequence[Axis], library: Library, physics: Physics, name: str
+) -> Population:
+    """`name` is one that `serving` gave."""
     models = load_models(
         filters_of(axes),
         isochrones=library.isochrones,
+        library=name,
         system=library.system,
         filter_curves=library.curves,
         rv=library.rv,
     )
     return Population(models, tuple(axes), IMF.parse(physics.imf), physics.mass_ratio_slope)
+
+
+def metallicity_prior(physics: Physics) -> Parameter | None:
+    """In [M/H], however it was given."""
+    if physics.z is None:
+        return None if physics.mh is None else Parameter.parse(physics.mh)
+    z = Parameter.parse(physics.z)
+    if np.isfinite(z.sd):
+        raise InputError("A Gaussian prior on the metallicity goes in [M/H]: use --mh.")
+    return Parameter.parse((z_to_mh(z.lo), z_to_mh(z.hi)))
+
+
+def _needed(prior: Parameter) -> tuple[float, ...]:
+    """What the models must cover. A Gaussian's tails are cut off where they end."""
+    return (prior.mean,) if np.isfinite(prior.sd) else (prior.lo, prior.hi)
 
 
 def make_unknowns(population: Population, physics: Physics, model_error: float) -> Unknowns:
@@ -57,20 +87,13 @@ def make_unknowns(population: Population, physics: Physics, model_error: float) 
         )
     names = [name for name in LIMITS if name != "completeness_scale"]
     parameters = {name: _checked(name, physics) for name in names}
-    metallicity = None if physics.mh is None else Parameter.parse(physics.mh)
-    if physics.z is not None:
-        z = Parameter.parse(physics.z)
-        if np.isfinite(z.sd):
-            raise InputError("A Gaussian prior on the metallicity goes in [M/H]: use --mh.")
-        metallicity = Parameter.parse((z_to_mh(z.lo), z_to_mh(z.hi)))
-    if metallicity is None:
+    if (metallicity := metallicity_prior(physics)) is None:
         population.models.strips(None)  # refuses if there is a choice
     else:
         lo, hi = population.models.mh_range
-        gaussian = np.isfinite(metallicity.sd)
-        for value in {metallicity.mean} if gaussian else {metallicity.lo, metallicity.hi}:
+        for value in set(_needed(metallicity)):
             population.models.strips(value)  # refuses with the range
-        if gaussian:
+        if np.isfinite(metallicity.sd):
             metallicity = replace(
                 metallicity, lo=max(metallicity.lo, lo), hi=min(metallicity.hi, hi)
             )

@@ -8,6 +8,7 @@ import numpy as np
 from sfhlab.likelihood import Component
 from sfhlab.model import disc, laws
 from sfhlab.model.area import estimate_ratio
+from sfhlab.model.branch import BlueBranch
 from sfhlab.model.cells import merge_into_cells
 from sfhlab.model.contaminants import Field, Outliers
 from sfhlab.model.density import Rows
@@ -24,6 +25,7 @@ from sfhlab.support.errors import InputError
 # More stars than this are merged into cells. Each row costs more if anything is free.
 MOST_ROWS, MOST_MOVING_ROWS = 4000, 600
 LEAST_CONTROL = 10
+Contaminant = Field | Disc | BlueBranch | Outliers
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +39,17 @@ class CMD:
     population: Population
     survey: Survey
     unknowns: Unknowns
-    contaminants: tuple[Field | Disc | Outliers, ...]  # any field comes first
+    contaminants: tuple[Contaminant, ...]  # any field comes first
     remarks: Remarks
 
     @property
     def moves(self) -> bool:
         """Whether the model must be built on the lattice, which alone has stragglers."""
         return bool(self.unknowns.names or self.unknowns.at().stragglers)
+
+    @property
+    def control(self) -> Field | None:
+        return next((item for item in self.contaminants if isinstance(item, Field)), None)
 
     def components(self, values: Values) -> tuple[Component, ...]:
         return tuple(c.component(self.rows, values) for c in self.contaminants)
@@ -87,12 +93,15 @@ def select_stars(
     if observing.cells or (observing.cells is None and len(row) > most):
         rows, row = merge_into_cells(rows, survey, most)
         remarks.notes.append(f"The {len(row):,} stars are merged into {len(rows.values):,} cells.")
-    contaminants: list[Field | Disc | Outliers] = [] if field is None else [field]
+    contaminants: list[Contaminant] = [] if field is None else [field]
     if modelled:
         contaminants.append(Disc.steady(population, survey, unknowns.at()))
         remarks.notes.append(
             "Field stars are modelled: all ages, at about the same distance and A_V."
         )
+    if contamination.blue_branch and (branch := BlueBranch.of(population, survey, unknowns)):
+        contaminants.append(branch)
+        remarks.notes.append("A blue horizontal branch is allowed for, apart from the history.")
     if contamination.outliers:
         basis = cmd_basis(catalog.axes)[1]
         contaminants.append(Outliers.around(catalog.values[used], basis, survey.selection))

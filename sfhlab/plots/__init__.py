@@ -5,6 +5,7 @@ cell, and `save` writes it as PNG and PDF.
 """
 
 from sfhlab.plots.counts import bursts, marginals, p_bursts
+from sfhlab.plots.libraries import libraries
 from sfhlab.plots.misfit import check, offsets
 from sfhlab.plots.rates import cumulative, draw_history, history
 from sfhlab.plots.sheets import overview
@@ -13,6 +14,6 @@ from sfhlab.plots.style import COLOURS, MARKERS, Sheet, panel, save
 
 __all__ = [
     "COLOURS", "MARKERS", "Sheet", "axis_label", "bursts", "check", "cmd", "cumulative",
-    "draw_history", "history", "marginals", "offsets", "overview", "p_bursts", "panel",
+    "draw_history", "history", "libraries", "marginals", "offsets", "overview", "p_bursts", "panel",
     "position_columns", "positions", "save",
 ]  # fmt: skip

@@ -1,6 +1,7 @@
 """The history: its rate, and the mass formed."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,13 +25,22 @@ def _age_axis(ax: Axes, edges: np.ndarray, rate: np.ndarray) -> None:
     ax.set_xlabel("Age (Myr)")
 
 
+def _bands(ax: Axes, ages: np.ndarray, table: pd.DataFrame) -> None:
+    """The 68% interval; or, for several libraries, the statistical and the systematic one."""
+    shade: dict[str, Any] = {"color": COLOURS[0], "alpha": 0.25, "lw": 0}
+    if "sys_lo" not in table:
+        ax.fill_between(ages, table["lo"], table["hi"], label="68% interval", **shade)
+        return
+    ax.fill_between(ages, table["stat_lo"], table["stat_hi"], label="statistical, 68%", **shade)
+    hatched: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.45", "hatch": "////", "lw": 0.4}
+    ax.fill_between(ages, table["sys_lo"], table["sys_hi"], label="systematic", **hatched)
+
+
 def draw_history(ax: Axes, table: pd.DataFrame, curves: Sequence[str] = ("mean", "mode")) -> None:
     """Draw a table like that of `Result.history`."""
     edges = np.append(table["age_lo_myr"], table["age_hi_myr"].iloc[-1])
     ages, blue = (edges[1:] + edges[:-1]) / 2, COLOURS[0]
-    ax.fill_between(
-        ages, table["lo"], table["hi"], color=blue, alpha=0.25, lw=0, label="68% interval"
-    )
+    _bands(ax, ages, table)
     styles = {"mean": (blue, "-"), "mode": (COLOURS[1], "--"), "map": (COLOURS[2], "-")}
     for name in curves:
         colour, line = styles[name]
@@ -80,9 +90,7 @@ def cumulative(result: Fitted, m: int | None = None, *, ax: Axes | None = None) 
     """The fraction of the mass that had formed by each age."""
     ax, table = panel(ax, result.label), result.cumulative(m)
     ages, mean = table["age_myr"].to_numpy(), table["mean"].to_numpy()
-    ax.fill_between(
-        ages, table["lo"], table["hi"], color=COLOURS[0], alpha=0.25, lw=0, label="68% interval"
-    )
+    _bands(ax, ages, table)
     ax.plot(ages, mean, color=COLOURS[0], lw=1.3, label="mean")
     _age_axis(ax, ages, np.maximum(-np.diff(table["hi"] + 0.05 * mean), 0) / np.diff(ages))
     ax.set(ylabel="Fraction of mass formed by this age", ylim=(-0.02, 1.02))

@@ -8,7 +8,12 @@ from sfhlab.plots.style import COLOURS, MARKERS, MOST_POINTS, figure_of, legend,
 from sfhlab.summaries.fitted import Fitted
 from sfhlab.support.errors import InputError
 
-OTHERS = {"unclear": ("0.62", "."), "field": ("0.35", "+"), "outlier": ("k", "x")}
+OTHERS = {
+    "unclear": ("0.62", "."),
+    "field": ("0.35", "+"),
+    "blue branch": (COLOURS[5], "+"),
+    "outlier": ("k", "x"),
+}
 
 
 def axis_label(name: str) -> str:

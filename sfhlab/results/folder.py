@@ -13,8 +13,9 @@ from sfhlab.support.errors import InputError
 
 TABLES = (
     *("p_bursts", "history", "cumulative", "bursts", "parameters", "diagnostics"),
-    *("p_episodes", "episodes", "offsets"),
+    *("p_episodes", "episodes", "offsets", "by_library"),
 )
+OPTIONAL = ("offsets", "by_library")
 FIGURES = (
     "overview",
     "history",
@@ -25,6 +26,7 @@ FIGURES = (
     "positions",
     "check",
     "offsets",
+    "libraries",
 )
 FILES = (
     *(f"{name}.csv" for name in (*TABLES, "rate", "stars")),
@@ -56,11 +58,15 @@ def write(found: Fitted, folder: Path, overwrite: bool, figures: bool) -> None:
         storage.write(found, draft / "result.npz")
         (draft / "summary.json").write_text(json.dumps(found.summary(), indent=2) + "\n")
         for table in TABLES:
-            if len(rows := getattr(found, table)()) or table != "offsets":
+            if len(rows := getattr(found, table)()) or table not in OPTIONAL:
                 write_csv(rows, draft / f"{table}.csv")
         write_csv(found.history(absolute=True), draft / "rate.csv")
         write_csv(found.classify(), draft / "stars.csv")
-        possible = {"positions": plots.position_columns(found), "offsets": len(found.offsets())}
+        possible = {
+            "positions": plots.position_columns(found),
+            "offsets": len(found.offsets()),
+            "libraries": found.libraries,
+        }
         for figure in FIGURES if figures else ():
             if possible.get(figure, True):
                 plots.save(getattr(plots, figure)(found), draft / "figures" / figure)

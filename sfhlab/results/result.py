@@ -1,9 +1,15 @@
 """A result that shows and saves itself."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from sfhlab.results import storage, words
 from sfhlab.results.folder import write
+from sfhlab.settings import Settings
+from sfhlab.summaries import pooling
 from sfhlab.summaries.fitted import Fitted
 
 
@@ -26,4 +32,40 @@ class Result(Fitted):
 def load(path: str | Path) -> Result:
     """Reopen a saved result, from its folder or its `result.npz`."""
     path = Path(path).expanduser()
-    return Result(**storage.read(path / "result.npz" if path.is_dir() else path))
+    parts = storage.read(path / "result.npz" if path.is_dir() else path)
+    if "libraries" not in parts:
+        return Result(**parts)
+    fits = {name: Result(**own) for name, own in parts["libraries"].items()}
+    return combine(parts["settings"], fits, parts["notes"])
+
+
+def combine(settings: Settings, fits: Mapping[str, Result], notes: Sequence[str]) -> Result:
+    """Several libraries' fits as one. It has the worst one's grade, and the first one's check."""
+    own, first = list(fits.values()), next(iter(fits.values()))
+    posterior = pooling.pool([found.posterior for found in own])
+    name, worst = max(fits.items(), key=lambda item: item[1].fitness.severity)
+    cause = f"{worst.fitness.cause} (with {name})" if worst.fitness.cause else ""
+    warnings = [
+        warning if all(warning in other.warnings for other in own) else f"With {name}: {warning}"
+        for name, found in fits.items()
+        for warning in found.warnings
+    ]
+    tracks = np.concatenate([found._arrays["isochrones"] for found in own])
+    models = "; ".join(found.provenance["models"] for found in own)
+    checksums = {
+        f"models ({k})": found.provenance["checksums"]["models"] for k, found in fits.items()
+    }
+    checksums |= {k: value for k, value in first.provenance["checksums"].items() if k != "models"}
+    return Result(
+        settings=settings,
+        posterior=posterior,
+        likelihood=pooling.average([found.likelihood for found in own], posterior),
+        stars=first.stars,
+        provenance=first.provenance | {"models": models, "library": "all", "checksums": checksums},
+        notes=tuple(dict.fromkeys([*(note for found in own for note in found.notes), *notes])),
+        warnings=tuple(dict.fromkeys(warnings)),
+        p_value=first.p_value,
+        fitness=replace(worst.fitness, cause=cause),
+        _arrays=first._arrays | {"isochrones": tracks},
+        libraries=dict(fits),
+    )

@@ -22,6 +22,19 @@ MAX_BYTES = 16e9  # unpacked
 
 
 def write(found: Fitted, path: Path) -> None:
+    """A combination is kept as its libraries' fits, from which it is made again."""
+    if found.libraries:
+        parts = {name: _flattened(own) for name, own in found.libraries.items()}
+        header = {"format": FORMAT, "settings": found.settings.to_dict(), "notes": found.notes}
+        header["libraries"] = {name: own for name, (own, _) in parts.items()}
+        arrays = {f"{name}/{k}": a for name, (_, own) in parts.items() for k, a in own.items()}
+    else:
+        header, arrays = _flattened(found)
+    with open(path, "wb") as stream:
+        np.savez_compressed(stream, header=json.dumps(header), allow_pickle=False, **arrays)
+
+
+def _flattened(found: Fitted) -> tuple[dict[str, Any], dict[str, Any]]:
     posterior, likelihood = found.posterior, found.likelihood
     header = {
         "format": FORMAT,
@@ -55,12 +68,11 @@ def write(found: Fitted, path: Path) -> None:
     arrays = {
         f"{group}/{name}": a for group, members in groups.items() for name, a in members.items()
     }
-    with open(path, "wb") as stream:
-        np.savez_compressed(stream, header=json.dumps(header), allow_pickle=False, **arrays)
+    return header, arrays
 
 
 def read(path: Path) -> dict[str, Any]:
-    """The arguments of `Fitted`."""
+    """The arguments of `Fitted`; or the settings, the notes and those of each of `libraries`."""
     try:
         with np.load(path, allow_pickle=False) as file:
             if sum(member.file_size for member in file.zip.infolist()) > MAX_BYTES:
@@ -95,6 +107,13 @@ def _rebuild(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str,
     def group(name: str) -> dict[str, Any]:
         return {k.split("/", 1)[1]: v for k, v in arrays.items() if k.startswith(f"{name}/")}
 
+    if "libraries" in header:
+        fits = {name: _rebuild(own, group(name)) for name, own in header["libraries"].items()}
+        return {
+            "settings": Settings.of(header["settings"]),
+            "notes": header["notes"],
+            "libraries": fits,
+        }
     components = tuple(
         Component(density=arrays[f"components/{c['name']}"], **c | {"prior": tuple(c["prior"])})
         for c in header["components"]

@@ -11,12 +11,13 @@ import pandas as pd
 from sfhlab import plots
 from sfhlab.summaries import episodes
 from sfhlab.summaries.bursts import QUANTITIES
-from sfhlab.summaries.fitted import Fitted
+from sfhlab.summaries.fitted import HEADLINES, Fitted
 
 HEADINGS = {
     "time_myr": "time (Myr)",
     "width_myr": "width (Myr)",
     "fraction": "mass fraction",
+    "main_age_myr": "main age (Myr)",
     "median_age_myr": "median age (Myr)",
     "mass_formed_msun": "mass formed (Msun)",
     "av": "A_V (mag)",
@@ -68,6 +69,11 @@ def readable_episodes(found: Fitted) -> pd.DataFrame:
     return _readable(found.episodes(), episodes.QUANTITIES)
 
 
+def readable_libraries(found: Fitted) -> pd.DataFrame:
+    table = found.by_library()
+    return _readable(table, HEADLINES).assign(grade=table["grade"])
+
+
 def chances(table: pd.DataFrame) -> str:
     """A table of numbers and their probabilities, on one line."""
     rows = zip(table.iloc[:, 0], table["probability"], strict=True)
@@ -113,7 +119,11 @@ def _answer(found: Fitted) -> list[str]:
 
 
 def _tables(found: Fitted) -> dict[str, pd.DataFrame]:
-    return {
+    libraries = {}
+    if found.libraries:
+        caption = "Each library; their combination (medians and central 68% intervals); its parts:"
+        libraries[caption] = readable_libraries(found)
+    return libraries | {
         "Episodes, for their most probable number (modes and shortest 68% intervals):": (
             readable_episodes(found)
         ),

@@ -19,7 +19,7 @@ class Posterior:
     `time` and `width` (Myr), `fraction` (of the mass formed) and `stars` (the number expected
     inside the cuts) add an axis of `max_bursts`, youngest first, with NaN past `n_bursts`.
     `mass` is the mass formed, in the unit of q and n. `parameters` holds whatever else was
-    free; `node` is zero, except in results of format 1, where it numbers their values. `steps` is
+    free; `node` numbers pooled runs, or in results of format 1 the parameters' values. `steps` is
     per chain, and `stopped` is "steps", "converged", "cap" or "interrupted".
     """
 
@@ -38,6 +38,7 @@ class Posterior:
     steps: int
     stopped: str
     moving: bool = False  # whether theta was sampled
+    spans: tuple[tuple[float, float], ...] = ()  # if runs are pooled: the ages of each `node`
 
     def select(self, m: int | None = None, limit: int = 4000) -> "Posterior":
         """At most `limit` evenly spaced draws, with `m` bursts or any number, as one chain."""
@@ -61,6 +62,20 @@ class Posterior:
         """Some `parameters` as (draws, names), with the chains laid end to end."""
         return np.column_stack([self.parameters[name].ravel() for name in names])
 
+    @property
+    def ends(self) -> np.ndarray:
+        """(chains, draws, 2): the ages between which each draw's bursts are normalised."""
+        if self.spans:
+            return np.array(self.spans)[self.node]
+        return np.broadcast_to(self.edges[[0, -1]], (*self.node.shape, 2))
+
+    def burst_masses(self, k: int, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which draws have a burst k, and for those the share of its mass in each bin."""
+        alive = self.n_bursts > k
+        if self.spans:
+            edges = edges.clip(self.ends[alive, :1], self.ends[alive, 1:])
+        return alive, bin_masses(self.prior.shape, edges, self.time[alive, k], self.width[alive, k])
+
     def masses(self, edges: np.ndarray | None = None) -> np.ndarray:
         """The fraction of the mass formed in each bin: (chains, draws, bins).
 
@@ -69,7 +84,6 @@ class Posterior:
         edges = self.edges if edges is None else edges
         total = np.zeros((*self.n_bursts.shape, len(edges) - 1))
         for k in range(int(self.n_bursts.max())):
-            alive = self.n_bursts > k
-            burst = bin_masses(self.prior.shape, edges, self.time[alive, k], self.width[alive, k])
+            alive, burst = self.burst_masses(k, edges)
             total[alive] += self.fraction[alive, k, None] * burst
         return total

@@ -81,8 +81,10 @@ class Settings:
         "blue stragglers: roughly their number over that of the stars just below the turn-off")
     model_error: float | None = _setting(None, within(0, 10), "model",
         "the scale of the models' coherent error; by default 1, or 0 for simulated stars")
+    library: str | None = _setting(None, choice("parsec", "mist", "basti", "all"), "model",
+        "parsec, mist, basti, or all to combine them; by default the first that covers the request")
     isochrones: str | None = _setting(None, PATH, "model",
-        "a file or folder of isochrones, instead of the built-in PARSEC grid")
+        "a file or folder of isochrones, instead of a built-in library")
     filter_curves: Texts = _setting((), TEXTS, "model", "NAME=FILE: a filter of your own")
 
     likelihood: str = _setting("auto", choice("auto", "L1", "L2"), "likelihood",
@@ -100,6 +102,8 @@ class Settings:
         "its area over the catalogue's; by default it is estimated from the CMD")
     model_field: bool = _setting(False, FLAG, "likelihood",
         "without a control field, allow for field stars of all ages at about the same distance")
+    blue_branch: bool = _setting(False, FLAG, "likelihood",
+        "allow for a blue horizontal branch that the models lack, if [M/H] can be under -1")
     bin_myr: float = _setting(1.0, within(0.05, 1000), "likelihood", "the narrowest age bin")
     bin_growth: float = _setting(0.02, within(0, 0.5), "likelihood",
         "older bins are this fraction of their age wide")
@@ -154,6 +158,8 @@ class Settings:
             object.__setattr__(self, setting.name, value)
         if self.mh is not None and self.z is not None:
             raise InputError("Both mh and z give the metallicity. Keep one of them.")
+        if self.library and self.isochrones:
+            raise InputError("Both library and isochrones give the models. Keep one of them.")
 
     def _usual(self, setting: Field[Any]) -> Any:
         """The value of a setting that is not given: the preset's, or else its default."""

@@ -23,5 +23,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "imf_tilt": "0.0+-0.5",
         "stragglers": "0.0+-0.1",
         "model_field": True,
+        # Mass loss and helium make globular clusters' horizontal branches bluer than any model's.
+        "blue_branch": True,
     }
 }

@@ -29,6 +29,7 @@ class Columns:
 class Library:
     """The stellar models, and the filters that they are seen through."""
 
+    library: str | None
     isochrones: str | None
     filter_curves: Sequence[str]
     system: str | None
@@ -84,6 +85,7 @@ class Contamination:
     outliers: bool
     field_area_ratio: float | None
     model_field: bool
+    blue_branch: bool
 
 
 def resolve(kind: type[Record], settings: Settings) -> Record:

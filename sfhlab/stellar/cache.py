@@ -42,7 +42,7 @@ def stamp(path: Path) -> tuple[str, int, int]:
 
 @cache
 def _method() -> str:
-    return digest(*(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+    return digest(*(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))))
 
 
 def cached(kind: str, key: object, build: Callable[[], Arrays]) -> Arrays:

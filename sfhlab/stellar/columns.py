@@ -49,7 +49,7 @@ def _fits(known: Filter, column: str) -> bool:
 
 @dataclass(frozen=True)
 class Names:
-    """The names at hand. `columns` is empty on the built-in grid."""
+    """The names at hand. `columns` is empty for a built-in library."""
 
     columns: tuple[str, ...]
     photometry: str

@@ -51,6 +51,22 @@ class Curve:
         total = np.append(0, np.cumsum(np.diff(np.log(fine)) * (response[1:] + response[:-1])))
         return np.diff(np.interp(edges, fine, total)) / total[-1]
 
+    def share(self, lo: float, hi: float) -> float:
+        """The share of its photons that lie between two wavelengths."""
+        return float(self.weights(np.array([lo, min(hi, 1e9)]))[0])
+
+    @property
+    def centre(self) -> float:
+        """The mean of its wavelengths, in log."""
+        edges = np.geomspace(*WAVELENGTHS, 2001)
+        return float(np.exp(self.weights(edges) @ np.log(edges[1:] * edges[:-1]) / 2))
+
+    @property
+    def is_narrow(self) -> bool:
+        """Whether it is narrow enough to feel lines and bands."""
+        edges = np.geomspace(*WAVELENGTHS, 2761)
+        return bool(np.log(edges[1] / edges[0]) / (self.weights(edges) ** 2).sum() < 0.11)
+
     def to_ab(self) -> float:
         """What is added to a magnitude in the Vega system to give one in AB."""
         edges, flux = vega()
@@ -83,6 +99,9 @@ def _installed(source: str) -> Curve:
     if package == "sedpy":
         path = package_path(package, "data", "filters", f"{entry}.par")
         wavelength, response = np.loadtxt(path, usecols=(0, 1), unpack=True)
+    elif package == "speclite":
+        lines = package_path(package, "data", "filters", f"{entry}.ecsv").read_text().splitlines()
+        wavelength, response = np.loadtxt(list(filter(starts_with_number, lines)), unpack=True)
     else:
         import h5py
 
@@ -179,7 +198,7 @@ def read_curve(path: Path) -> tuple[Curve, str]:
         )
     unit = {1.0: "Angstrom", 10.0: "nm", 1e4: "micron"}[units[0]]
     curve = Curve(wavelength * units[0], response)
-    if not curve.weights(np.array(WAVELENGTHS))[0] > 0.99:
+    if not curve.share(*WAVELENGTHS) > 0.99:
         raise InputError(
             f"The curve in {path}, centred on {centre:.4g} {unit}, is not within 912 Angstrom to "
             "32 micron. Check its unit, and name it in the header."

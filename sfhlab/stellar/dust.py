@@ -8,6 +8,15 @@ _POWERS = np.arange(1, len(KNOTS) + 1)
 _CUBIC = np.linalg.inv(KNOTS[:, None] ** _POWERS)
 
 
+def transmission(edges: np.ndarray, rv: float) -> np.ndarray:
+    """(bins, knots): the share of the light that passes, by the law of Gordon et al. (2023)."""
+    from astropy import units
+    from dust_extinction.parameter_averages import G23
+
+    centres = np.sqrt(edges[1:] * edges[:-1])
+    return 10 ** (-0.4 * np.outer(G23(Rv=rv)(centres * units.AA), KNOTS))
+
+
 def dust_weights(av: ArrayLike) -> np.ndarray:
     """(..., knots): what gives the extinction at `av` from that at the knots.
 

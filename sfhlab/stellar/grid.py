@@ -1,18 +1,19 @@
 """A rectangular grid of tidy isochrones, each matched to its neighbours, in all their columns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from sfhlab.stellar.cache import Arrays, cached, digest, package_path, stamp
+from sfhlab.stellar.cache import Arrays, cached, digest, stamp
 from sfhlab.stellar.isochrones import (
     MAX_BYTES,
     IsochroneSet,
     isochrone_files,
     read_isochrones,
 )
+from sfhlab.stellar.libraries import LIBRARIES
 from sfhlab.stellar.matching import match
 from sfhlab.stellar.tidy import HELIUM, REMNANT, tidy
 from sfhlab.support.errors import InputError
@@ -24,15 +25,16 @@ YOUNGER, OLDER, POORER, RICHER = range(4)
 
 @dataclass(frozen=True)
 class Source:
-    """The files of a grid, and a key that changes when they do. No path means the built-in grid."""
+    """The files of a grid, and a key that changes when they do. No path means a library."""
 
     path: Path | None
     key: str
+    library: str = ""
 
     @classmethod
-    def of(cls, isochrones: str | Path | None) -> "Source":
+    def of(cls, isochrones: str | Path | None, library: str = "parsec") -> "Source":
         if isochrones is None:
-            return cls(None, digest([stamp(file) for file in builtin_files()]))
+            return cls(None, digest([stamp(file) for file in LIBRARIES[library].files()]), library)
         path, files = Path(isochrones).expanduser(), isochrone_files(isochrones)
         if not all(file.is_file() for file in files):
             raise InputError(f"{path} is not an ordinary file. Give the path of a text file.")
@@ -44,23 +46,6 @@ class Source:
             return cls(path, digest([checksum(file) for file in files]))
         except OSError as error:
             raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-
-
-def builtin_files() -> list[Path]:
-    return [
-        package_path("uwastro465isos", "data", f"isochrones_{bands}.dat")
-        for bands in ("ubvrijhk", "ugriz")
-    ]
-
-
-def read_builtin() -> IsochroneSet:
-    """The two built-in downloads, which have the same rows, as one set with 13 bands."""
-    vega, ab = (read_isochrones(file) for file in builtin_files())
-    pairs = list(zip(vega.isochrones, ab.isochrones, strict=True))
-    if not all(np.array_equal(a.mass, b.mass) for a, b in pairs):
-        raise InputError("The built-in isochrones are damaged. Install uwastro465isos again.")
-    joined = tuple(replace(a, mags=np.hstack([a.mags, b.mags])) for a, b in pairs)
-    return replace(vega, isochrones=joined, columns=vega.columns + ab.columns)
 
 
 def build_grid(found: IsochroneSet) -> Arrays:
@@ -92,6 +77,7 @@ def build_grid(found: IsochroneSet) -> Arrays:
         "mass": np.concatenate([path.mass for path in paths]),
         "mags": np.concatenate([path.mags for path in paths]),
         "log_te": np.concatenate([path.place[:, 1] for path in paths]) if has_te else np.empty(0),
+        "log_l": np.concatenate([path.place[:, 0] for path in paths]) if has_te else np.empty(0),
         "helium": np.concatenate([path.phase >= HELIUM for path in paths]).astype(float),
         "links": np.concatenate(links),
         "columns": np.array(found.columns),
@@ -109,7 +95,8 @@ def load_grid(source: Source) -> Arrays:
     def build() -> Arrays:
         if source.path is not None:
             return build_grid(read_isochrones(source.path)) | {"checksum": np.array(source.key)}
-        content = digest([checksum(file) for file in builtin_files()])
-        return build_grid(read_builtin()) | {"checksum": np.array(content)}
+        library = LIBRARIES[source.library]
+        content = digest([checksum(file) for file in library.files()])
+        return build_grid(library.read()) | {"checksum": np.array(content)}
 
     return cached("grid", source.key, build)

@@ -43,6 +43,10 @@ class Sheet:
     reddened: bool
 
 
+def mist_phases(phase: np.ndarray) -> np.ndarray:
+    return np.select([phase == theirs for theirs in _MIST_PHASES], list(_MIST_PHASES.values()), 1)
+
+
 def _is_header(line: str) -> bool:
     names = [name.lower() for name in fields(line.lstrip("# \t"))]
     return len(names) > 1 and any(name in _MASS for name in names)
@@ -176,7 +180,7 @@ def read_sheet(path: Path, lines: list[str]) -> Sheet:
     if age is None:
         raise InputError(f"{path} gives no age. Add a column named logAge, age_myr or age_gyr.")
     if layout == "MIST" and phase is not None:
-        phase = np.array([_MIST_PHASES.get(int(value), 1) for value in phase.clip(-9, 99)])
+        phase = mist_phases(phase)
     if layout == "PARSEC" and "Zini" in names:
         keep = [k for k, n in enumerate(names) if n.endswith("mag") and n != "mbolmag"]
         keep = keep or list(range(names.index("Z") + 1 if "Z" in names else 0, len(names)))

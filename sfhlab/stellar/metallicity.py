@@ -26,6 +26,15 @@ def _mh_to_z(mh: float) -> float:
     return (1 - 0.2485) * ratio / (1 + 2.78 * ratio)
 
 
+def covers(mh: float, lo: float, hi: float) -> bool:
+    """Whether a grid from `lo` to `hi` has this metallicity, or one that passes for it."""
+    edge = hi if math.isnan(mh) else min(max(mh, lo), hi)
+    like_z = 1e-4 < mh < 0.07 and abs(mh - edge) > 1e-4 and abs(edge) < 0.01
+    # "Solar" is [M/H] = 0 to some and Z = 0.0152, which is [M/H] = 0.015, to others.
+    solar = all(min(abs(x), abs(x - z_to_mh(SOLAR_Z))) < 2e-4 for x in (mh, edge))
+    return solar or (abs(mh - edge) <= ROUNDING and not like_z)
+
+
 def locate(mh: float | None, nodes: np.ndarray) -> tuple[int, float]:
     """The node at or below `mh`, and the fraction of the way to the next."""
     lo, hi = float(nodes[0]), float(nodes[-1])
@@ -42,11 +51,8 @@ def locate(mh: float | None, nodes: np.ndarray) -> tuple[int, float]:
             return 0, 0.0
         raise InputError(f"The isochrones have {span}. Choose a metallicity with --mh or --z.")
     edge = hi if math.isnan(mh) else min(max(mh, lo), hi)
-    like_z = 1e-4 < mh < 0.07 and abs(mh - edge) > 1e-4
-    # "Solar" is [M/H] = 0 to some and Z = 0.0152, which is [M/H] = 0.015, to others.
-    solar = all(min(abs(x), abs(x - z_to_mh(SOLAR_Z))) < 2e-4 for x in (mh, edge))
-    if not (solar or (abs(mh - edge) <= ROUNDING and not (like_z and abs(edge) < 0.01))):
-        covered = like_z and lo - ROUNDING <= z_to_mh(mh) <= hi + 0.02
+    if not covers(mh, lo, hi):
+        covered = 1e-4 < mh < 0.07 and lo - ROUNDING <= z_to_mh(mh) <= hi + 0.02
         hint = f" If {mh:g} is the metal fraction Z, give it as --z {mh:g}." if covered else ""
         raise InputError(
             f"[M/H] = {mh:g} is outside the isochrones, which have {span}.{hint} "

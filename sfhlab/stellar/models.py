@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sfhlab.stellar import curves
+from sfhlab.stellar import curves, spectra
 from sfhlab.stellar.cache import Arrays, cached, digest, package_path, stamp
 from sfhlab.stellar.columns import Names
 from sfhlab.stellar.dust import KNOTS
-from sfhlab.stellar.filters import KNOWN
 from sfhlab.stellar.grid import Source, load_grid
+from sfhlab.stellar.libraries import LIBRARIES
 from sfhlab.stellar.metallicity import locate
-from sfhlab.stellar.photometry import Photometry, outside_grid, temperatures
+from sfhlab.stellar.photometry import Photometry, surfaces
 from sfhlab.stellar.strips import Strip, make_strips
 from sfhlab.stellar.text import read_lines
 from sfhlab.stellar.tidy import thin
@@ -23,6 +23,9 @@ from sfhlab.support.errors import InputError
 
 STAND_IN_MYR = 5.02  # log age 6.7: an isochrone this young stands in for younger ages
 RV_RANGE = (2.3, 5.6)
+# The horizontal branch of old, metal-poor stars that have lost most of their envelopes, as log Te,
+# log L and mass. It follows BaSTI's to 9,500 K, and tends to a bare core of half a solar mass.
+BLUE_BRANCH = ((3.82, 3.98, 4.1, 4.25), (1.73, 1.62, 1.5, 1.35), (0.7, 0.65, 0.6, 0.55))
 
 
 class Track(NamedTuple):
@@ -42,14 +45,11 @@ class StellarModels:
     filters: tuple[str, ...]
     description: str
     checksum: str
+    library: str  # empty for the user's own isochrones
+    age_range_myr: tuple[float, float]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     _grid: Arrays = field(repr=False)
-
-    @property
-    def age_range_myr(self) -> tuple[float, float]:
-        ages = self._grid["age_myr"]
-        return 0.0 if ages[0] <= STAND_IN_MYR else float(ages[0]), float(ages[-1])
 
     @property
     def mh_range(self) -> tuple[float, float]:
@@ -60,6 +60,11 @@ class StellarModels:
         """Each filter's extinction at A_V = 1, for the median point of the grid."""
         columns = self._grid["points"][:, -len(KNOTS) * len(self.filters) :: len(KNOTS)]
         return np.median(columns[:: len(columns) // 1000 + 1], axis=0)
+
+    @property
+    def blue_branch(self) -> tuple[np.ndarray, np.ndarray]:
+        """The magnitudes and extinctions of a blue horizontal branch, from cool to hot."""
+        return self._grid["blue_branch"][..., 0], self._grid["blue_branch"][..., 1:]
 
     def strips(self, mh: float | None = None) -> list[Strip]:
         """The sheets between neighbouring isochrones, contiguous and ascending in age."""
@@ -101,7 +106,7 @@ def thin_grid(grid: Arrays, mags: np.ndarray, extinction: np.ndarray) -> Arrays:
         [
             grid["links"],
             grid["mass"],
-            temperatures(grid),
+            surfaces(grid).log_te,
             grid["helium"],
             mags,
             extinction.reshape(len(mags), -1),
@@ -115,12 +120,12 @@ def thin_grid(grid: Arrays, mags: np.ndarray, extinction: np.ndarray) -> Arrays:
     }
 
 
-def _remarks(grid: Arrays, photometry: Photometry) -> None:
+def _remarks(grid: Arrays, photometry: Photometry, builtin: bool) -> None:
     ages, notes, warnings = grid["age_myr"], photometry.notes, photometry.warnings
     notes.append(f"Extinction follows Gordon et al. (2023) with R_V = {photometry.rv:g}.")
     if ages[0] <= STAND_IN_MYR:
         notes.append(f"Ages below {ages[0]:.3g} Myr use the youngest isochrone.")
-    if (gap := np.diff(grid["mh"]).max(initial=0)) > 0.3:
+    if (gap := np.diff(grid["mh"]).max(initial=0)) > 0.3 and grid["mags"].size:
         notes.append(
             f"The metallicities are up to {gap:.2g} apart. Between them, blue loops can be 0.2 mag "
             "off and counts of red giants 30%; --isochrones at your own metallicity avoids that."
@@ -129,28 +134,38 @@ def _remarks(grid: Arrays, photometry: Photometry) -> None:
         notes.append("Post-AGB stars and white dwarfs (PARSEC's label 9) are left out.")
     if grid["layout"] == "MIST":
         notes.append("MIST's initial [Fe/H] is used as [M/H].")
-    if (least := grid["mass"][grid["starts"][:-1]].max()) > 0.2:
+    if (least := grid["mass"][grid["starts"][:-1]].max()) > 0.25:
         notes.append(f"The isochrones lack stars below {least:.3g} Msun: cut the data above them.")
     if grid["unused"]:
         warnings.append(
             f"{grid['unused']} isochrones are left out: their ages are missing at another "
             "metallicity, or within 0.001 in log age of another."
         )
-    if (step := np.diff(np.log10(ages)).max(initial=0)) > 0.151:
+    if (step := np.diff(np.log10(ages)).max(initial=0)) > 0.151 and not builtin:
         warnings.append(
             f"The isochrones are up to {step:.2g} apart in log age, so ages between them are "
             "rough. Fetch steps of about 0.05."
         )
 
 
+def _blue_branch(photometry: Photometry) -> np.ndarray:
+    """(points, filters, 1 + knots): the magnitudes and extinctions of `BLUE_BRANCH`."""
+    log_te = np.linspace(BLUE_BRANCH[0][0], BLUE_BRANCH[0][-1], 30)
+    log_l, mass = (np.interp(log_te, BLUE_BRANCH[0], row) for row in BLUE_BRANCH[1:])
+    stars = spectra.Surfaces(mass, log_l, log_te, np.full(len(mass), -1.7))
+    mags, extinction = spectra.shine(stars, photometry.curves, photometry.rv)
+    return np.dstack([mags + photometry.offsets, extinction])
+
+
 def _build(source: Source, names: Names, photometry: Photometry) -> Arrays:
     grid = load_grid(source)
     values = photometry.builtin(grid) if source.path is None else photometry.own(grid, names)
-    _remarks(grid, photometry)
+    _remarks(grid, photometry, source.path is None)
     return thin_grid(grid, *values) | {
         "notes": np.array(photometry.notes, dtype=str),
         "warnings": np.array(photometry.warnings, dtype=str),
         "layout": grid["layout"],
+        "blue_branch": _blue_branch(photometry),
         "checksum": grid["checksum"],
     }
 
@@ -169,21 +184,29 @@ def _load(
     installed = [
         curves.vega_path(),
         curves.library_path(),
+        spectra.table_path(),
         package_path("dust_extinction", "parameter_averages.py"),
     ]
     key = (source.key, choice, own_curves, [stamp(path) for path in installed])
     grid = cached("models", key, lambda: _build(source, names, photometry))
     ages, mh = grid["age_myr"], grid["mh"]
-    origin = "PARSEC 1.2S + COLIBRI (built in)"
-    if source.path is not None:
+    youngest, oldest = 0.0 if ages[0] <= STAND_IN_MYR else float(ages[0]), float(ages[-1])
+    notes = tuple(grid["notes"].tolist())
+    if source.path is None:
+        library = LIBRARIES[source.library]
+        origin, oldest = f"{library.title} (built in)", min(oldest, library.ages_myr[1])
+        notes += (*library.notes, f"Models: {library.title}. Please cite {library.credit}.")
+    else:
         origin = f"{source.path.name or source.path} ({grid['layout']} layout)"
     metals = f"{mh[0]:.3g} to {mh[-1]:.3g}" if len(mh) > 1 else f"{mh[0]:.3g}"
     return StellarModels(
         filters=filters,
-        description=f"{origin}: {ages[0]:.5g} to {ages[-1]:.5g} Myr, "
+        description=f"{origin}: {ages[0]:.5g} to {oldest:.5g} Myr, "
         f"[M/H] {metals.replace('nan', 'not stated')}",
         checksum=digest(str(grid["checksum"]), choice),
-        notes=tuple(grid["notes"].tolist()),
+        library=source.library,
+        age_range_myr=(youngest, oldest),
+        notes=notes,
         warnings=tuple(grid["warnings"].tolist()),
         _grid=grid,
     )
@@ -193,11 +216,12 @@ def load_models(
     filters: Sequence[str],
     *,
     isochrones: str | Path | None = None,
+    library: str = "parsec",
     system: str | None = None,
     filter_curves: Mapping[str, str] | None = None,
     rv: float = 3.1,
 ) -> StellarModels:
-    """The built-in grid, or the user's isochrones, in some filters.
+    """A built-in library, or the user's isochrones, in some filters.
 
     `system` is that of the user's photometry, "vega" or "ab"; None takes each filter's custom.
     `filter_curves` maps names to files of wavelength and response.
@@ -211,13 +235,10 @@ def load_models(
             f"R_V = {rv:g} is outside the extinction law's range. "
             f"Give {RV_RANGE[0]} to {RV_RANGE[1]}; the Milky Way has 3.1."
         )
-    source = Source.of(isochrones)
+    source = Source.of(isochrones, library)
     names = Names.of(source, list(filter_curves or ()))
     resolved = tuple(names.resolve(name) for name in filters)
     files = {names.resolve(n): Path(f).expanduser() for n, f in (filter_curves or {}).items()}
-    for name in resolved:
-        if source.path is None and name not in files and not KNOWN[name].on_grid:
-            raise outside_grid(name)
     own_curves = tuple(
         (name, path, digest(read_lines(path, curves.MAX_BYTES)))
         for name, path in sorted(files.items())

@@ -7,11 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
+from sfhlab.stellar.bands import (
+    BANDS,
+    band_curves,
+    band_offsets,
+    follows_from_bands,
+    nearest_band,
+    synthesise,
+)
 from sfhlab.stellar.cache import Arrays
 from sfhlab.stellar.columns import Names
 from sfhlab.stellar.curves import Curve, known_curve, read_curve
 from sfhlab.stellar.filters import KNOWN
-from sfhlab.stellar.spectra import BANDS, COVERED, blackbody_extinction, synthesise
+from sfhlab.stellar.spectra import CREDIT, Surfaces, shine
 from sfhlab.support.errors import InputError
 
 _LABELS = {"vega": "Vega", "ab": "AB"}
@@ -28,6 +36,8 @@ class Photometry:
     rv: float
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    curves: list[Curve] = field(default_factory=list)
+    offsets: np.ndarray = field(default_factory=lambda: np.empty(0))  # from AB to their systems
 
     def _curve(self, name: str) -> Curve:
         if name not in self.curve_files:
@@ -56,32 +66,52 @@ class Photometry:
         return systems
 
     def builtin(self, grid: Arrays) -> tuple[np.ndarray, np.ndarray]:
-        """Magnitudes (points, filters) and their extinctions, from the built-in grid's bands."""
-        curves = [self._curve(name) for name in self.filters]
-        for name, curve in zip(self.filters, curves, strict=True):
-            if not is_covered(curve):
-                raise outside_grid(name)
+        """Magnitudes (points, filters) and their extinctions, for a built-in library."""
+        curves = self.curves = [self._curve(name) for name in self.filters]
         systems = self._systems([KNOWN[n].system if n in KNOWN else None for n in self.filters])
-        mags, extinction = synthesise(grid["mags"], grid["log_te"], curves, self.rv)
-        made = []
-        for k, (name, curve) in enumerate(zip(self.filters, curves, strict=True)):
-            have = "ab"
-            if name in BANDS and name not in self.curve_files:
-                mags[:, k], have = grid["mags"][:, BANDS.index(name)], KNOWN[name].system
-            else:
-                made.append(name)
-                if doubt := _doubt(curve):
-                    self.warnings.append(
-                        f"{name} is synthesised, and {doubt}. For better, give isochrones in "
-                        "that filter with --isochrones."
-                    )
-            mags[:, k] += _conversion(curve, have, systems[k])
-        if made:
-            self.notes.append(
-                f"Synthesised from UBVRIJHK and ugriz: {', '.join(made)}. Broad filters are good "
-                "to 0.01-0.03 mag in the optical above 3,600 K, and worse for cooler stars."
+        self.offsets = np.array(
+            [_conversion(c, "ab", s) for c, s in zip(curves, systems, strict=True)]
+        )
+        if grid["mags"].size:
+            mags, extinction, modelled = self._from_bands(grid)
+        else:
+            (mags, extinction), modelled = (
+                shine(surfaces(grid), curves, self.rv),
+                list(self.filters),
             )
-        return mags, extinction
+        if modelled:
+            self.notes.append(
+                f"From model spectra ({CREDIT}): {', '.join(modelled)}. Those can be 0.1 mag off "
+                "in the blue below 5,000 K, and 0.3 mag off in the optical below 4,000 K."
+            )
+        for name, curve in zip(self.filters, curves, strict=True):
+            if name in modelled and (doubt := _doubt(curve)):
+                self.warnings.append(f"{name} comes from model spectra, which {doubt}.")
+        return mags + self.offsets, extinction
+
+    def _from_bands(self, grid: Arrays) -> tuple[np.ndarray, np.ndarray, list[str]]:
+        """AB magnitudes from PARSEC's bands, extinctions, and the filters that needed spectra."""
+        printed = grid["mags"] + band_offsets()
+        mags, extinction = synthesise(grid["mags"], grid["log_te"], self.curves, self.rv)
+        synthesised, modelled = [], []
+        for k, (name, curve) in enumerate(zip(self.filters, self.curves, strict=True)):
+            if name in BANDS and name not in self.curve_files:
+                own = grid["mags"][:, BANDS.index(name)]
+                mags[:, k] = own + _conversion(curve, KNOWN[name].system, "ab")
+            elif follows_from_bands(curve):
+                synthesised.append(name)
+            else:  # the spectra give only its colour from the nearest band
+                nearest = nearest_band(curve)
+                both, dimming = shine(surfaces(grid), [curve, band_curves()[nearest]], self.rv)
+                mags[:, k] = printed[:, nearest] + both[:, 0] - both[:, 1]
+                extinction[:, k] = dimming[:, 0]
+                modelled.append(name)
+        if synthesised:
+            self.notes.append(
+                f"Synthesised from UBVRIJHK and ugriz: {', '.join(synthesised)}. Broad filters are "
+                "good to 0.01-0.03 mag in the optical above 3,600 K, and worse for cooler stars."
+            )
+        return mags, extinction, modelled
 
     def own(self, grid: Arrays, names: Names) -> tuple[np.ndarray, np.ndarray]:
         """Magnitudes (points, filters) and their extinctions, from the user's columns."""
@@ -129,36 +159,35 @@ class Photometry:
                 f"The isochrones lack logL or logTe, so all stars have the extinction and model "
                 f"error of one at {_TYPICAL_KELVIN} K."
             )
-        return mags, blackbody_extinction(temperatures(grid), curves, self.rv)
+        self.curves = curves
+        self.offsets = np.array(
+            [_conversion(c, "ab", s) for c, s in zip(curves, systems, strict=True)]
+        )
+        return mags, shine(surfaces(grid), curves, self.rv)[1]
 
 
-def temperatures(grid: Arrays) -> np.ndarray:
-    """Each point's log Te, or a typical one if the isochrones give none."""
+def surfaces(grid: Arrays) -> Surfaces:
+    """A grid's points. They are all a typical dwarf, if the isochrones give no temperature."""
+    mh = np.repeat(np.repeat(grid["mh"], len(grid["age_myr"])), np.diff(grid["starts"]))
     if grid["log_te"].size:
-        return grid["log_te"]
-    return np.full(len(grid["mass"]), np.log10(_TYPICAL_KELVIN))
-
-
-def outside_grid(name: str) -> InputError:
-    return InputError(
-        f"{name} lies outside U to K, the range of the built-in models. Fetch isochrones in that "
-        "filter and give them with --isochrones."
-    )
-
-
-def is_covered(curve: Curve) -> bool:
-    """Whether the built-in bands span a curve."""
-    return bool(curve.weights(np.array(COVERED))[0] > 0.97)
+        return Surfaces(grid["mass"], grid["log_l"], grid["log_te"], mh)
+    return Surfaces(*np.outer([1.5, 0.7, np.log10(_TYPICAL_KELVIN), 0], np.ones(len(mh))))
 
 
 def _doubt(curve: Curve) -> str | None:
-    """Why 13 broad bands do not fix the flux through a curve, if they do not."""
-    edges = np.geomspace(*COVERED, 1001)
-    weights = curve.weights(edges)
-    if weights[edges[1:] < 4000].sum() > 0.4:
-        return "may be 0.1 mag off or more, since it lies near or below the Balmer jump"
-    if np.log(edges[1] / edges[0]) / (weights**2).sum() < 0.11:
-        return "may be 0.1 mag off or more, since it is narrow enough to feel lines and bands"
+    """Where the model spectra are poor in a filter, if anywhere that matters."""
+    if curve.share(0, 2000) > 0.4:
+        return "can be 0.5 mag off in the far ultraviolet, and 2 mag for stars cooler than 7,000 K"
+    if curve.share(0, 3000) > 0.4:
+        return "can be 0.5 mag off or more in the ultraviolet for stars cooler than 7,000 K"
+    if curve.share(0, 4000) > 0.4:
+        return "can be 0.2 mag off below the Balmer jump for stars cooler than 7,000 K"
+    if curve.share(25_000, np.inf) > 0.4:
+        return "lack the dust and carbon that make AGB stars cooler than 3,800 K bright there"
+    if curve.is_narrow:
+        return (
+            "can be 0.1 mag off in so narrow a filter at any temperature: they lack emission lines"
+        )
     return None
 
 

@@ -1,117 +1,60 @@
-"""Smooth spectra through the 13 bands of the built-in grid, for other filters and for extinction.
-
-A star's spectrum is a blackbody times the exponential of a Gaussian process in log wavelength,
-conditioned on its magnitudes. The process includes the shape of Vega's departure from a blackbody,
-which gives it a Balmer jump and hydrogen lines of free strength.
-"""
+"""Magnitudes and extinctions from model spectra: PHOENIX below 5,500 K, and Kurucz above 6,500."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import RegularGridInterpolator
 
-from sfhlab.stellar.curves import WAVELENGTHS, Curve, known_curve, vega
-from sfhlab.stellar.dust import KNOTS
+from sfhlab.stellar.cache import package_path
+from sfhlab.stellar.curves import Curve
+from sfhlab.stellar.dust import KNOTS, transmission
 
-BANDS = (*(f"Bessell_{b}" for b in "UBVRIJHK"), *(f"SDSS_{b}" for b in "ugriz"))
-COVERED = (3000.0, 25000.0)  # Angstrom
-_MAG = 2.5 / np.log(10)
-_EDGES = np.concatenate(
-    [
-        np.geomspace(WAVELENGTHS[0], 3000, 40, endpoint=False),
-        np.geomspace(3000, 11000, 130, endpoint=False),
-        np.geomspace(11000, WAVELENGTHS[1], 110),
-    ]
-)
-_CENTRES = np.sqrt(_EDGES[1:] * _EDGES[:-1])
-_CHUNK = 64  # stars at a time: few enough for the CPU's cache, and for BLAS to use one thread
-_LENGTH = 1.0  # of the process, in ln wavelength
-# U and u nearly coincide, and the grid's U curve is not quite ours, so U is trusted less.
-_NOISE = np.array([0.03 if band == "Bessell_U" else 0.01 for band in BANDS])
+CREDIT = "Kurucz 1992; PHOENIX, Husser et al. 2013"
+SUN_AT_10_PC = 3.828e33 / (4 * np.pi * 3.0856776e19**2)  # erg/s/cm^2
+AB_FLUX = 10 ** (-0.4 * 48.6)  # erg/s/cm^2/Hz
+LIGHT = 2.99792458e18  # Angstrom/s
 
 
-def _log_blackbody(log_te: np.ndarray) -> np.ndarray:
-    """ln f_nu, (stars, wavelengths), with its peak at 0."""
-    x = 1.438777e8 / _CENTRES / 10 ** log_te[:, None]
-    log_flux = 3 * np.log(x) - x - np.log(-np.expm1(-x))
-    return log_flux - log_flux.max(axis=1, keepdims=True)
+class Surfaces(NamedTuple):
+    """What sets the light of some stars."""
+
+    mass: np.ndarray
+    log_l: np.ndarray
+    log_te: np.ndarray
+    mh: np.ndarray
+
+    @property
+    def log_g(self) -> np.ndarray:
+        """From the initial mass. What giants have lost by helium burning is under 0.1 dex."""
+        return 4.438 + np.log10(self.mass) + 4 * (self.log_te - np.log10(5772)) - self.log_l
 
 
-def _weights(curves: Sequence[Curve]) -> np.ndarray:
-    weights = np.array([curve.weights(_EDGES) for curve in curves]).T
-    return weights / weights.sum(axis=0)
+def table_path() -> Path:
+    return package_path("sfhlab", "stellar", "tables", "spectra.npz")
 
 
-def _dimmed(weights: np.ndarray, rv: float) -> np.ndarray:
-    """The (wavelengths, curves * knots) weights of the curves behind each A_V of `KNOTS`."""
-    from astropy import units
-    from dust_extinction.parameter_averages import G23
-
-    passed = 10 ** (-0.4 * np.outer(G23(Rv=rv)(_CENTRES * units.AA), KNOTS))
-    return (weights[:, :, None] * passed[:, None]).reshape(len(weights), -1)
-
-
-def _gain(weights: np.ndarray) -> np.ndarray:
-    """The (bands, wavelengths) change in ln flux for a unit residual in each band."""
-    x = np.log(_CENTRES.clip(2900, 26000) / 5500)
-    r = np.sqrt(3) * np.abs(x[:, None] - x) / _LENGTH
-    edges, flux = vega()
-    binned = np.diff(np.interp(_EDGES, edges, np.append(0, np.cumsum(flux * np.diff(edges)))))
-    hydrogen = np.log(binned / np.diff(_EDGES)) - _log_blackbody(np.log10([9550.0]))[0]
-    hydrogen = np.interp(x, np.log(_CENTRES / 5500), hydrogen - np.median(hydrogen))
-    prior = 1e3 + 10 * np.outer(x, x) + (1 + r) * np.exp(-r) + np.outer(hydrogen, hydrogen)
-    noise = np.diag(_NOISE**2)
-    return np.linalg.solve(weights.T @ prior @ weights + noise, weights.T @ prior)
+@cache
+def _spectra() -> tuple[tuple[np.ndarray, ...], np.ndarray, np.ndarray]:
+    """The nodes in log Te, log g and [M/H]; the bins; and one solar luminosity's AB fluxes."""
+    with np.load(table_path(), allow_pickle=False) as file:
+        edges, nodes = file["edges"], (np.log10(file["kelvin"]), file["log_g"], file["mh"])
+        share = 10 ** (file["steps"].cumsum(axis=1) * file["unit"])  # of L, for each ln wavelength
+    return nodes, edges, share * np.sqrt(edges[1:] * edges[:-1]) / LIGHT * SUN_AT_10_PC / AB_FLUX
 
 
-def band_curves() -> list[Curve]:
-    """The curves of `BANDS` as the grid used them.
-
-    Its R to K take Bessell's responses to energy as responses to photons, which makes them redder.
-    """
-    curves = [known_curve(band) for band in BANDS]
-    return [
-        replace(curve, response=curve.response * curve.wavelength) if band[-1] in "RIJHK" else curve
-        for band, curve in zip(BANDS, curves, strict=True)
-    ]
-
-
-def band_offsets() -> np.ndarray:
-    """What turns the grid's magnitudes into AB."""
-    pairs = zip(BANDS, band_curves(), strict=True)
-    return np.array([curve.to_ab() if "Bessell" in band else 0.0 for band, curve in pairs])
-
-
-def synthesise(
-    bands: np.ndarray, log_te: np.ndarray, curves: Sequence[Curve], rv: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """AB magnitudes (stars, curves) and extinctions (stars, curves, knots), from 13 bands."""
-    known, wanted = _weights(band_curves()), _weights(curves)
-    gain, dimmed = _gain(known), _dimmed(wanted, rv)
-    target = -(bands + band_offsets()) / _MAG
-    nodes = np.linspace(3.2, 5.5, 461)
-    blackbodies = _log_blackbody(nodes)
-    # The process absorbs the small difference from the nearest tabulated temperature.
-    nearest = np.rint(np.interp(log_te, nodes, np.arange(len(nodes)))).astype(int)
-    mags = np.empty((len(bands), len(curves)))
-    extinction = np.empty((*mags.shape, len(KNOTS)))
-    for start in range(0, len(bands), _CHUNK):
-        rows = slice(start, start + _CHUNK)
-        log_flux = blackbodies[nearest[rows]]
-        for _ in range(3):
-            log_flux += (target[rows] - np.log(np.exp(log_flux) @ known)) @ gain
-        flux = np.exp(log_flux)
-        mags[rows] = -_MAG * np.log(flux @ wanted)
-        behind = -_MAG * np.log(flux @ dimmed).reshape(len(flux), len(curves), -1)
-        extinction[rows] = behind - mags[rows, :, None]
-    return mags, extinction
-
-
-def blackbody_extinction(log_te: np.ndarray, curves: Sequence[Curve], rv: float) -> np.ndarray:
-    """Extinctions (stars, curves, knots), for stars of which only the temperature is known."""
-    nodes, weights = np.linspace(3.2, 5.5, 116), _weights(curves)
-    flux = np.exp(_log_blackbody(nodes))
-    clear = np.repeat(flux @ weights, len(KNOTS), axis=1)
-    table = -_MAG * np.log(flux @ _dimmed(weights, rv) / clear)
-    columns = np.column_stack([np.interp(log_te, nodes, column) for column in table.T])
-    return columns.reshape(len(log_te), len(curves), -1)
+def shine(stars: Surfaces, curves: Sequence[Curve], rv: float) -> tuple[np.ndarray, np.ndarray]:
+    """Absolute AB magnitudes (stars, curves), and extinctions (stars, curves, knots)."""
+    nodes, edges, flux = _spectra()
+    weights = np.array([curve.weights(edges) for curve in curves])
+    passed = np.vstack([np.ones(len(edges) - 1), transmission(edges, rv).T])
+    through = (weights[:, None] / weights.sum(axis=1)[:, None, None] * passed).reshape(
+        -1, len(flux.T)
+    )
+    table = RegularGridInterpolator(nodes, -2.5 * np.log10(flux @ through.T))
+    places = zip((stars.log_te, stars.log_g, np.nan_to_num(stars.mh)), nodes, strict=True)
+    mags = table(np.column_stack([x.clip(node[0], node[-1]) for x, node in places]))
+    mags = mags.reshape(-1, len(curves), 1 + len(KNOTS))
+    return mags[..., 0] - 2.5 * stars.log_l[:, None], mags[..., 1:] - mags[..., :1]

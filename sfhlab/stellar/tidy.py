@@ -67,7 +67,7 @@ def tidy(isochrone: Isochrone) -> Path:
     keep = phase != REMNANT
     if isochrone.log_l is not None:
         keep &= isochrone.log_l > -9
-    if keep.sum() < 2 or np.abs(isochrone.mags[keep]).max() > 1e3:
+    if keep.sum() < 2 or np.abs(isochrone.mags[keep]).max(initial=0) > 1e3:
         raise InputError(
             f"The isochrone of {isochrone.age_myr:.4g} Myr has fewer than two living stars, or "
             "magnitudes beyond 1000. Check its columns, or remove it."
@@ -75,12 +75,14 @@ def tidy(isochrone: Isochrone) -> Path:
     mass, phase = np.maximum.accumulate(isochrone.mass[keep]), phase[keep]
     place, mags = _place(isochrone)[keep], isochrone.mags[keep]
     eep = None if isochrone.eep is None else np.maximum.accumulate(isochrone.eep[keep])
-    _empty_jumps(mass, place, phase)
+    if mags.size:  # a library without magnitudes has marked its own jumps
+        _empty_jumps(mass, place, phase)
     start = int(np.argmax(phase == PULSING))
     if start < 2 or (phase[start:] != PULSING).any():
         return Path(mass, mags, place, phase, eep, 0)
     # Coolness and dust both dim a star in the filters, relative to its luminosity.
-    key = mags.mean(axis=1) + (0 if isochrone.log_l is None else 2.5 * place[:, 0])
+    bolometric = 0 if isochrone.log_l is None else -2.5 * place[:, 0]
+    key = mags.mean(axis=1) - bolometric if mags.size else -place[:, 1]
     tail = slice(start - 1, None)
     pulse_mass, pulses = _unwind(mass[tail], np.hstack([place, mags])[tail], key[tail])
     return Path(
@@ -118,3 +120,8 @@ def thin(mass: np.ndarray, mags: np.ndarray, pulses: int) -> np.ndarray:
         if not worst.any():
             return knots
         keep |= worst
+
+
+def thin_by_physics(mass: np.ndarray, log_l: np.ndarray, log_te: np.ndarray) -> np.ndarray:
+    """The points that matter in any filter: to 0.004 mag in luminosity and 0.0007 in log Te."""
+    return thin(mass, np.column_stack([5 * log_l, 5 * log_l + 12 * log_te]), 0)

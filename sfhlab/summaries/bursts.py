@@ -9,7 +9,6 @@ from scipy.optimize import linear_sum_assignment
 
 from sfhlab.likelihood import Likelihood
 from sfhlab.sampler.posterior import Posterior
-from sfhlab.sampler.shapes import bin_masses
 from sfhlab.summaries.history import map_draw
 from sfhlab.summaries.intervals import estimate
 from sfhlab.support.errors import InputError
@@ -84,7 +83,7 @@ def burst_table(labelled: Posterior) -> pd.DataFrame:
     for k in range(labelled.time.shape[-1]):
         row: dict[str, float] = {"burst": k + 1}
         for name, attribute in QUANTITIES.items():
-            found = estimate(getattr(labelled, attribute)[..., k])
+            found = estimate(getattr(labelled, attribute)[..., k], pooled=bool(labelled.spans))
             row |= {name: found["mode"], f"{name}_lo": found["lo"], f"{name}_hi": found["hi"]}
         rows.append(row)
     return pd.DataFrame(rows)
@@ -95,7 +94,7 @@ def classify(labelled: Posterior, likelihood: Likelihood) -> pd.DataFrame:
     draws, m = labelled.select(limit=600), labelled.time.shape[-1]
     names = [f"burst_{k + 1}" for k in range(m)] + [c.name for c in likelihood.components]
     shares = [draws.parameters[f"{c.name}_share"][0] for c in likelihood.components]
-    rate = bin_masses(draws.prior.shape, draws.edges, draws.time[0], draws.width[0])
+    rate = np.stack([draws.burst_masses(k, draws.edges)[1] for k in range(m)], axis=1)
     rate *= draws.fraction[0, ..., None]
     members = 1 - np.sum(shares, axis=0) if shares else 1.0
     rate *= np.atleast_1d(members / (rate * likelihood.n).sum(axis=(1, 2)))[:, None, None]

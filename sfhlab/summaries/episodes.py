@@ -7,7 +7,6 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
 from sfhlab.sampler.posterior import Posterior
-from sfhlab.sampler.shapes import bin_masses
 from sfhlab.summaries.intervals import estimate
 
 SMOOTHING = 0.05  # dex in age
@@ -25,6 +24,7 @@ class Episodes:
 
     count: np.ndarray
     values: np.ndarray
+    pooled: bool = False
 
     @classmethod
     def of(cls, posterior: Posterior, n: np.ndarray) -> "Episodes":
@@ -36,9 +36,8 @@ class Episodes:
         seen = np.diff(np.interp(ages, edges, np.append(0, np.cumsum(n * np.diff(edges)))))
         mass, stars, moment = np.zeros((3, draws.n_bursts.size, len(grid) - 1))
         for k in range(draws.n_bursts.max()):
-            alive = draws.n_bursts[0] > k
+            (alive,), burst = draws.burst_masses(k, ages)
             time = draws.time[0, alive, k]
-            burst = bin_masses(draws.prior.shape, ages, time, draws.width[0, alive, k])
             mass[alive] += draws.fraction[0, alive, k, None] * burst
             burst *= seen / np.diff(ages)
             burst *= (draws.stars[0, alive, k] / (burst.sum(axis=1) + 1e-300))[:, None]
@@ -55,7 +54,7 @@ class Episodes:
             row[: len(cells)] = np.transpose(
                 [age.clip(0), number / (number.sum() + 1e-300), formed]
             )
-        return cls(count, values)
+        return cls(count, values, bool(posterior.spans))
 
     @property
     def most_probable(self) -> int:
@@ -77,15 +76,16 @@ class Episodes:
         for k in range(self.most_probable):
             row: dict[str, float] = {"episode": k + 1}
             for name, draws in zip(QUANTITIES, chosen[:, k].T, strict=True):
-                found = estimate_age(draws) if name == "age_myr" else estimate(draws.round(9))
+                summarise = estimate_age if name == "age_myr" else estimate
+                found = summarise(draws.round(9), pooled=self.pooled)
                 row |= {name: found["mode"], f"{name}_lo": found["lo"], f"{name}_hi": found["hi"]}
             rows.append(row)
         return pd.DataFrame(rows)
 
 
-def estimate_age(ages: np.ndarray, level: float = 0.68) -> dict[str, float]:
+def estimate_age(ages: np.ndarray, level: float = 0.68, pooled: bool = False) -> dict[str, float]:
     """The mode and shortest interval in log age, since a wide posterior spans factors."""
-    found = estimate(np.log10(ages + OFFSET_MYR), level)
+    found = estimate(np.log10(ages + OFFSET_MYR), level, pooled)
     return {key: max(10**value - OFFSET_MYR, 0.0) for key, value in found.items()}
 
 

@@ -1,6 +1,6 @@
 """A finished fit, and the tables that can be made from it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
@@ -13,12 +13,14 @@ from sfhlab.photometry.catalog import simulation_label
 from sfhlab.sampler import diagnostics
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.settings import Settings
-from sfhlab.summaries import bursts, history, offsets, verdict
+from sfhlab.stellar import LIBRARIES
+from sfhlab.summaries import bursts, history, offsets, pooling, verdict
 from sfhlab.summaries.episodes import QUANTITIES as EPISODE_QUANTITIES
 from sfhlab.summaries.episodes import Episodes, estimate_age
 from sfhlab.summaries.grading import Fitness
 
-FORMAT = 2
+FORMAT = 3
+HEADLINES = ["main_age_myr", "median_age_myr", "mass_formed_msun"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,6 +30,9 @@ class Fitted:
 
     `stars` lists the stars that were fitted. `provenance` holds the catalogue's name, counts of
     rows, checksums and versions. With free parameters, `likelihood` is averaged over their draws.
+
+    A fit on all the libraries holds each one's own in `libraries`. Its draws are theirs, pooled,
+    and its tables also give the statistical and the systematic interval.
     """
 
     settings: Settings
@@ -40,6 +45,7 @@ class Fitted:
     p_value: float
     fitness: Fitness
     _arrays: dict[str, np.ndarray]  # each star's row of q, the CMD, and the predictive check
+    libraries: dict[str, "Fitted"] = field(default_factory=dict)
     _labelled: dict[tuple[int, str], Posterior] = field(default_factory=dict)
 
     @property
@@ -54,7 +60,12 @@ class Fitted:
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
-        return diagnostics.diagnose(self.posterior)
+        if not self.libraries:
+            return diagnostics.diagnose(self.posterior)
+        return pd.concat(
+            own._diagnostics.rename(lambda quantity, name=name: f"{quantity} ({name})")
+            for name, own in self.libraries.items()
+        )
 
     @cached_property
     def _episodes(self) -> Episodes:
@@ -89,10 +100,38 @@ class Fitted:
 
     def main_age_myr(self, level: float = 0.68) -> dict[str, float]:
         """The `mode`, `lo` and `hi` of the age of the episode with the most stars."""
-        return estimate_age(self._episodes.main_ages, level)
+        return estimate_age(self._episodes.main_ages, level, bool(self.libraries))
 
     def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.assign(data=self.label) if self.label else table
+
+    def _with_parts(
+        self, describe: Callable[[Posterior], pd.DataFrame], m: int | None = None
+    ) -> pd.DataFrame:
+        """A table of the draws, with the two intervals if they are from several libraries."""
+        draws, whole = self.posterior, describe(self.posterior)
+        if not self.libraries:
+            return whole
+        nodes = np.unique(draws.node[draws.n_bursts == (m or draws.n_bursts)])
+        own = [describe(draws.take(np.flatnonzero(draws.node == node))) for node in nodes]
+        return pooling.with_parts(whole, own)
+
+    def by_library(self) -> pd.DataFrame:
+        """Each library's ages and mass, then their combination, then its two kinds of interval."""
+        if not self.libraries:
+            return pd.DataFrame()
+        fits = {**self.libraries, "combined": self}
+        rows = [
+            {"library": name, **_flat(_headlines(own.posterior, own._episodes)), "grade": own.grade}
+            for name, own in fits.items()
+        ]
+        parts = self._with_parts(
+            lambda draws: _headlines(draws, Episodes.of(draws, self.likelihood.n))
+        )
+        for name, key in (("statistical", "stat"), ("systematic", "sys")):
+            ends = parts.assign(lo=parts[f"{key}_lo"], hi=parts[f"{key}_hi"])
+            rows.append({"library": name, **_flat(ends), "grade": ""})
+        return self._marked(pd.DataFrame(rows))
 
     def diagnostics(self) -> pd.DataFrame:
         """R-hat and effective size of M, the log-likelihood, the rate and the free parameters."""
@@ -119,16 +158,20 @@ class Fitted:
 
         It is in mass fraction per Myr, or in Msun/yr if `absolute`.
         """
-        table = history.history(self.posterior, m, absolute)
-        return self._marked(table.assign(unit="Msun/yr" if absolute else "1/Myr"))
+        table = self._with_parts(lambda draws: history.history(draws, m, absolute), m)
+        table.insert(table.columns.get_loc("map") + 1, "unit", "Msun/yr" if absolute else "1/Myr")
+        return self._marked(table)
 
     def cumulative(self, m: int | None = None) -> pd.DataFrame:
         """The fraction of the mass that had formed by each age."""
-        return self._marked(history.cumulative(self.posterior, m))
+        table = self._with_parts(lambda draws: history.cumulative(draws, m), m)
+        return self._marked(
+            table.assign(stat_hi=table["stat_hi"].clip(0, 1)) if self.libraries else table
+        )
 
     def parameters(self) -> pd.DataFrame:
         """The median age, the mass formed, and whatever else was free."""
-        return self._marked(history.parameters(self.posterior))
+        return self._marked(self._with_parts(history.parameters))
 
     def labelled(self, m: int | None = None, *, relabel: str = "stephens") -> Posterior:
         """Draws in which each burst keeps its label: by "stephens", "time" or "map"."""
@@ -171,6 +214,7 @@ class Fitted:
             "median_age_myr": others.pop("median_age_myr"),
             "mass_formed_msun": others.pop("mass_formed_msun"),
             "parameters": others,
+            **self._summary_of_libraries(),
             "time_prior_myr": list(prior.time),
             "width_prior_myr": list(prior.width),
             "steps": self.posterior.steps,
@@ -179,6 +223,32 @@ class Fitted:
             "settings": self.settings.to_dict(),
             "notes": list(self.notes),
         }
+
+    def _summary_of_libraries(self) -> dict[str, Any]:
+        if not self.libraries:
+            return {}
+        table = self.by_library()
+        rows = dict(zip(table["library"], _estimates(table, HEADLINES), strict=True))
+        return {
+            "libraries": {
+                name: rows[name]
+                | {"grade": own.grade, "converged": own.converged, "credit": LIBRARIES[name].credit}
+                for name, own in self.libraries.items()
+            },
+            "intervals": {kind: rows[kind] for kind in ("statistical", "systematic")},
+        }
+
+
+def _headlines(draws: Posterior, events: Episodes) -> pd.DataFrame:
+    rows = history.parameters(draws).set_index("parameter").to_dict("index")
+    rows["main_age_myr"] = estimate_age(events.main_ages, pooled=events.pooled)
+    return pd.DataFrame([rows[name] for name in HEADLINES], HEADLINES)
+
+
+def _flat(table: pd.DataFrame) -> dict[str, float]:
+    """A table of `mode`, `lo` and `hi` as one row of NAME, NAME_lo and NAME_hi."""
+    ends = {"mode": "", "lo": "_lo", "hi": "_hi"}
+    return {f"{name}{end}": row[key] for name, row in table.iterrows() for key, end in ends.items()}
 
 
 def _estimates(table: pd.DataFrame, names: Iterable[str]) -> list[dict[str, dict[str, float]]]:

@@ -34,13 +34,17 @@ class Fitness:
         return value / caution if value < caution else 1 + (value - caution) / (bad - caution)
 
     @property
+    def severity(self) -> float:
+        return max(map(self._severity, MEASURES))
+
+    @property
     def doubtful(self) -> bool:
         """Whether it is worth looking for a mistake."""
-        return max(map(self._severity, MEASURES)) > 0.5
+        return self.severity > 0.5
 
     @property
     def grade(self) -> str:
-        return GRADES[min(int(max(map(self._severity, MEASURES))), 2)]
+        return GRADES[min(int(self.severity), 2)]
 
     @property
     def sentence(self) -> str:

@@ -45,16 +45,18 @@ def rates(draws: Posterior, absolute: bool) -> np.ndarray:
     return draws.masses()[0] / np.diff(draws.edges) * scale
 
 
-def _describe(values: np.ndarray) -> pd.DataFrame:
+def _describe(values: np.ndarray, pooled: bool) -> pd.DataFrame:
     values = np.where(values < 1e-12 * values.max(), 0, values)
-    table = pd.DataFrame([estimate(column) for column in np.ascontiguousarray(values.T)])
+    table = pd.DataFrame(
+        [estimate(column, pooled=pooled) for column in np.ascontiguousarray(values.T)]
+    )
     table.insert(0, "mean", values.mean(axis=0))
     return table
 
 
 def history(posterior: Posterior, m: int | None = None, absolute: bool = False) -> pd.DataFrame:
     """The rate in each bin: its mean, mode and shortest 68% interval, and the MAP history's."""
-    table = _describe(rates(posterior.select(m), absolute))
+    table = _describe(rates(posterior.select(m), absolute), bool(posterior.spans))
     table.insert(0, "age_lo_myr", posterior.edges[:-1])
     table.insert(1, "age_hi_myr", posterior.edges[1:])
     return table.assign(map=rates(map_draw(posterior, m), absolute)[0])
@@ -67,7 +69,7 @@ def formed_before(draws: Posterior) -> np.ndarray:
 
 def cumulative(posterior: Posterior, m: int | None = None) -> pd.DataFrame:
     """The fraction of the mass that had formed by each age."""
-    table = _describe(formed_before(posterior.select(m)).round(9))
+    table = _describe(formed_before(posterior.select(m)).round(9), bool(posterior.spans))
     table.insert(0, "age_myr", posterior.edges)
     return table
 
@@ -79,7 +81,7 @@ def age_quantile(draws: Posterior, older: float = 0.5) -> np.ndarray:
     def younger(age: np.ndarray) -> np.ndarray:
         return shapes.cumulative(draws.prior.shape, (age[:, None] - time) / width)
 
-    lo, hi = (np.full(len(time), edge) for edge in draws.edges[[0, -1]])
+    lo, hi = draws.ends[0].T
     start = younger(lo)
     weight = np.nan_to_num(draws.fraction[0]) / np.maximum(younger(hi) - start, 1e-300)
     for _ in range(30):
@@ -97,4 +99,6 @@ def parameters(posterior: Posterior) -> pd.DataFrame:
         "mass_formed_msun": draws.mass,
         **{k: v for k, v in draws.parameters.items() if not OFFSET_NAME.fullmatch(k)},
     }
-    return pd.DataFrame([{"parameter": name, **estimate(v)} for name, v in values.items()])
+    return pd.DataFrame(
+        [{"parameter": name, **estimate(v, pooled=bool(draws.spans))} for name, v in values.items()]
+    )

@@ -6,11 +6,18 @@ from scipy.ndimage import gaussian_filter1d
 LEVEL = 0.68
 
 
-def estimate(draws: np.ndarray, level: float = LEVEL) -> dict[str, float]:
-    """`mode`, `lo` and `hi`. The mode is the peak of the smoothed density within the interval."""
+def estimate(draws: np.ndarray, level: float = LEVEL, pooled: bool = False) -> dict[str, float]:
+    """`mode`, `lo` and `hi`. The mode is the peak of the smoothed density within the interval.
+
+    Draws `pooled` from several libraries get their median and central interval, since the highest
+    peak would be that of whichever library is narrowest.
+    """
     from arviz_stats.base import array_stats
 
     draws = np.ravel(draws)
+    if pooled:
+        middle, lo, hi = np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2]).tolist()
+        return {"mode": middle, "lo": lo, "hi": hi}
     lo, hi = array_stats.hdi(draws, prob=level) if len(draws) > 3 else (draws.min(), draws.max())
     mode = lo
     if hi - lo > 1e-9 * abs(hi) + 1e-200:

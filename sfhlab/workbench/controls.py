@@ -60,12 +60,12 @@ BLANKS = {
     "extra_bursts": "uniform M",
     "fakes": "path",
     "field": "path",
-    "isochrones": "built-in PARSEC",
+    "isochrones": "a built-in library",
 }
 SLIDERS = {  # the least value, the most, and the step
     "distance_modulus": (0, 35, 0.05),
     "av": (0, 3, 0.01),
-    "mh": (-2, 0, 0.05),
+    "mh": (-2.5, 0.5, 0.05),
     "binary_fraction": (0, 1, 0.05),
     "max_bursts": (1, 20, 1),
     "alpha": (0.1, 5, 0.1),

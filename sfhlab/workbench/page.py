@@ -28,7 +28,10 @@ from sfhlab.workbench.session import FIELDS, REUSING_Q, Session
 TABS = {
     "Data": ("", "data"),
     "Cuts": ("cuts exclude", ""),
-    "Model": ("preset distance_modulus av mh z imf binary_fraction differential_av", "model"),
+    "Model": (
+        "preset library distance_modulus av mh z imf binary_fraction differential_av",
+        "model",
+    ),
     "Survey": (
         "fakes completeness_limit completeness_scale error_law error_floor field field_area_ratio",
         "selection",

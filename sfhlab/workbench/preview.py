@@ -90,7 +90,9 @@ def _with_model(
     if settings.distance_modulus is None:
         raise InputError("Give the distance modulus, under Model (0 for absolute magnitudes).")
     physics = resolve(Physics, settings)
-    population = build.make_population(preview.stars.axes, resolve(Library, settings), physics)
+    library = resolve(Library, settings)
+    name = build.serving(library, physics, settings.time)[0][0]
+    population = build.make_population(preview.stars.axes, library, physics, name)
     models = population.models
     if settings.mh is None and settings.z is None and np.ptp(models.mh_range) > 0:
         raise InputError("Give the metallicity, under Model.")

@@ -190,7 +190,8 @@ class Results:
                 for column, fit in zip(columns.values(), (result, pinned), strict=True):
                     column[name] = _shown(getattr(fit.settings, name))
         table = pd.DataFrame(columns).fillna("").rename_axis(" ").reset_index()
-        self.numbers.value = markup.table(table) + markup.text(remark, "hint")
+        libraries = markup.table(report.readable_libraries(result)) if result.libraries else ""
+        self.numbers.value = markup.table(table) + markup.text(remark, "hint") + libraries
         self.summary.show(figures.summary(result, m, None if pinned is result else pinned))
 
     def _bursts(self, result: Result, m: int | None) -> None:

@@ -3,8 +3,6 @@ import pytest
 
 from sfhlab.stellar import filter_names, filter_resolver, load_models, resolve_filter
 from sfhlab.stellar.curves import known_curve, read_curve
-from sfhlab.stellar.filters import KNOWN
-from sfhlab.stellar.photometry import is_covered
 from sfhlab.support.errors import InputError
 
 
@@ -13,11 +11,10 @@ def pivot(curve):
     return np.sqrt(np.trapezoid(y * x, x) / np.trapezoid(y / x, x))
 
 
-def test_every_name_resolves_in_any_case_and_says_truly_whether_the_grid_covers_it():
-    supported = filter_names()
-    for name in KNOWN:
+def test_every_name_resolves_in_any_case_and_has_a_curve():
+    for name in filter_names():
         assert resolve_filter(name.swapcase()) == name
-        assert is_covered(known_curve(name)) == (name in supported), name
+        assert known_curve(name).share(912, 3.2e5) > 0.99, name
     assert resolve_filter("HST/ACS_WFC.F555W") == "ACS_WFC_F555W"
     assert resolve_filter("gaia_dr3_bp") == "Gaia_BP"
 
@@ -52,16 +49,11 @@ def test_incomplete_and_unknown_names(name, message):
         ("WFC3_UVIS_F850LP", 9176),
         ("WFC3_UVIS_F350LP", 5874),
         ("WFC3_IR_F127M", 12740),
+        ("Euclid_H", 17710),
     ],
 )
 def test_curves_have_their_published_pivots(name, angstrom):
     assert pivot(known_curve(name)) == pytest.approx(angstrom, rel=4e-3)
-
-
-@pytest.mark.parametrize("name", ["WFC3_UVIS_F275W", "WISE_W1"])
-def test_filters_outside_u_to_k_resolve_but_need_isochrones(name):
-    with pytest.raises(InputError, match=f"{resolve_filter(name)} lies outside.*--isochrones"):
-        load_models([name])
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from sfhlab.stellar import cache, filter_resolver, load_models
-from sfhlab.stellar.grid import builtin_files
+from sfhlab.stellar.libraries import parsec
 from sfhlab.support.errors import InputError
 
 
@@ -104,7 +104,7 @@ def test_extinction_follows_the_law_and_the_star(tmp_path):
 
 
 def test_part_of_the_cmd_file_gives_the_built_in_strips(tmp_path):
-    with open(builtin_files()[0]) as stream:
+    with open(parsec.files()[0]) as stream:
         lines = [
             line
             for line in stream

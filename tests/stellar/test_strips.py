@@ -139,19 +139,6 @@ def test_metallicity_between_nodes_against_parsec(accuracy, data):
         assert np.percentile(dwarfs, 95) < 0.02 and np.median(evolved) < 0.05
 
 
-def test_synthesised_filters_against_parsec(accuracy, data):
-    errors = accuracy.acs_errors(data / "isochrones") | accuracy.wfpc2_errors(data / "isochrones")
-    del errors["WFPC2_F336W"]
-    for name, error in errors.items():
-        assert len(error) > 500 and abs(np.median(error)) < 0.01, name
-        assert np.percentile(abs(error), 95) < (0.03 if name[-4:] in "439W 675W" else 0.02), name
-
-
-def test_gaia_colours_against_basti_and_real_stars(accuracy, data):
-    assert all(abs(e).max() < 0.02 for e in accuracy.gaia_errors(data / "isochrones").values())
-    assert all(abs(np.median(e)) < 0.03 for e in accuracy.gaia_against_stars().values())
-
-
 def test_z_gives_the_mh_that_cmd_prints():
     printed = {0.00015547: -2, 0.0048313: -0.5, 0.01471: 0}
     assert [z_to_mh(z) for z in printed] == pytest.approx(list(printed.values()), abs=2e-4)

@@ -1,0 +1,46 @@
+"""The built-in stellar libraries. A new one is one file here, and one entry below."""
+
+from collections.abc import Sequence
+
+from sfhlab.stellar.libraries import basti, mist, parsec
+from sfhlab.stellar.libraries.library import Library
+from sfhlab.support.errors import InputError
+
+# In order of preference.
+LIBRARIES = {library.name: library for library in (parsec.LIBRARY, mist.LIBRARY, basti.LIBRARY)}
+LIKE_Z = (1e-4, 0.02)  # an [M/H] between these is more likely a metal fraction
+
+
+def choose(
+    asked: str | None, mh: Sequence[float], ages_myr: Sequence[float]
+) -> tuple[list[str], list[str]]:
+    """The libraries that are to serve these metallicities and ages, and notes on the choice.
+
+    `asked` is a name, "all", or None for the first that covers them.
+    """
+    lacks = {name: library.lacks(mh, ages_myr) for name, library in LIBRARIES.items()}
+    names = [name for name in ([asked] if asked in LIBRARIES else LIBRARIES) if not lacks[name]]
+    if not names:
+        raise InputError(_refusal(asked, lacks))
+    if asked is None:
+        names, passed_over = names[:1], list(LIBRARIES)[: list(LIBRARIES).index(names[0])]
+        if passed_over and len(set(mh)) == 1 and LIKE_Z[0] < mh[0] < LIKE_Z[1]:
+            raise InputError(
+                f"[M/H] = {mh[0]:g} looks like the metal fraction Z: give that as --z {mh[0]:g}. "
+                f"If it is [M/H], give --mh=0, or add --library {names[0]}."
+            )
+        return names, [
+            f"{lacks[name]}, so {LIBRARIES[names[0]].title} is used." for name in passed_over
+        ]
+    return names, [f"{why}, and is left out." for why in lacks.values() if why and asked == "all"]
+
+
+def _refusal(asked: str | None, lacks: dict[str, str]) -> str:
+    ranges = "; ".join(f"{name} has {library.ranges}" for name, library in LIBRARIES.items())
+    others = [name for name, why in lacks.items() if not why]
+    cause = lacks.get(asked or "", "The metallicity or the ages are outside every built-in library")
+    remedy = f"Use --library {' or '.join(others)}" if others else "Keep within one of those"
+    return f"{cause}: {ranges}. {remedy}, or give your own with --isochrones."
+
+
+__all__ = ["LIBRARIES", "Library", "choose"]

@@ -1,0 +1,81 @@
+"""Fits on several libraries as one, with equal weights, and the two kinds of error apart.
+
+Weights by evidence would give nearly all to one library, for flaws that have no bearing on age.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sfhlab.likelihood import Likelihood
+from sfhlab.sampler.posterior import ARRAYS, Posterior
+
+PARTS = ("stat_lo", "stat_hi", "sys_lo", "sys_hi")
+STOPS = ("converged", "steps", "cap", "interrupted")  # from the best to the worst
+
+
+def pool(runs: Sequence[Posterior]) -> Posterior:
+    """As many draws from each run, with their chains side by side and `node` numbering them."""
+    count = min(run.n_bursts.shape[1] for run in runs)
+    rows = [np.linspace(0, run.n_bursts.shape[1] - 1, count).astype(int) for run in runs]
+
+    def joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
+        return np.concatenate([array[:, row] for array, row in zip(arrays, rows, strict=True)])
+
+    arrays = {name: joined([getattr(run, name) for run in runs]) for name in ARRAYS}
+    arrays["node"] = joined([np.full(run.node.shape, k) for k, run in enumerate(runs)])
+    shared = [name for name in runs[0].parameters if all(name in run.parameters for run in runs)]
+    edges = max((run.edges for run in runs), key=np.ptp)
+    for run in runs:
+        edges = np.union1d(edges, run.edges[(run.edges < edges[0]) | (run.edges > edges[-1])])
+    times = np.array([run.prior.time for run in runs])
+    return replace(
+        runs[0],
+        **arrays,
+        parameters={name: joined([run.parameters[name] for run in runs]) for name in shared},
+        edges=edges,
+        prior=replace(runs[0].prior, time=(times.min(), times.max())),
+        steps=min(run.steps for run in runs),
+        stopped=max((run.stopped for run in runs), key=STOPS.index),
+        spans=tuple((run.edges[0], run.edges[-1]) for run in runs),
+    )
+
+
+def average(likelihoods: Sequence[Likelihood], pooled: Posterior) -> Likelihood:
+    """q and n in the pooled bins, averaged over the libraries that reach each."""
+    ages, first = (pooled.edges[1:] + pooled.edges[:-1]) / 2, likelihoods[0]
+    q, n, count = np.zeros((len(first.q), len(ages)), np.float32), 0 * ages, 0 * ages
+    for own in likelihoods:
+        bins = np.searchsorted(own.edges, ages).clip(1, len(own.n)) - 1
+        inside = (ages > own.edges[0]) & (ages < own.edges[-1])
+        q, n, count = q + own.q[:, bins] * inside, n + own.n[bins] * inside, count + inside
+    q[~q.any(axis=1)] = 1e-30
+    components = tuple(c for c in first.components if f"{c.name}_share" in pooled.parameters)
+    count = count.clip(1)
+    return replace(
+        first,
+        q=q / count.astype(np.float32),
+        n=n / count,
+        edges=pooled.edges,
+        components=components,
+    )
+
+
+def with_parts(whole: pd.DataFrame, own: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """A table of `mode`, `lo` and `hi` with `PARTS`, given the same rows from each library.
+
+    The statistical interval is the libraries' mean reach to each side of their own medians, laid
+    about the combined one. The systematic interval is the range of those medians.
+    """
+    modes, lows, highs = (np.array([table[key] for table in own]) for key in ("mode", "lo", "hi"))
+    below, above = (modes - lows).mean(axis=0), (highs - modes).mean(axis=0)
+    least = np.where(whole["lo"] >= 0, 0, -np.inf)  # what is never negative stays so
+    ends = (
+        np.maximum(whole["mode"] - below, least),
+        whole["mode"] + above,
+        modes.min(0),
+        modes.max(0),
+    )
+    return whole.assign(**dict(zip(PARTS, ends, strict=True)))

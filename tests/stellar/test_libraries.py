@@ -1,0 +1,123 @@
+"""The contract that every built-in library keeps, and the choice among them."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import sfhlab
+from sfhlab import InputError
+from sfhlab.stellar import IMF, LIBRARIES, load_models
+from sfhlab.stellar.libraries import choose
+
+KROUPA = IMF.parse("kroupa")
+SURVEY = {"axes": ["Bessell_V", "Bessell_I"], "distance_modulus": 0, "error_law": 0.03, "seed": 1}
+
+
+@pytest.fixture(scope="module", params=LIBRARIES)
+def models(request):
+    return load_models(SURVEY["axes"], library=request.param)
+
+
+def metallicities(models):
+    """Both ends, and values that are on no library's nodes."""
+    lo, hi = models.mh_range
+    return lo, -1.13, hi - 0.09, hi
+
+
+def test_it_has_the_ranges_that_it_states_and_gives_credit(models):
+    library = LIBRARIES[models.library]
+    assert models.mh_range == library.mh
+    assert models.age_range_myr == pytest.approx(library.ages_myr)
+    assert any(library.credit in note for note in models.notes) and not models.warnings
+
+
+def test_its_strips_are_whole(models):
+    for mh in metallicities(models):
+        strips = models.strips(mh)
+        assert [s.age_myr[0] for s in strips[1:]] == [s.age_myr[1] for s in strips[:-1]]
+        for strip in strips:
+            assert np.isfinite(strip.mags).all() and (np.diff(strip.mass) >= 0).all()
+            assert strip.mass[:, 0].max() < 0.3
+            assert (
+                0.75 < strip.extinction[..., 0, 0].min() <= strip.extinction[..., 0, 0].max() < 1.1
+            )
+        assert strips[-1].helium[:, -1].all()
+
+
+def test_it_has_a_sun(models):
+    track = models.isochrone(4570, 0)
+    v, i = (np.interp(1, track.mass, column) for column in track.mags.T)
+    assert v == pytest.approx(4.81, abs=0.25) and v - i == pytest.approx(0.71, abs=0.05)
+
+
+def test_a_steady_history_has_no_clump_or_gap_on_the_main_sequence(models):
+    mass, edges = np.geomspace(0.3, 3, 20_000), np.arange(1.5, 8.51, 0.1)  # below the red clump
+    for mh in metallicities(models):
+        counts = 0
+        for strip in (strip for strip in models.strips(mh) if strip.age_myr[0] > 100):
+            own, mags = np.sqrt(strip.mass.prod(axis=0)), strip.mags[..., 0].mean(axis=0)
+            v = np.interp(mass, own, mags, right=99)
+            weights = KROUPA.density(mass) * mass * np.ptp(strip.age_myr)
+            counts += np.histogram(v, edges, weights=weights)[0]
+        assert np.abs(np.diff(np.log(counts), 2)).max() < 0.2, mh
+
+
+def test_helium_burning_stars_change_smoothly_with_age(models):
+    for mh in metallicities(models):
+        numbers = []
+        for strip in (strip for strip in models.strips(mh) if strip.age_myr[0] > 2500):
+            stars = -np.diff(KROUPA.above(np.sqrt(strip.mass.prod(axis=0))))
+            numbers.append(stars @ (strip.helium.mean(axis=0)[:-1] > 0.5))
+        assert np.abs(np.diff(np.log(numbers), 2)).max() < 0.35, mh
+
+
+def test_a_simulated_history_is_recovered(models):
+    survey = SURVEY | {"library": models.library, "mh": -0.8, "cuts": "Bessell_V=:3.5"}
+    stars = sfhlab.simulate([(300, 30, 0.2), (3000, 300, 0.8)], survey, stars=600)
+    found = sfhlab.fit(stars, survey, error_floor=0, steps=40_000, chains=2, max_bursts=4)
+    ages, lo, hi = (found.episodes()[f"age_myr{end}"] for end in ("", "_lo", "_hi"))
+    assert (abs(ages - [300, 3000]) < 1.5 * (hi - lo)).all() and (hi < 1.3 * lo).all()
+    np.testing.assert_allclose(found.episodes()["mass_fraction"], [0.2, 0.8], atol=0.05)
+    assert found.provenance["library"] == models.library
+
+
+@pytest.mark.parametrize(
+    ("asked", "mh", "ages", "names", "said"),
+    [
+        (None, [-2, 0], [0, 12_590], ["parsec"], ""),
+        (None, [0.15], [], ["mist"], "does not reach [M/H] = 0.15, so MIST 2.5 is used"),
+        (None, [-1], [13_500], ["mist"], "does not reach 13500 Myr"),
+        ("all", [-2.5, -0.5], [], ["mist", "basti"], "-2.5, and is left out"),
+        ("all", [0], [0, 100], ["parsec", "mist"], "BaSTI-IAC does not reach 0 Myr"),
+        ("mist", [0.008], [], ["mist"], ""),
+    ],
+)
+def test_the_choice(asked, mh, ages, names, said):
+    chosen, notes = choose(asked, mh, ages)
+    assert chosen == names and said in "".join(notes) and bool(notes) == bool(said)
+
+
+@pytest.mark.parametrize(
+    ("asked", "mh", "ages", "message"),
+    [
+        (None, [-2.6], [], "outside every .* mist has .M/H. from -2.5 to 0.5"),
+        ("all", [0], [15_000], "outside every .* to 14000 Myr"),
+        ("basti", [0.4], [], "BaSTI-IAC does not reach .* Use --library mist"),
+        (None, [0.008], [], "--z 0.008"),
+    ],
+)
+def test_refusals_give_the_ranges(asked, mh, ages, message):
+    with pytest.raises(InputError, match=message):
+        choose(asked, mh, ages)
+
+
+def test_a_library_is_opened_only_when_asked_for():
+    code = (
+        "import sys; opened = [];"
+        "sys.addaudithook(lambda event, what: event == 'open' and opened.append(str(what[0])));"
+        "from sfhlab.stellar import load_models; load_models(['Bessell_V', 'Bessell_I']);"
+        "sys.exit(any('lachesis' in x or 'basti.npz' in x for x in opened))"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
