@@ -77,7 +77,9 @@ def measure(words):
     command = [sys.executable, "-m", "sfhlab", *map(str, words)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         output = process.stdout.read()
-        usage = os.wait4(process.pid, 0)[2]
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"sfhlab {' '.join(command[3:])} failed.")
     return output, time.perf_counter() - start, usage.ru_maxrss / 1e6
 
 

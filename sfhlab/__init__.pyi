@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
 
+from sfhlab.fitting.births import Enrichment
 from sfhlab.fitting.prepare import Problem
 from sfhlab.histogram import fit_histogram as fit_histogram
 from sfhlab.likelihood import Likelihood as Likelihood
@@ -44,13 +45,15 @@ def fit(
     id_column: str | float | None = None,
     position_columns: str | Sequence[str] = (),
     membership: str | float | None = None,
-    system: str | None = None,
+    counts: str | float | None = None,
+    system: str | Sequence[str] | dict[str, str] | None = None,
     cuts: str | Sequence[str] = (),
     exclude: str | Sequence[str] = (),
     completeness_limit: float | str | Sequence[float] | None = None,
     completeness_scale: float | str | Sequence[float] = 0.2,
     completeness_table: str | float | PathLike[str] | None = None,
     completeness_filter: str | float | None = None,
+    free_laws: bool | None = None,
     fakes: str | float | PathLike[str] | None = None,
     fakes_sign: str = "out-in",
     fakes_columns: str | Sequence[str] = (),
@@ -58,8 +61,10 @@ def fit(
     av: float | str | Sequence[float] = 0.0,
     mh: float | str | Sequence[float] | None = None,
     z: float | str | Sequence[float] | None = None,
+    chemistry: str = "single",
     rv: float = 3.1,
     differential_av: float | str | Sequence[float] = 0.0,
+    young_av: float = 0.0,
     depth_pc: float | str | Sequence[float] = 0.0,
     imf: str | float = "kroupa",
     imf_tilt: float | str | Sequence[float] = 0.0,
@@ -80,6 +85,7 @@ def fit(
     field_area_ratio: float | None = None,
     model_field: bool = False,
     blue_branch: bool = False,
+    foreground: bool = False,
     bin_myr: float = 1.0,
     bin_growth: float = 0.02,
     cells: bool | None = None,
@@ -97,6 +103,7 @@ def fit(
     chains: int | float = 4,
     moves: str = "tuned",
     seed: int | float | None = None,
+    age_bins: str | Sequence[float] | None = None,
 ) -> Result:
     """Infer the history of a catalogue: a path, DataFrame, astropy Table or simulated catalogue.
 
@@ -105,20 +112,22 @@ def fit(
     settings can change. `checkpoint`, `progress` and `callback` are as for `sample`.
 
     Args:
-        preset: cluster: priors that suit a star cluster, for whatever is not set
+        preset: cluster or galaxy: priors that suit that kind of object, for whatever is not set
         axes: NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
         where: keep the rows that meet a condition, such as 'Cluster == alphaPer'
         max_error: drop stars with a larger error, in mag
         id_column: the stars' names, if not found
         position_columns: the two position columns, if not found
         membership: the column of each star's prior probability of belonging, as a fraction or in per cent
-        system: the magnitude system of the data; by default each filter's customary one
+        counts: the column of counts, if the table is of cells and that is not found
+        system: vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
         cuts: NAME=LO:HI in apparent mag; either end may be empty
         exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
         completeness_limit: the magnitude at which a sigmoid completeness is one half
         completeness_scale: the sigmoid's scale, in mag
         completeness_table: a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...
         completeness_filter: the filter of the sigmoid, table and error law; by default the first magnitude axis
+        free_laws: infer errors and completeness where nothing gives them; by default for binned CMDs
         fakes: artificial stars, which then give the errors and the completeness
         fakes_sign: the sign of their differences
         fakes_columns: FILTER=IN,OUT: their columns, if not found
@@ -126,8 +135,10 @@ def fit(
         av: extinction A_V, in mag
         mh: metallicity [M/H]
         z: metallicity as a mass fraction, instead of mh
+        chemistry: one [M/H]; one rising with time; or one for each burst. For those two, mh is the range
         rv: R_V of the extinction law
         differential_av: each star has extra extinction, uniform from 0 to this
+        young_av: stars under 40 Myr have further extinction, uniform from 0 to this; it fades by 100 Myr
         depth_pc: the standard deviation of the stars' distances, in pc
         imf: kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)
         imf_tilt: added to the IMF's slopes; negative if low-mass stars have been lost
@@ -141,13 +152,14 @@ def fit(
         likelihood: whose errors blur the model: see docs/method.md
         cut_model: cut the model before blurring it, as the paper does; this is biased
         error_law: errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
-        error_floor: added in quadrature to every error, for scatter that the errors miss, in mag
+        error_floor: added in quadrature to every error, in mag; the default narrows for a thinner sequence
         outliers: allow for stars that no model explains
         field: a catalogue of a control field
         field_axes: its axes, if its columns differ
         field_area_ratio: its area over the catalogue's; by default it is estimated from the CMD
         model_field: without a control field, allow for field stars of all ages at about the same distance
         blue_branch: allow for a blue horizontal branch that the models lack, if [M/H] can be under -1
+        foreground: allow for dwarfs of the Milky Way in front of a galaxy
         bin_myr: the narrowest age bin
         bin_growth: older bins are this fraction of their age wide
         cells: merge stars into weighted cells; by default only for large catalogues
@@ -165,6 +177,7 @@ def fit(
         chains: the number of chains
         moves: the set of moves
         seed: by default a fresh one, which the result records
+        age_bins: the ages in Myr between which to report mean rates, such as 0,100,1000,14000
     """
 
 def prepare(
@@ -178,13 +191,15 @@ def prepare(
     id_column: str | float | None = None,
     position_columns: str | Sequence[str] = (),
     membership: str | float | None = None,
-    system: str | None = None,
+    counts: str | float | None = None,
+    system: str | Sequence[str] | dict[str, str] | None = None,
     cuts: str | Sequence[str] = (),
     exclude: str | Sequence[str] = (),
     completeness_limit: float | str | Sequence[float] | None = None,
     completeness_scale: float | str | Sequence[float] = 0.2,
     completeness_table: str | float | PathLike[str] | None = None,
     completeness_filter: str | float | None = None,
+    free_laws: bool | None = None,
     fakes: str | float | PathLike[str] | None = None,
     fakes_sign: str = "out-in",
     fakes_columns: str | Sequence[str] = (),
@@ -192,8 +207,10 @@ def prepare(
     av: float | str | Sequence[float] = 0.0,
     mh: float | str | Sequence[float] | None = None,
     z: float | str | Sequence[float] | None = None,
+    chemistry: str = "single",
     rv: float = 3.1,
     differential_av: float | str | Sequence[float] = 0.0,
+    young_av: float = 0.0,
     depth_pc: float | str | Sequence[float] = 0.0,
     imf: str | float = "kroupa",
     imf_tilt: float | str | Sequence[float] = 0.0,
@@ -214,6 +231,7 @@ def prepare(
     field_area_ratio: float | None = None,
     model_field: bool = False,
     blue_branch: bool = False,
+    foreground: bool = False,
     bin_myr: float = 1.0,
     bin_growth: float = 0.02,
     cells: bool | None = None,
@@ -231,26 +249,29 @@ def prepare(
     chains: int | float = 4,
     moves: str = "tuned",
     seed: int | float | None = None,
+    age_bins: str | Sequence[float] | None = None,
 ) -> Problem:
     """Read a catalogue (a path, DataFrame, astropy Table or Catalog) and build its likelihood.
 
     `settings` is a `Settings` or a dict of them; keywords add to it.
 
     Args:
-        preset: cluster: priors that suit a star cluster, for whatever is not set
+        preset: cluster or galaxy: priors that suit that kind of object, for whatever is not set
         axes: NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
         where: keep the rows that meet a condition, such as 'Cluster == alphaPer'
         max_error: drop stars with a larger error, in mag
         id_column: the stars' names, if not found
         position_columns: the two position columns, if not found
         membership: the column of each star's prior probability of belonging, as a fraction or in per cent
-        system: the magnitude system of the data; by default each filter's customary one
+        counts: the column of counts, if the table is of cells and that is not found
+        system: vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
         cuts: NAME=LO:HI in apparent mag; either end may be empty
         exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
         completeness_limit: the magnitude at which a sigmoid completeness is one half
         completeness_scale: the sigmoid's scale, in mag
         completeness_table: a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...
         completeness_filter: the filter of the sigmoid, table and error law; by default the first magnitude axis
+        free_laws: infer errors and completeness where nothing gives them; by default for binned CMDs
         fakes: artificial stars, which then give the errors and the completeness
         fakes_sign: the sign of their differences
         fakes_columns: FILTER=IN,OUT: their columns, if not found
@@ -258,8 +279,10 @@ def prepare(
         av: extinction A_V, in mag
         mh: metallicity [M/H]
         z: metallicity as a mass fraction, instead of mh
+        chemistry: one [M/H]; one rising with time; or one for each burst. For those two, mh is the range
         rv: R_V of the extinction law
         differential_av: each star has extra extinction, uniform from 0 to this
+        young_av: stars under 40 Myr have further extinction, uniform from 0 to this; it fades by 100 Myr
         depth_pc: the standard deviation of the stars' distances, in pc
         imf: kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)
         imf_tilt: added to the IMF's slopes; negative if low-mass stars have been lost
@@ -273,13 +296,14 @@ def prepare(
         likelihood: whose errors blur the model: see docs/method.md
         cut_model: cut the model before blurring it, as the paper does; this is biased
         error_law: errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
-        error_floor: added in quadrature to every error, for scatter that the errors miss, in mag
+        error_floor: added in quadrature to every error, in mag; the default narrows for a thinner sequence
         outliers: allow for stars that no model explains
         field: a catalogue of a control field
         field_axes: its axes, if its columns differ
         field_area_ratio: its area over the catalogue's; by default it is estimated from the CMD
         model_field: without a control field, allow for field stars of all ages at about the same distance
         blue_branch: allow for a blue horizontal branch that the models lack, if [M/H] can be under -1
+        foreground: allow for dwarfs of the Milky Way in front of a galaxy
         bin_myr: the narrowest age bin
         bin_growth: older bins are this fraction of their age wide
         cells: merge stars into weighted cells; by default only for large catalogues
@@ -297,6 +321,7 @@ def prepare(
         chains: the number of chains
         moves: the set of moves
         seed: by default a fresh one, which the result records
+        age_bins: the ages in Myr between which to report mean rates, such as 0,100,1000,14000
     """
 
 def simulate(
@@ -306,6 +331,8 @@ def simulate(
     stars: int | None = None,
     mass: float | None = None,
     name: str = "simulated catalogue",
+    metallicity: Enrichment | None = None,
+    mh_spread: float | None = None,
     preset: str | None = None,
     axes: str | Sequence[str] = (),
     where: str | Sequence[str] = (),
@@ -313,13 +340,15 @@ def simulate(
     id_column: str | float | None = None,
     position_columns: str | Sequence[str] = (),
     membership: str | float | None = None,
-    system: str | None = None,
+    counts: str | float | None = None,
+    system: str | Sequence[str] | dict[str, str] | None = None,
     cuts: str | Sequence[str] = (),
     exclude: str | Sequence[str] = (),
     completeness_limit: float | str | Sequence[float] | None = None,
     completeness_scale: float | str | Sequence[float] = 0.2,
     completeness_table: str | float | PathLike[str] | None = None,
     completeness_filter: str | float | None = None,
+    free_laws: bool | None = None,
     fakes: str | float | PathLike[str] | None = None,
     fakes_sign: str = "out-in",
     fakes_columns: str | Sequence[str] = (),
@@ -327,8 +356,10 @@ def simulate(
     av: float | str | Sequence[float] = 0.0,
     mh: float | str | Sequence[float] | None = None,
     z: float | str | Sequence[float] | None = None,
+    chemistry: str = "single",
     rv: float = 3.1,
     differential_av: float | str | Sequence[float] = 0.0,
+    young_av: float = 0.0,
     depth_pc: float | str | Sequence[float] = 0.0,
     imf: str | float = "kroupa",
     imf_tilt: float | str | Sequence[float] = 0.0,
@@ -349,6 +380,7 @@ def simulate(
     field_area_ratio: float | None = None,
     model_field: bool = False,
     blue_branch: bool = False,
+    foreground: bool = False,
     bin_myr: float = 1.0,
     bin_growth: float = 0.02,
     cells: bool | None = None,
@@ -366,6 +398,7 @@ def simulate(
     chains: int | float = 4,
     moves: str = "tuned",
     seed: int | float | None = None,
+    age_bins: str | Sequence[float] | None = None,
 ) -> Catalog:
     """A simulated catalogue of `stars` selected stars, or of those that `mass` Msun formed gives.
 
@@ -378,21 +411,27 @@ def simulate(
     error or preset is applied. A star reports the law's error at its measured position, as a
     pipeline does. `info` has each star's `true_age_myr` and `true_mass`.
 
+    With a `chemistry`, `mh` is the range allowed, and `info` also has `true_mh`. For "bursts", each
+    burst ends with its [M/H]. For "rising", `metallicity` is a function of age or a list of (age,
+    [M/H]); by default a line across the range over 14 Gyr. `mh_spread` is the scatter about either.
+
     Args:
-        preset: cluster: priors that suit a star cluster, for whatever is not set
+        preset: cluster or galaxy: priors that suit that kind of object, for whatever is not set
         axes: NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
         where: keep the rows that meet a condition, such as 'Cluster == alphaPer'
         max_error: drop stars with a larger error, in mag
         id_column: the stars' names, if not found
         position_columns: the two position columns, if not found
         membership: the column of each star's prior probability of belonging, as a fraction or in per cent
-        system: the magnitude system of the data; by default each filter's customary one
+        counts: the column of counts, if the table is of cells and that is not found
+        system: vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
         cuts: NAME=LO:HI in apparent mag; either end may be empty
         exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
         completeness_limit: the magnitude at which a sigmoid completeness is one half
         completeness_scale: the sigmoid's scale, in mag
         completeness_table: a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...
         completeness_filter: the filter of the sigmoid, table and error law; by default the first magnitude axis
+        free_laws: infer errors and completeness where nothing gives them; by default for binned CMDs
         fakes: artificial stars, which then give the errors and the completeness
         fakes_sign: the sign of their differences
         fakes_columns: FILTER=IN,OUT: their columns, if not found
@@ -400,8 +439,10 @@ def simulate(
         av: extinction A_V, in mag
         mh: metallicity [M/H]
         z: metallicity as a mass fraction, instead of mh
+        chemistry: one [M/H]; one rising with time; or one for each burst. For those two, mh is the range
         rv: R_V of the extinction law
         differential_av: each star has extra extinction, uniform from 0 to this
+        young_av: stars under 40 Myr have further extinction, uniform from 0 to this; it fades by 100 Myr
         depth_pc: the standard deviation of the stars' distances, in pc
         imf: kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)
         imf_tilt: added to the IMF's slopes; negative if low-mass stars have been lost
@@ -415,13 +456,14 @@ def simulate(
         likelihood: whose errors blur the model: see docs/method.md
         cut_model: cut the model before blurring it, as the paper does; this is biased
         error_law: errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
-        error_floor: added in quadrature to every error, for scatter that the errors miss, in mag
+        error_floor: added in quadrature to every error, in mag; the default narrows for a thinner sequence
         outliers: allow for stars that no model explains
         field: a catalogue of a control field
         field_axes: its axes, if its columns differ
         field_area_ratio: its area over the catalogue's; by default it is estimated from the CMD
         model_field: without a control field, allow for field stars of all ages at about the same distance
         blue_branch: allow for a blue horizontal branch that the models lack, if [M/H] can be under -1
+        foreground: allow for dwarfs of the Milky Way in front of a galaxy
         bin_myr: the narrowest age bin
         bin_growth: older bins are this fraction of their age wide
         cells: merge stars into weighted cells; by default only for large catalogues
@@ -439,6 +481,7 @@ def simulate(
         chains: the number of chains
         moves: the set of moves
         seed: by default a fresh one, which the result records
+        age_bins: the ages in Myr between which to report mean rates, such as 0,100,1000,14000
     """
 
 def inject_and_recover(
@@ -446,6 +489,8 @@ def inject_and_recover(
     history: History,
     *,
     stars: int | None = None,
+    metallicity: Enrichment | None = None,
+    mh_spread: float | None = None,
     max_bursts: int | float = 10,
     extra_bursts: float | None = None,
     time_prior: str = "uniform",
@@ -460,13 +505,15 @@ def inject_and_recover(
     chains: int | float = 4,
     moves: str = "tuned",
     seed: int | float | None = None,
+    age_bins: str | Sequence[float] | None = None,
 ) -> Result:
     """Simulate `history` (as for `simulate`) as `problem` was observed, and fit it in the same way.
 
     The simulation has the problem's cuts, errors with their floor, completeness and number of
     stars. With a field, its share of field stars is mixed in. Free parameters and the models'
-    error are simulated at their best values, without stragglers, and fitted afresh. Keywords
-    change the prior or the sampler.
+    error are simulated at their best values, without stragglers, and fitted afresh. So is a rising
+    chemistry, unless `metallicity` and `mh_spread` are given. Other keywords change the prior or
+    the sampler.
 
     Args:
         max_bursts: the most bursts, M_max
@@ -483,6 +530,7 @@ def inject_and_recover(
         chains: the number of chains
         moves: the set of moves
         seed: by default a fresh one, which the result records
+        age_bins: the ages in Myr between which to report mean rates, such as 0,100,1000,14000
     """
 
 class Workbench(_Workbench):
@@ -502,13 +550,15 @@ class Workbench(_Workbench):
         id_column: str | float | None = None,
         position_columns: str | Sequence[str] = (),
         membership: str | float | None = None,
-        system: str | None = None,
+        counts: str | float | None = None,
+        system: str | Sequence[str] | dict[str, str] | None = None,
         cuts: str | Sequence[str] = (),
         exclude: str | Sequence[str] = (),
         completeness_limit: float | str | Sequence[float] | None = None,
         completeness_scale: float | str | Sequence[float] = 0.2,
         completeness_table: str | float | PathLike[str] | None = None,
         completeness_filter: str | float | None = None,
+        free_laws: bool | None = None,
         fakes: str | float | PathLike[str] | None = None,
         fakes_sign: str = "out-in",
         fakes_columns: str | Sequence[str] = (),
@@ -516,8 +566,10 @@ class Workbench(_Workbench):
         av: float | str | Sequence[float] = 0.0,
         mh: float | str | Sequence[float] | None = None,
         z: float | str | Sequence[float] | None = None,
+        chemistry: str = "single",
         rv: float = 3.1,
         differential_av: float | str | Sequence[float] = 0.0,
+        young_av: float = 0.0,
         depth_pc: float | str | Sequence[float] = 0.0,
         imf: str | float = "kroupa",
         imf_tilt: float | str | Sequence[float] = 0.0,
@@ -538,6 +590,7 @@ class Workbench(_Workbench):
         field_area_ratio: float | None = None,
         model_field: bool = False,
         blue_branch: bool = False,
+        foreground: bool = False,
         bin_myr: float = 1.0,
         bin_growth: float = 0.02,
         cells: bool | None = None,
@@ -555,6 +608,7 @@ class Workbench(_Workbench):
         chains: int | float = 4,
         moves: str = "tuned",
         seed: int | float | None = None,
+        age_bins: str | Sequence[float] | None = None,
     ) -> None:
         """`catalog`, `settings` and keywords are as for `fit`; `result` is a fit to start from.
 
@@ -562,20 +616,22 @@ class Workbench(_Workbench):
         where it offers to save. Under papermill it shows a static figure.
 
         Args:
-            preset: cluster: priors that suit a star cluster, for whatever is not set
+            preset: cluster or galaxy: priors that suit that kind of object, for whatever is not set
             axes: NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
             where: keep the rows that meet a condition, such as 'Cluster == alphaPer'
             max_error: drop stars with a larger error, in mag
             id_column: the stars' names, if not found
             position_columns: the two position columns, if not found
             membership: the column of each star's prior probability of belonging, as a fraction or in per cent
-            system: the magnitude system of the data; by default each filter's customary one
+            counts: the column of counts, if the table is of cells and that is not found
+            system: vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
             cuts: NAME=LO:HI in apparent mag; either end may be empty
             exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
             completeness_limit: the magnitude at which a sigmoid completeness is one half
             completeness_scale: the sigmoid's scale, in mag
             completeness_table: a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...
             completeness_filter: the filter of the sigmoid, table and error law; by default the first magnitude axis
+            free_laws: infer errors and completeness where nothing gives them; by default for binned CMDs
             fakes: artificial stars, which then give the errors and the completeness
             fakes_sign: the sign of their differences
             fakes_columns: FILTER=IN,OUT: their columns, if not found
@@ -583,8 +639,10 @@ class Workbench(_Workbench):
             av: extinction A_V, in mag
             mh: metallicity [M/H]
             z: metallicity as a mass fraction, instead of mh
+            chemistry: one [M/H]; one rising with time; or one for each burst. For those two, mh is the range
             rv: R_V of the extinction law
             differential_av: each star has extra extinction, uniform from 0 to this
+            young_av: stars under 40 Myr have further extinction, uniform from 0 to this; it fades by 100 Myr
             depth_pc: the standard deviation of the stars' distances, in pc
             imf: kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)
             imf_tilt: added to the IMF's slopes; negative if low-mass stars have been lost
@@ -598,13 +656,14 @@ class Workbench(_Workbench):
             likelihood: whose errors blur the model: see docs/method.md
             cut_model: cut the model before blurring it, as the paper does; this is biased
             error_law: errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
-            error_floor: added in quadrature to every error, for scatter that the errors miss, in mag
+            error_floor: added in quadrature to every error, in mag; the default narrows for a thinner sequence
             outliers: allow for stars that no model explains
             field: a catalogue of a control field
             field_axes: its axes, if its columns differ
             field_area_ratio: its area over the catalogue's; by default it is estimated from the CMD
             model_field: without a control field, allow for field stars of all ages at about the same distance
             blue_branch: allow for a blue horizontal branch that the models lack, if [M/H] can be under -1
+            foreground: allow for dwarfs of the Milky Way in front of a galaxy
             bin_myr: the narrowest age bin
             bin_growth: older bins are this fraction of their age wide
             cells: merge stars into weighted cells; by default only for large catalogues
@@ -622,4 +681,5 @@ class Workbench(_Workbench):
             chains: the number of chains
             moves: the set of moves
             seed: by default a fresh one, which the result records
+            age_bins: the ages in Myr between which to report mean rates, such as 0,100,1000,14000
         """

@@ -15,7 +15,7 @@ import sfhlab
 from sfhlab.batch import commands as batch
 from sfhlab.reproduce import commands as reproduce
 from sfhlab.settings import Settings
-from sfhlab.settings.kinds import FLAG, FREE, PATH, SPAN, TEXTS
+from sfhlab.settings.kinds import FLAG, FREE, PATH, SPAN, SYSTEMS, TEXTS
 from sfhlab.support.errors import InputError
 
 SINGULAR = {
@@ -50,7 +50,7 @@ def _add_settings(parser: argparse.ArgumentParser, groups: Sequence[str], *other
         options: dict[str, Any] = {
             "metavar": {FREE: "X", SPAN: "LO:HI", PATH: "PATH"}.get(kind, "X")
         }
-        if kind is TEXTS:
+        if kind in (TEXTS, SYSTEMS):
             options["action"], about = "append", about + " (repeat as needed)"
         elif kind is FLAG:
             options = {"action": argparse.BooleanOptionalAction}

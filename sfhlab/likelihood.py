@@ -33,7 +33,8 @@ class Component:
 class Evaluator(Protocol):
     """q and n as functions of theta. One belongs to one thread, and may reuse its arrays.
 
-    Both methods also return the components' densities, as (components, rows).
+    Both methods also return the components' densities, as (components, rows). If the likelihood
+    has layers, the bins are those of each layer in turn.
     """
 
     def by_age(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -78,6 +79,9 @@ class Likelihood:
     selected stars per unit mass formed, and `edges` bounds the bins, in Myr. Row i stands for
     `counts[i]` stars, each of which is known, with probability 1 - `membership[i]`, to come from
     the first component. With `free`, the arrays are those at one likely theta.
+
+    If each burst has its own metallicity, `q_layers` (layers, bins, rows) and `n_layers` hold the
+    same at even steps across the prior's `mh`, and `q` and `n` are a mixture of them.
     """
 
     q: np.ndarray
@@ -88,6 +92,8 @@ class Likelihood:
     components: tuple[Component, ...] = ()
     membership: np.ndarray | None = None
     free: Free | None = None
+    q_layers: np.ndarray | None = None
+    n_layers: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         for name in ("q", "n", "edges", "counts", "membership"):
@@ -124,6 +130,17 @@ class Likelihood:
                 f"q[{np.argmin(explained)}]), so every history has zero likelihood. Leave those "
                 "stars out, or, when fitting a catalogue, keep the outlier component on."
             )
+
+    @property
+    def layers(self) -> int:
+        return 1 if self.n_layers is None else len(self.n_layers)
+
+    @property
+    def by_age(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Its own arrays, as an `Evaluator` gives them."""
+        if self.q_layers is None or self.n_layers is None:
+            return self.q.T, self.n, self.extras
+        return self.q_layers.reshape(-1, len(self.q)), self.n_layers.ravel(), self.extras
 
     @property
     def weights(self) -> np.ndarray:
@@ -168,6 +185,25 @@ class Likelihood:
             return density
         chance, other = (x.astype(density.dtype) for x in (self.membership, extras[0]))
         return chance * density + (1 - chance) * other
+
+
+def best_mixture(
+    q: np.ndarray, n: np.ndarray, extras: np.ndarray, counts: np.ndarray, steps: int = 150
+) -> tuple[float, np.ndarray]:
+    """The most that any history can make of the log-likelihood, by expectation-maximisation.
+
+    `extras` is (components, rows). Also returns each bin's, then each component's, share of
+    the stars.
+    """
+    visible = n > 1e-12 * n.max(initial=0)
+    sources = np.vstack([q.T * (visible / np.where(visible, n, 1))[:, None], extras])
+    sources = np.ascontiguousarray(np.where(sources > 1e-15, sources, 0), np.float32)
+    share = np.full(len(sources), 1 / len(sources), np.float32)
+    for _ in range(steps):
+        density = np.einsum("j,ji->i", share, sources) + np.float32(1e-12)
+        gain = np.einsum("ji,i->j", sources, (counts / counts.sum() / density).astype(np.float32))
+        share = np.maximum(share * gain, np.float32(1e-12))
+    return float(np.sum(counts * np.log(density, dtype=float))), share
 
 
 def _checked(name: str, value: object) -> np.ndarray:

@@ -23,6 +23,7 @@ from pathlib import Path
 from sfhlab.fitting.prepare import Problem
 from sfhlab.photometry.catalog import Catalog, Source
 from sfhlab.sampler.run import Progress
+from sfhlab.fitting.births import Enrichment
 from sfhlab.sampler.shapes import History
 from sfhlab.settings.definitions import Given
 from sfhlab.workbench import Workbench as _Workbench

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from sfhlab.fitting.prepare import Problem
-from sfhlab.model.ages import best_mixture
+from sfhlab.likelihood import best_mixture
 from sfhlab.model.values import Values
 from sfhlab.photometry.axes import axis_matrix, cmd_basis
 from sfhlab.stellar.curves import known_curve
@@ -20,7 +20,7 @@ from sfhlab.stellar.filters import KNOWN
 PIXEL = np.array([0.1, 0.04])  # mag
 MARGIN = np.array([4.0, 2.0])  # by which the images reach past the stars
 BLUR = 0.05  # mag, beside the errors
-MOST_STARS, ERAS = 1000, 24
+MOST_STARS, ERAS, METALLICITIES = 1000, 24, 4
 HELPS = 0.15  # the gain in log-likelihood a star that a mistake must bring to be named
 PRICE = 0.85  # the share of its gain that a mistake keeps for each number that is fitted to it
 NO_CAUSE = (
@@ -77,7 +77,7 @@ def likeliest_cause(problem: Problem, values: Values) -> tuple[float, str]:
 def _images(
     problem: Problem, values: Values, plane: np.ndarray, lo: np.ndarray, hi: np.ndarray
 ) -> np.ndarray:
-    """The blurred stars of each era, as (magnitudes, colours, eras)."""
+    """The blurred stars of each era and metallicity, as (magnitudes, colours, templates)."""
     cmd, (youngest, oldest) = problem.cmd, problem.cmd.population.models.age_range_myr
     edges = np.append(
         youngest, np.geomspace(max(youngest, 5), oldest, ERAS + 1)[1:].clip(youngest + 1e-3)
@@ -86,12 +86,16 @@ def _images(
     def cell_size(corner: np.ndarray, _: np.ndarray) -> np.ndarray:
         return 0.07 * (corner @ plane[0] < hi[0])
 
-    blobs = cmd.population.at(values).partial_cmds(np.unique(edges), cell_size, 0)
-    shape = ((hi - lo) / PIXEL).astype(int) + 2
-    images = np.zeros((*shape, ERAS), np.float32)
-    at = np.rint((blobs.mean @ plane.T - lo) / PIXEL).astype(int)
-    inside = ((at >= 0) & (at < shape)).all(axis=1)
-    np.add.at(images, (*at[inside].T, blobs.bin[inside]), blobs.weight[inside])
+    varying, shape = cmd.unknowns.chemistry, ((hi - lo) / PIXEL).astype(int) + 2
+    metals = np.linspace(varying.lo, varying.hi, METALLICITIES).tolist() if varying else [values.mh]
+    images = np.zeros((*shape, ERAS * len(metals)), np.float32)
+    for k, mh in enumerate(metals):
+        blobs = cmd.population.at(replace(values, mh=mh)).partial_cmds(
+            np.unique(edges), cell_size, 0
+        )
+        at = np.rint((blobs.mean @ plane.T - lo) / PIXEL).astype(int)
+        inside = ((at >= 0) & (at < shape)).all(axis=1)
+        np.add.at(images, (*at[inside].T, k * ERAS + blobs.bin[inside]), blobs.weight[inside])
     error = np.median(cmd.survey.least_error(cmd.rows.values)) * np.linalg.norm(plane, axis=1)
     images = ndimage.gaussian_filter(images, (*(np.hypot(error, BLUR) / PIXEL), 0))
     images[[0, -1]] = images[:, [0, -1]] = 0
@@ -123,12 +127,14 @@ def _mistakes(problem: Problem, values: Values, plane: np.ndarray) -> Iterator[M
     yield Mistake(swapped, 0, np.zeros(2), np.array([[1.0, 0], [0, -1]]))
     yield Mistake(swapped, 0, np.zeros(2), np.array([[1.0, -1], [0, -1]]))
     if all(name in KNOWN for name in models.filters):
-        to_ab = from_filters @ [known_curve(name).to_ab() for name in models.filters]
-        for sign, system in ((-1, "ab"), (1, "vega")):
-            used = {problem.settings.system or KNOWN[name].system for name in models.filters}
-            if used != {system}:
+        curves = list(zip(map(known_curve, models.filters), models.systems, strict=True))
+        for system in ("ab", "vega", "st"):
+            if set(models.systems) != {system} and (
+                system != "st" or "W" in "".join(models.filters)
+            ):
                 words = f"the magnitude system: the stars fit better with --system {system}"
-                yield Mistake(words, 0, sign * to_ab, same)
+                shifts = [curve.offset(used) - curve.offset(system) for curve, used in curves]
+                yield Mistake(words, 0, from_filters @ shifts, same)
     # Another filter mostly stretches the colour, which is zero for the same hot stars in Vega.
     for stretch in (0.5, 0.6, 0.7, 0.8, 1.25, 1.45, 1.7, 2.0):
         words = f"a wrong filter: the stars' colours are about {1 / stretch:.1f} times the models'"

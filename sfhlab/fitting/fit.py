@@ -25,7 +25,7 @@ from sfhlab.sampler.run import Progress, choose_seed, sample
 from sfhlab.settings import Settings
 from sfhlab.settings.definitions import Given
 from sfhlab.settings.signatures import takes_settings
-from sfhlab.summaries import grading, verdict
+from sfhlab.summaries import chemistry, grading, verdict
 
 log = logging.getLogger("sfhlab")
 AVERAGED = 24  # draws of theta over which the saved q is averaged
@@ -100,7 +100,7 @@ def _averaged(likelihood: Likelihood, posterior: Posterior) -> Likelihood:
     if (free := likelihood.free) is None:
         return likelihood
     evaluator, thetas = free.evaluator(), posterior.select(limit=AVERAGED).vectors(free.names)
-    q, n, extras = (np.zeros_like(x) for x in (likelihood.q.T, likelihood.n, likelihood.extras))
+    q, n, extras = map(np.zeros_like, likelihood.by_age)
     for theta in thetas:
         for total, part in zip((q, n, extras), evaluator.by_age(theta), strict=True):
             total += part / len(thetas)
@@ -109,12 +109,27 @@ def _averaged(likelihood: Likelihood, posterior: Posterior) -> Likelihood:
     )
     # A star that no draw explains would be refused, and so it gets the least density there is.
     q[:, ~q.any(axis=0)] = 1e-30
-    return replace(likelihood, q=q.T, n=n, components=components, free=None)
+    likelihood = replace(likelihood, components=components, free=None)
+    if likelihood.layers == 1:
+        return replace(likelihood, q=q.T, n=n)
+    shape = (likelihood.layers, len(likelihood.n))
+    return replace(likelihood, q_layers=q.reshape(*shape, -1), n_layers=n.reshape(shape))
+
+
+def _mixed(likelihood: Likelihood, posterior: Posterior) -> Likelihood:
+    """With q and n at the metallicities that the draws give to each age."""
+    if likelihood.q_layers is None or likelihood.n_layers is None:
+        return likelihood
+    shares = chemistry.mixture(posterior.select(limit=500), likelihood.layers)
+    q = np.einsum("lj,lji->ij", shares.astype(np.float32), likelihood.q_layers)
+    return replace(
+        likelihood, q=q + np.float32(1e-30), n=(shares * likelihood.n_layers).sum(axis=0)
+    )
 
 
 def _result(problem: Problem, posterior: Posterior) -> Result:
     cmd, catalog = problem.cmd, problem.cmd.catalog
-    likelihood = _averaged(problem.likelihood, posterior)
+    likelihood = _mixed(_averaged(problem.likelihood, posterior), posterior)
     values, draws = predictive.representative(problem, posterior)
     check = vars(predictive.check(problem, values, draws)).copy()
     p_value, misfit, (names, basis) = (
@@ -131,6 +146,7 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
         misfit,
         grading.strays(posterior, control=bool(problem.settings.field)),
         grading.strain(posterior, problem.likelihood.free),
+        inferred=cmd.survey.inferring,
     )
     if fitness.doubtful:
         gain, cause = likeliest_cause(problem, values)
@@ -159,18 +175,20 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
         _arrays={
             "row": cmd.row,
             "cmd_names": np.array(names),
-            "cmd": np.einsum("na,ba->nb", catalog.values[cmd.used], basis).astype(np.float32),
+            "cmd": np.einsum(
+                "na,ba->nb", predictive.shown(catalog, catalog.values[cmd.used]), basis
+            ).astype(np.float32),
             **check,
         },
     )
     if cmd.unknowns.model_error:
         result._arrays["offset_sd"] = np.sqrt(np.diag(cmd.unknowns.model_error.covariance))
     # Isochrones at the bursts' ages, so that a saved result can draw its CMD without the models.
-    stars = cmd.population.at(values)
-    tracks = [
-        np.column_stack([np.full(len(track), age), np.einsum("na,ba->nb", track, basis)])
-        for age in result.bursts()["time_myr"]
-        for track in [stars.isochrone(age)]
-    ]
+    table, tracks = result.bursts(), []
+    for age, mh in zip(table["time_myr"], result._burst_metallicities(values.mh), strict=True):
+        track = cmd.population.at(replace(values, mh=mh)).isochrone(age)
+        tracks.append(
+            np.column_stack([np.full(len(track), age), np.einsum("na,ba->nb", track, basis)])
+        )
     result._arrays["isochrones"] = np.concatenate(tracks).astype(np.float32)
     return result

@@ -1,6 +1,8 @@
 """Does it fit? Compare the stars with stars drawn from the posterior."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 from scipy.special import xlogy
@@ -9,13 +11,17 @@ from sfhlab.fitting.prepare import Problem
 from sfhlab.model.blobs import Blobs
 from sfhlab.model.values import Values
 from sfhlab.photometry.axes import cmd_basis
+from sfhlab.photometry.catalog import Catalog
 from sfhlab.sampler.posterior import Posterior
+from sfhlab.summaries import chemistry
 from sfhlab.summaries.history import most_probable
 
 PER_CELL = 5  # the fewest stars expected in a cell
 MAX_DEPTH = 8  # so at most 256 cells
 REPLICATES = 1000
 LEAST_BLUR = 0.02  # mag
+MOST_BLOBS = 150_000  # if the model has many metallicities
+MOST_EDGES = 400  # up to which a binned CMD's maps are in its own cells
 SHOWN = 20_000  # predicted stars kept for plots
 
 
@@ -43,6 +49,15 @@ def representative(problem: Problem, posterior: Posterior) -> tuple[Values, Post
     return problem.cmd.unknowns.at(thetas[best]), draws.take(np.full(REPLICATES, best))
 
 
+def shown(catalog: Catalog, points: np.ndarray) -> np.ndarray:
+    """The points as the catalogue would show them: if it is binned, anywhere in their cells."""
+    if (cells := catalog.cells) is None:
+        return points
+    cell = cells.locate(points)
+    spread = np.random.default_rng(len(points)).uniform(cells.lo[cell], cells.hi[cell])
+    return np.where(cell[:, None] < 0, points, spread)
+
+
 def check(problem: Problem, values: Values, draws: Posterior) -> Check:
     """The p-value is the chance that a replicate's deviance exceeds the data's.
 
@@ -50,12 +65,12 @@ def check(problem: Problem, values: Values, draws: Posterior) -> Check:
     """
     cmd, rng = problem.cmd, np.random.default_rng([draws.seed, 2])
     basis = cmd_basis(cmd.catalog.axes)[1]
-    stars = np.einsum("na,ba->nb", cmd.catalog.values[cmd.used], basis)
+    stars = np.einsum("na,ba->nb", shown(cmd.catalog, cmd.catalog.values[cmd.used]), basis)
     blobs, chance, n = _observed_blobs(problem, values, draws)
     shares = _source_shares(problem, draws, n)
     size = int(np.clip(40 * len(stars), 40_000, 1_000_000))
     points, source = _predict(problem, values, blobs, chance, n, shares.mean(axis=0), size, rng)
-    points = np.einsum("na,ba->nb", points, basis)
+    points = np.einsum("na,ba->nb", shown(cmd.catalog, points), basis)
 
     ours, theirs = _deviances(stars, points, source, shares, rng)
     p_value = float(np.mean(theirs > ours) + 0.5 * np.mean(theirs == ours))
@@ -66,12 +81,14 @@ def check(problem: Problem, values: Values, draws: Posterior) -> Check:
     misfit = float(np.sqrt(2 * max(ours.mean() - np.quantile(theirs, 0.95), 0) / len(stars)))
 
     plane = [np.column_stack([x, np.zeros(len(x))])[:, :2] for x in (stars, points)]
-    bins = int(np.clip(1.2 * len(stars) ** 0.4, 8, 50))
+    bins = int(np.clip(1.2 * len(stars) ** 0.4, 8, 80))
     lo, hi = np.quantile(plane[0], [0.0005, 0.9995], axis=0)
     edges = [
         np.linspace(lo[0] - 0.01, hi[0] + 1e-6, bins + 1),
         np.linspace(lo[1] - 0.05, hi[1] + 0.05, bins + 1),
     ]
+    if (cells := cmd.catalog.cells) is not None and max(map(len, cells.edges)) <= MOST_EDGES:
+        edges = [cells.edges[axis] for axis in basis.argmax(axis=1)]
     seen, model = (np.histogramdd(x, edges)[0] for x in plane)
     replicate = points[: min(len(stars), SHOWN)].astype(np.float32)
     floored = np.maximum(model, 0.5) * len(stars) / len(points)
@@ -109,12 +126,39 @@ def _observed_blobs(
     """The blobs of the age bins that hold stars, the chance of selecting each, and n."""
     cmd, edges = problem.cmd, problem.likelihood.edges
     stars = draws.select(limit=200).masses()[0].mean(axis=0) * problem.likelihood.n
-    first, last = np.flatnonzero(stars > 1e-6 * stars.sum())[[0, -1]]
-    survey = replace(cmd.survey, coarseness=2.0)
-    blobs = cmd.population.at(values).partial_cmds(edges[first : last + 2], survey.cell_size, 0)
-    blobs = survey.observe(replace(blobs, bin=blobs.bin + first), values)
+    survey, parts = replace(cmd.survey, coarseness=2.0), []
+    for mh, share in _layers(problem, values, draws):
+        if len(wanted := np.flatnonzero((share > 1e-3) & (stars > 1e-6 * stars.sum()))):
+            population = cmd.population.at(replace(values, mh=mh))
+            blobs = population.partial_cmds(edges[wanted[0] : wanted[-1] + 2], survey.cell_size, 0)
+            bins = blobs.bin + wanted[0]
+            parts.append(replace(blobs, bin=bins, weight=blobs.weight * share[bins]))
+    blobs = reduce(add, parts)
+    if len(parts) > 1:
+        blobs = _fewer(blobs, stars / (problem.likelihood.n + 1e-300))
+    blobs = survey.observe(blobs, values)
     chance = survey.selected(blobs)
     return blobs, chance, np.bincount(blobs.bin, blobs.weight * chance, len(stars))
+
+
+def _layers(
+    problem: Problem, values: Values, draws: Posterior
+) -> list[tuple[float | None, np.ndarray]]:
+    """Each metallicity, and its share of each age bin."""
+    if (varying := problem.cmd.unknowns.chemistry) is None:
+        return [(values.mh, np.ones(len(problem.likelihood.n)))]
+    shares = varying.shares(values.relation, draws.edges)
+    if draws.mh is not None:
+        shares = chemistry.mixture(draws.select(limit=200), len(varying.layers))
+    return list(zip(varying.layers.tolist(), shares, strict=True))
+
+
+def _fewer(blobs: Blobs, masses: np.ndarray) -> Blobs:
+    """About `MOST_BLOBS` of them: the slight are kept by chance, and made heavier."""
+    stars = blobs.weight * masses[blobs.bin]
+    chance = np.minimum(MOST_BLOBS * stars / stars.sum(), 1)
+    kept = np.diff(np.floor(chance.cumsum()), prepend=0) > 0
+    return replace(blobs[kept], weight=blobs.weight[kept] / chance[kept])
 
 
 def _source_shares(problem: Problem, draws: Posterior, n: np.ndarray) -> np.ndarray:

@@ -61,6 +61,7 @@ class Problem:
         if self.moving and settings.time != self.settings.time:
             return pose(self.cmd, settings)  # the guesses depend on the ages
         prior = make_prior(settings, self.cmd.population.models.age_range_myr, self.oldest_visible)
+        prior = replace(prior, mh=self.prior.mh)
         edges, old = _edges(self.cmd, settings, prior.time), self.likelihood
         if edges[0] < old.edges[0] or edges[-1] > old.edges[-1]:
             likelihood = _likelihood(self.cmd, edges, None, ())
@@ -132,6 +133,7 @@ def _observed_cmd(source: Source, settings: Settings) -> CMD:
         unknowns.at().distance_modulus,
         remarks,
         catalog,
+        narrow=bool(model_error) and settings.error_floor == Settings.error_floor,
     )
     control, field = reading.read_control(catalog, settings), None
     if control is not None:
@@ -180,7 +182,7 @@ def pose(cmd: CMD, settings: Settings) -> Problem:
         span = _edges(cmd, settings, settings.time) if settings.time else moving.lattice.edges
         guesses = scan(moving, moving.bins(span))
     likely = _likely(cmd, guesses)
-    if moving and not settings.time:
+    if moving and (not settings.time or cmd.unknowns.chemistry):
         edges = moving.lattice.edges
         q, n, _ = LatticeEvaluator(moving, slice(0, len(edges) - 1)).at(likely)
         q = q.T
@@ -195,7 +197,9 @@ def pose(cmd: CMD, settings: Settings) -> Problem:
     extras = np.reshape([component.density for component in components], (-1, len(q)))
     counts = np.ones(len(q)) if cmd.rows.counts is None else cmd.rows.counts
     oldest = min(float(f"{ages.oldest_visible(q, n, extras, counts, edges):.3g}"), limits[1])
-    prior = make_prior(settings, limits, oldest)
+    prior, chemistry = make_prior(settings, limits, oldest), cmd.unknowns.chemistry
+    if chemistry and chemistry.kind == "bursts":
+        prior = replace(prior, mh=(chemistry.lo, chemistry.hi))
     fine = _edges(cmd, settings, prior.time)
     if moving and not np.isin(fine, moving.lattice.edges).all():
         moving = _moving_model(cmd, settings, prior.time)
@@ -245,6 +249,7 @@ def _likelihood(
     cmd: CMD, edges: np.ndarray, moving: MovingModel | None, guesses: Guesses
 ) -> Likelihood:
     rows, unknowns, likely, free = cmd.rows, cmd.unknowns, _likely(cmd, guesses), None
+    layers: dict[str, Any] = {}
     if 4 * len(rows.values) * (len(edges) - 1) > MAX_BYTES:
         raise InputError(
             f"q would hold {len(rows.values):,} x {len(edges) - 1} values, over the limit of "
@@ -255,8 +260,14 @@ def _likelihood(
         q, n = cmd.layer(edges, likely)
     else:
         evaluator = partial(LatticeEvaluator, moving, moving.bins(edges))
-        q, n, _ = evaluator().at(likely)
+        q, n, _ = (first := evaluator()).at(likely)
         q = q.T.copy()
+        if first.layered:
+            each_q, each_n, _ = first.each_layer(likely)
+            layers = {
+                "q_layers": each_q.reshape(-1, *q.T.shape),
+                "n_layers": each_n.reshape(-1, len(n)),
+            }
         if unknowns.names:
             lo, hi = unknowns.column("lo", -np.inf), unknowns.column("hi", np.inf)
             mean = unknowns.column("mean", 0)
@@ -270,4 +281,5 @@ def _likelihood(
         components=components,
         membership=rows.membership,
         free=free,
+        **layers,
     )

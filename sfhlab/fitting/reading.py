@@ -82,5 +82,6 @@ def _read(source: Any, columns: Columns, names: Callable[[str], str]) -> Catalog
         id_column=columns.id_column,
         position_columns=columns.position_columns or None,
         membership=columns.membership,
+        counts=columns.counts,
         resolve=names,
     )

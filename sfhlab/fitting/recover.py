@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sfhlab.fitting.births import Enrichment, age_sampler, with_chemistry
 from sfhlab.fitting.fit import fit
 from sfhlab.fitting.predictive import representative
 from sfhlab.fitting.prepare import Problem, pose
-from sfhlab.fitting.simulate import age_sampler, draw_catalog
-from sfhlab.model.ages import best_mixture
+from sfhlab.fitting.simulate import draw_catalog
+from sfhlab.likelihood import best_mixture
 from sfhlab.model.cmd import select_stars
 from sfhlab.model.remarks import Remarks
 from sfhlab.model.values import Values
+from sfhlab.photometry.catalog import Catalog, Cells
 from sfhlab.results.result import Result
 from sfhlab.sampler.run import choose_seed, sample
 from sfhlab.sampler.shapes import History
@@ -24,14 +26,21 @@ from sfhlab.support.errors import InputError
 
 @takes_settings(("prior", "sampler"))
 def inject_and_recover(
-    problem: Problem, history: History, *, stars: int | None = None, **changes: Any
+    problem: Problem,
+    history: History,
+    *,
+    stars: int | None = None,
+    metallicity: Enrichment | None = None,
+    mh_spread: float | None = None,
+    **changes: Any,
 ) -> Result:
     """Simulate `history` (as for `simulate`) as `problem` was observed, and fit it in the same way.
 
     The simulation has the problem's cuts, errors with their floor, completeness and number of
     stars. With a field, its share of field stars is mixed in. Free parameters and the models'
-    error are simulated at their best values, without stragglers, and fitted afresh. Keywords
-    change the prior or the sampler.
+    error are simulated at their best values, without stragglers, and fitted afresh. So is a rising
+    chemistry, unless `metallicity` and `mh_spread` are given. Other keywords change the prior or
+    the sampler.
     """
     if not isinstance(problem, Problem):
         raise InputError("Give inject_and_recover what sfhlab.prepare returns for your catalogue.")
@@ -41,12 +50,18 @@ def inject_and_recover(
     rng, total = np.random.default_rng([seed, 3]), stars or int(cmd.used.sum())
     values = _best_values(problem)
     field = _field_stars(problem, values, total, rng)
+    chemistry = cmd.unknowns.chemistry
+    if chemistry and values.relation and metallicity is None:
+        metallicity = values.relation.centre
+        mh_spread = values.relation.mh_spread if mh_spread is None else mh_spread
+    births = age_sampler(history, problem.prior.shape, cmd.population.models.age_range_myr)
     catalog = draw_catalog(
         cmd.population.at(values),
         cmd.survey,
-        age_sampler(history, problem.prior.shape, cmd.population.models.age_range_myr),
+        with_chemistry(births, chemistry, metallicity, mh_spread),
         seed,
         stars=total - len(field),
+        chemistry=chemistry,
     )
     law = cmd.survey.law
     catalog = replace(
@@ -59,6 +74,8 @@ def inject_and_recover(
         rows_read=total,
         name=f"simulated injection into {cmd.catalog.name}",
     )
+    if cmd.catalog.cells is not None:
+        catalog = _binned(catalog, cmd.catalog.cells)
     settings = problem.settings
     remarks = Remarks(checksums=dict(cmd.remarks.checksums))
     remarks.take("catalog", catalog)
@@ -73,6 +90,17 @@ def inject_and_recover(
         remarks,
     )
     return fit(pose(injected, settings))
+
+
+def _binned(catalog: Catalog, cells: Cells) -> Catalog:
+    cell = cells.locate(catalog.values)
+    info, cells = (
+        catalog.info[cell >= 0].reset_index(drop=True),
+        replace(cells, of_star=cell[cell >= 0]),
+    )
+    return replace(
+        catalog, values=cells.centres[cells.of_star], errors=None, info=info, cells=cells
+    )
 
 
 def _best_values(problem: Problem) -> Values:

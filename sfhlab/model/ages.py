@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sfhlab.likelihood import MAX_BINS
+from sfhlab.likelihood import MAX_BINS, best_mixture
 from sfhlab.support.errors import InputError
 
 NEEDED = 8.0  # the gain in log-likelihood at which the data demand more ages
@@ -26,25 +26,6 @@ def age_edges(
                 "Raise bin_myr or bin_growth, or narrow the time range."
             )
     return np.array(edges)
-
-
-def best_mixture(
-    q: np.ndarray, n: np.ndarray, extras: np.ndarray, counts: np.ndarray, steps: int = 150
-) -> tuple[float, np.ndarray]:
-    """The most that any history can make of the log-likelihood, by expectation-maximisation.
-
-    `extras` is (components, rows). Also returns each bin's, then each component's, share of
-    the stars.
-    """
-    visible = n > 1e-12 * n.max(initial=0)
-    sources = np.vstack([q.T * (visible / np.where(visible, n, 1))[:, None], extras])
-    sources = np.ascontiguousarray(np.where(sources > 1e-15, sources, 0), np.float32)
-    share = np.full(len(sources), 1 / len(sources), np.float32)
-    for _ in range(steps):
-        density = np.einsum("j,ji->i", share, sources) + np.float32(1e-12)
-        gain = np.einsum("ji,i->j", sources, (counts / counts.sum() / density).astype(np.float32))
-        share = np.maximum(share * gain, np.float32(1e-12))
-    return float(np.sum(counts * np.log(density, dtype=float))), share
 
 
 def shortfall(

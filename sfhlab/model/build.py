@@ -7,11 +7,13 @@ import numpy as np
 
 from sfhlab.model import laws
 from sfhlab.model.artificial import MISMATCH, Response
+from sfhlab.model.chemistry import Chemistry
 from sfhlab.model.imperfection import ModelError
 from sfhlab.model.population import Population
 from sfhlab.model.remarks import Remarks
 from sfhlab.model.selection import Selection, direction
 from sfhlab.model.survey import Survey
+from sfhlab.model.thinness import narrowed
 from sfhlab.model.values import Unknowns
 from sfhlab.parameters import Parameter
 from sfhlab.photometry.axes import Axis, cmd_basis, filters_of
@@ -31,6 +33,7 @@ LIMITS = {
     ),
     "av": ("A_V", 0, 30, "It is in mag."),
     "differential_av": ("The differential A_V", 0, 5, "It is in mag."),
+    "young_av": ("The young stars' further A_V", 0, 5, "It is in mag."),
     "depth_pc": ("The depth", 0, 1e6, "It is in pc."),
     "imf_tilt": ("The IMF's tilt", -3, 3, "It is added to the slopes of --imf."),
     "binary_fraction": ("The binary fraction", 0, 1, "It is a fraction, not a percentage."),
@@ -98,12 +101,25 @@ def make_unknowns(population: Population, physics: Physics, model_error: float) 
                 metallicity, lo=max(metallicity.lo, lo), hi=min(metallicity.hi, hi)
             )
         parameters["mh"] = metallicity
+    chemistry = _chemistry(physics.chemistry, metallicity)
+    if chemistry:
+        parameters["mh"] = Parameter.parse((chemistry.lo + chemistry.hi) / 2)
     if physics.completeness_limit is not None:
         parameters["completeness_limit"] = Parameter.parse(physics.completeness_limit)
         parameters["completeness_scale"] = _checked("completeness_scale", physics)
-    if not model_error:
-        return Unknowns(parameters)
-    return Unknowns(parameters, ModelError.of(model_error, population.axes, population.models))
+    error = ModelError.of(model_error, population.axes, population.models) if model_error else None
+    return Unknowns(parameters, error, chemistry=chemistry)
+
+
+def _chemistry(kind: str, metallicity: Parameter | None) -> Chemistry | None:
+    if kind == "single":
+        return None
+    if metallicity is None or np.isfinite(metallicity.sd) or metallicity.hi - metallicity.lo < 0.2:
+        raise InputError(
+            f"With {kind} chemistry, the metallicity is the range allowed, at least 0.2 dex wide. "
+            "Give it as --mh=LO:HI, such as --mh=-2.5:-0.5, or give --chemistry single."
+        )
+    return Chemistry(kind, metallicity.lo, metallicity.hi)
 
 
 def _checked(name: str, physics: Physics) -> Parameter:
@@ -118,8 +134,10 @@ def make_survey(
     distance_modulus: float,
     remarks: Remarks,
     catalog: Catalog | None = None,
+    narrow: bool = False,
 ) -> Survey:
-    """The selection, errors and completeness. A catalogue can lend its errors."""
+    """The selection, errors and completeness. A catalogue lends its errors, and may `narrow` the
+    floor."""
     names, basis = cmd_basis(axes)
     guide = Axis.parse(observing.completeness_filter or names[0], resolve)
     magnitude = direction(guide, axes)
@@ -132,6 +150,9 @@ def make_survey(
         scales=np.ones((1, len(axes))),
         cut_model=observing.cut_model,
     )
+    if narrow and catalog is not None:
+        floor = narrowed(survey.floor, catalog, survey.selection.contains(catalog.values))
+        survey = replace(survey, floor=floor)
     if observing.completeness_table:
         table = laws.curve(observing.completeness_table, "a completeness table", 1)
         survey = replace(survey, table=table)
@@ -143,6 +164,8 @@ def make_survey(
         remarks.notes.append(f"Errors follow the law {observing.error_law!r} in {guide.name}.")
     elif catalog is not None and catalog.errors is not None:
         survey = _with_catalogue_errors(survey, catalog, observing.likelihood)
+    elif catalog is not None and infers_laws(observing, catalog):
+        survey = replace(survey, law=np.zeros_like, inferring=True)
     elif catalog is not None and not observing.error_floor:
         raise InputError(
             f"{catalog.name} has no errors. Name their columns, or give --fakes, --error-law "
@@ -151,15 +174,24 @@ def make_survey(
     else:
         survey = replace(survey, law=np.zeros_like)
         remarks.warnings.append(
-            f"The stars have no errors, so each has just the {observing.error_floor:g} mag floor. "
-            "Name the error columns, or give --fakes or --error-law."
+            f"The stars have no errors, so each has just the {survey.floor:g} mag floor. "
+            "Name the error columns, or give --fakes, --error-law or --free-laws."
         )
-    remarks.notes.append(f"An error floor of {observing.error_floor:g} mag is added in quadrature.")
+    why = ", as the sequence is so thin" * (survey.floor < observing.error_floor)
+    remarks.notes.append(f"An error floor of {survey.floor:g} mag is added in quadrature{why}.")
+    if catalog is not None and catalog.cells is not None:
+        selection = survey.selection.along_edges(axes, catalog.cells.lo, catalog.cells.hi)
+        survey = replace(survey, selection=selection)
     if catalog is not None and not survey.selection.has_faint_limit:
         cut = _faint_cut(survey, catalog, guide.name, observing, remarks)
         selection = Selection.parse(axes, (*observing.cuts, cut), observing.exclude, resolve)
         survey = replace(survey, selection=selection)
     return survey
+
+
+def infers_laws(observing: Observing, catalog: Catalog) -> bool:
+    """Whether errors and completeness are to be inferred if nothing gives them."""
+    return catalog.cells is not None if observing.free_laws is None else observing.free_laws
 
 
 def _response(fakes: ArtificialStars, basis: np.ndarray, remarks: Remarks) -> Response:
@@ -197,7 +229,11 @@ def _faint_cut(
         remarks.notes.append(
             f"No faint cut was given: {name} is cut at {limit:g}, near 50% complete."
         )
-    elif observing.completeness_limit is not None or survey.table is not None:
+    elif (
+        observing.completeness_limit is not None
+        or survey.table is not None
+        or infers_laws(observing, catalog)
+    ):
         remarks.notes.append(
             f"No faint cut was given: {name} is cut at the faintest star, {limit:g}."
         )

@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 
 from sfhlab.model.density import Rows
+from sfhlab.model.inferred import Laws
 from sfhlab.model.survey import Survey
+from sfhlab.photometry.catalog import Cells
 
 WIDEST = 0.32  # mag
 LEVELS = 8
+SPAN, MOST_SPLITS = 2.0, 64  # a user's cell is cut into pieces that span this many standard errors
 FINENESS = (0.5, 0.7, 1.0, 1.4, 2.0)  # the most that a cell may span, in standard errors
 
 
@@ -32,6 +35,42 @@ def merge_into_cells(stars: Rows, survey: Survey, most: int) -> tuple[Rows, np.n
     values = np.where(whole, centres, mean(stars.values))
     chance = None if stars.membership is None else mean(stars.membership[:, None])[:, 0]
     return Rows(values, np.sqrt(mean(stars.scale**2)), blur, counts, chance), cell
+
+
+def own_cells(
+    cells: Cells, cell: np.ndarray, survey: Survey, laws: Laws
+) -> tuple[Rows, np.ndarray]:
+    """The rows of a binned CMD, given each selected star's `cell`; and each star's row.
+
+    Even cells that are narrow beside the errors are joined in fours, which loses next to nothing.
+    """
+
+    def error_at(position: np.ndarray) -> np.ndarray:
+        return np.hypot(survey.least_error(position), laws.sure_error(position)).clip(0.01)
+
+    lo, width, group = cells.lo, cells.hi - cells.lo, np.arange(len(cells.lo))
+    if np.allclose(width, width[0]):
+        block = np.rint((lo - lo.min(axis=0)) / width).astype(np.int64) // 2
+        corner, size = lo.min(axis=0) + 2 * width * block, 2 * width.max()
+        joined = (size <= SPAN * error_at(corner + width)) & ~survey.selection.straddles(
+            corner + width, size
+        )
+        lo, width = np.where(joined[:, None], [corner, 2 * width], [lo, width])
+        same, member = _groups(block)
+        group = np.where(joined, member[same], group)
+    used, row, counts = np.unique(group[cell], return_inverse=True, return_counts=True)
+    lo, width = lo[used], width[used]
+    error = error_at(lo + width / 2)
+    splits = np.ceil(width / (SPAN * error[:, None]) - 1e-6).clip(1, MOST_SPLITS).astype(int)
+    points = splits.prod(axis=1)
+    firsts, of = points.cumsum() - points, np.repeat(np.arange(len(used)), points)
+    steps = np.column_stack(np.divmod(np.arange(len(of)) - firsts[of], splits[of, 1]))
+    piece = (width / splits)[of]
+    values = lo[of] + (steps + 0.5) * piece
+    split = firsts if points.max() > 1 else None
+    return Rows(
+        values, np.ones(piece.shape), piece**2 / 12, counts.astype(float), firsts=split
+    ), row
 
 
 def _groups(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,11 +8,13 @@ import numpy as np
 from sfhlab.likelihood import Component
 from sfhlab.model import disc, laws
 from sfhlab.model.area import estimate_ratio
-from sfhlab.model.branch import BlueBranch
-from sfhlab.model.cells import merge_into_cells
+from sfhlab.model.build import infers_laws
+from sfhlab.model.bystanders import Bystanders, blue_branch, foreground
+from sfhlab.model.cells import merge_into_cells, own_cells
 from sfhlab.model.contaminants import Field, Outliers
 from sfhlab.model.density import Rows
 from sfhlab.model.disc import Disc
+from sfhlab.model.inferred import FreeLaws
 from sfhlab.model.population import Population
 from sfhlab.model.remarks import Remarks
 from sfhlab.model.survey import Survey
@@ -25,7 +27,7 @@ from sfhlab.support.errors import InputError
 # More stars than this are merged into cells. Each row costs more if anything is free.
 MOST_ROWS, MOST_MOVING_ROWS = 4000, 600
 LEAST_CONTROL = 10
-Contaminant = Field | Disc | BlueBranch | Outliers
+Contaminant = Field | Disc | Bystanders | Outliers
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +46,8 @@ class CMD:
 
     @property
     def moves(self) -> bool:
-        """Whether the model must be built on the lattice, which alone has stragglers."""
-        return bool(self.unknowns.names or self.unknowns.at().stragglers)
+        """Whether the model must be built on the lattice, which alone has stragglers and layers."""
+        return bool(self.unknowns.names or self.unknowns.at().stragglers or self.unknowns.chemistry)
 
     @property
     def control(self) -> Field | None:
@@ -58,7 +60,7 @@ class CMD:
         """The components' densities, (components, rows). Only a model field's vary."""
         central, given = self.unknowns.at(), self.unknowns.parameters
         densities = [component.density for component in self.components(central)]
-        fixed = np.reshape(densities, (len(densities), len(self.rows.values)))
+        fixed = np.reshape(densities, (len(densities), len(self.rows)))
         if not self.contaminants or not isinstance(field := self.contaminants[0], Disc):
             return lambda _: fixed
         av, extra, own = given["av"], given["differential_av"], self.unknowns.of_field["field_av"]
@@ -88,9 +90,15 @@ def select_stars(
     used = _selected(catalog, survey, remarks)
     rows, row = _rows(catalog, used, survey, observing), np.arange(used.sum())
     modelled = field is None and (contamination.model_field or rows.membership is not None)
-    unknowns = replace(unknowns, of_field=disc.PARAMETERS if modelled else {})
+    seen = catalog.values[used]
+    inferred = _free_laws(catalog, seen, survey, observing, remarks)
+    unknowns = replace(unknowns, of_field=disc.PARAMETERS if modelled else {}, laws=inferred)
     most = MOST_MOVING_ROWS if unknowns.names else MOST_ROWS
-    if observing.cells or (observing.cells is None and len(row) > most):
+    if catalog.cells is not None:
+        rows, row = own_cells(
+            catalog.cells, catalog.cells.of_star[used], survey, unknowns.at().laws
+        )
+    elif observing.cells or (observing.cells is None and len(row) > most):
         rows, row = merge_into_cells(rows, survey, most)
         remarks.notes.append(f"The {len(row):,} stars are merged into {len(rows.values):,} cells.")
     contaminants: list[Contaminant] = [] if field is None else [field]
@@ -99,13 +107,33 @@ def select_stars(
         remarks.notes.append(
             "Field stars are modelled: all ages, at about the same distance and A_V."
         )
-    if contamination.blue_branch and (branch := BlueBranch.of(population, survey, unknowns)):
+    if contamination.blue_branch and (branch := blue_branch(population, survey, unknowns)):
         contaminants.append(branch)
         remarks.notes.append("A blue horizontal branch is allowed for, apart from the history.")
+    if contamination.foreground and (stars := foreground(population, survey, unknowns.at(), seen)):
+        contaminants.append(stars)
+        remarks.notes.append("Foreground dwarfs of the Milky Way are allowed for.")
     if contamination.outliers:
         basis = cmd_basis(catalog.axes)[1]
-        contaminants.append(Outliers.around(catalog.values[used], basis, survey.selection))
+        contaminants.append(Outliers.around(seen, basis, survey.selection))
     return CMD(catalog, used, row, rows, population, survey, unknowns, tuple(contaminants), remarks)
+
+
+def _free_laws(
+    catalog: Catalog, seen: np.ndarray, survey: Survey, observing: Observing, remarks: Remarks
+) -> FreeLaws | None:
+    known = survey.response or survey.table or observing.completeness_limit is not None
+    wanted = {
+        "errors": survey.inferring,
+        "completeness": infers_laws(observing, catalog) and not known,
+    }
+    if not any(wanted.values()):
+        return None
+    remarks.warnings.append(
+        f"Nothing gives the {' or the '.join(name for name, free in wanted.items() if free)}, so "
+        "smooth laws were inferred with the history. Artificial stars (--fakes) are surer."
+    )
+    return FreeLaws.of(catalog.axes, seen, survey.magnitude, **wanted)
 
 
 def _selected(catalog: Catalog, survey: Survey, remarks: Remarks) -> np.ndarray:

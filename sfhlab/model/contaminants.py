@@ -37,7 +37,7 @@ class Outliers:
     def component(self, rows: Rows, _: Values) -> Component:
         selected = self.selection.contains(self.draw(100_000, np.random.default_rng(0))).mean()
         volume = np.prod(self.hi - self.lo) / abs(np.linalg.det(self.basis)) * max(selected, 1e-5)
-        return Component("outlier", np.full(len(rows.values), 1 / volume), OUTLIER_PRIOR)
+        return Component("outlier", np.full(len(rows), 1 / volume), OUTLIER_PRIOR)
 
 
 @dataclass(frozen=True, eq=False)

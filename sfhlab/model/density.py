@@ -18,7 +18,8 @@ REACH = 5.5  # standard deviations
 class Rows:
     """Where densities are wanted: single stars, or cells of stars. Arrays are (rows, axes).
 
-    A row sees a blob with the extra variance `blob.noise * scale ** 2 + blur`.
+    A row sees a blob with the extra variance `blob.noise * scale ** 2 + blur`. A user's
+    cell that is wide beside the errors is a run of points, which starts at its entry of `firsts`.
     """
 
     values: np.ndarray
@@ -26,6 +27,17 @@ class Rows:
     blur: np.ndarray
     counts: np.ndarray | None = None
     membership: np.ndarray | None = None  # (rows,)
+    firsts: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.values if self.firsts is None else self.firsts)
+
+    def pooled(self, at_points: np.ndarray) -> np.ndarray:
+        """From (..., points) to (..., rows): the mean over each row's points."""
+        if self.firsts is None:
+            return at_points
+        points = np.diff(self.firsts, append=len(self.values)).astype(at_points.dtype)
+        return np.add.reduceat(at_points, self.firsts, axis=-1) / points
 
     @cached_property
     def index(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -54,6 +66,11 @@ def _leaves(values: np.ndarray, index: np.ndarray, size: int) -> list[np.ndarray
 
 def densities(blobs: Blobs, rows: Rows, bins: int) -> np.ndarray:
     """The (rows, bins) float32 density of each bin's blobs at each row."""
+    return rows.pooled(at_points(blobs, rows, bins).T).T
+
+
+def at_points(blobs: Blobs, rows: Rows, bins: int) -> np.ndarray:
+    """The same, before the points of wide cells are pooled."""
     order, origin, data, bounds = rows.index
     size, q = len(origin), np.zeros((len(rows.values), bins), np.float32)
     if not len(blobs.weight):

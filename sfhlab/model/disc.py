@@ -13,7 +13,7 @@ from scipy.special import softmax
 
 from sfhlab.likelihood import Component
 from sfhlab.model.blobs import Blobs
-from sfhlab.model.density import Rows, densities
+from sfhlab.model.density import Rows, at_points
 from sfhlab.model.population import Population
 from sfhlab.model.survey import Survey
 from sfhlab.model.values import Values
@@ -107,7 +107,7 @@ class Disc:
                 totals[k] = np.log(tilted / len(sample))
                 if self.survey.own_errors:
                     blobs = replace(blobs, noise=np.ones(blobs.noise.shape))
-                table[k] = densities(blobs, rows, 1)[:, 0] / (blobs.weight @ chance)
+                table[k] = at_points(blobs, rows, 1)[:, 0] / (blobs.weight @ chance)
 
         def density(at: Values) -> np.ndarray:
             position = (at.mean_av + at.field_av - lo) / max(hi - lo, 1e-9)
@@ -116,7 +116,7 @@ class Disc:
                 np.exp(-np.interp(at.field_tilt, tilts, totals[int(k) + j])) for j in (0, 1)
             )
             plain = (1 - past) * near * table[int(k)] + past * far * table[int(k) + 1]
-            return plain * np.exp(at.field_tilt * (magnitudes - middle))
+            return rows.pooled(plain * np.exp(at.field_tilt * (magnitudes - middle)))
 
         return density
 

@@ -143,12 +143,28 @@ class Stars:
         """
         size, sheets = len(self.axes), self._sheets(strips, cell_size, rarest, traits)
         rows = _merged(deposit, (sheets, _slabs(self, strips, edges)), sheets)
+        dust = HEAD + size + size**2 + np.arange(size)  # then come those of a unit of young dust
+        if self.values.young_av:
+            rows = self._behind_young_dust(rows, dust, edges, sheets)
         if self.values.differential_av:
             rows = _merged(smear, (rows,), sheets)
-        mean, second, _, traits = np.split(rows[:, HEAD:], np.cumsum([size, size**2, size]), axis=1)
+        mean, second, _, traits = np.split(
+            rows[:, HEAD:], np.cumsum([size, size**2, 2 * size]), axis=1
+        )
         cov = second.reshape(-1, size, size) - mean[:, None] * mean[..., None]
         blobs = Blobs(rows[:, 0], rows[:, 1].astype(np.int64), mean, cov, np.zeros(mean.shape))
         return blobs, traits, rows[:, 2]
+
+    def _behind_young_dust(
+        self, rows: np.ndarray, dust: np.ndarray, edges: np.ndarray, sheets: Sheets
+    ) -> np.ndarray:
+        """`smear` spreads rows along their `dust` columns, so the young dust borrows those."""
+        most = self.values.young_dust((edges[1:] + edges[:-1]) / 2)[rows[:, 1].astype(int)]
+        young, other = rows[most > 0], dust + len(dust)
+        young[:, dust], young[:, other] = young[:, other] * most[most > 0, None], young[:, dust]
+        young = _merged(smear, (young,), sheets)
+        young[:, dust] = young[:, other]
+        return np.concatenate([young, rows[most == 0]])
 
     def _variants(self, strip: Strip) -> np.ndarray:
         """Magnitudes (2, points, variants, filters), alone and with each companion."""
@@ -172,11 +188,14 @@ class Stars:
         extinction = np.concatenate([strip.extinction.mean(axis=0) for strip in strips])
         least, most = dust_weights([self.values.av, self.values.av + self.values.differential_av])
         dust = self.to_axes(np.einsum("pfk,k->pf", extinction, most - least))
-        traits = np.column_stack([dust, traits])
+        unit = self.to_axes(
+            np.einsum("pfk,k->pf", extinction, dust_weights(self.values.av + 1) - least)
+        )
+        traits = np.column_stack([dust, unit, traits])
         helium = np.concatenate([strip.helium.mean(axis=0) for strip in strips])
         traits = np.column_stack([(traits + np.roll(traits, -1, axis=0)) / 2, helium > 0.5])
         corners = [position[:, v, end] for v in {0, position.shape[1] - 1} for end in (0, 1)]
-        corners += [corner + dust for corner in corners]
+        corners += [corner + dust + self.values.young_av * unit for corner in corners]
         lo, hi = np.minimum.reduce(corners), np.maximum.reduce(corners)
         cell = np.append(cell_size(np.minimum(lo[:-1], lo[1:]), np.maximum(hi[:-1], hi[1:])), 0)
         pairs = np.diff(RATIOS ** (self.mass_ratio_slope + 1)) * self.values.binary_fraction

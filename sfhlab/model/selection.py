@@ -56,6 +56,20 @@ class Selection:
             "-" not in n and hi < np.inf for n, hi in zip(self.names, self.boxes[0, 1], strict=True)
         )
 
+    def along_edges(self, axes: Sequence[Axis], lo: np.ndarray, hi: np.ndarray) -> "Selection":
+        """Within the box that holds some (cells, axes), with an axis's limits at their edges."""
+        own = [axis.name for axis in axes if axis.name not in self.names]
+        names = (*self.names, *own)
+        directions = np.array([direction(Axis.parse(name), axes) for name in names])
+        open_ends = np.broadcast_to([[-np.inf], [np.inf]], (len(self.boxes), 2, len(own)))
+        boxes = np.concatenate([self.boxes, open_ends], axis=2)
+        for k, weights in enumerate(directions):
+            if np.count_nonzero(weights) == 1:
+                edges = np.unique([lo @ weights, hi @ weights])
+                limits = boxes[..., k].clip(edges[0], edges[-1])
+                boxes[..., k] = edges[np.abs(limits[..., None] - edges).argmin(axis=-1)]
+        return Selection(names, directions, boxes)
+
     def project(self, points: np.ndarray) -> np.ndarray:
         return np.einsum("...a,ka->...k", points, self.directions)
 

@@ -8,6 +8,7 @@ from scipy.special import expit
 from sfhlab.model.artificial import MISMATCH, Response
 from sfhlab.model.blobs import Blobs
 from sfhlab.model.density import REACH, Rows, densities
+from sfhlab.model.inferred import GREATEST_ERROR, WIDER
 from sfhlab.model.laws import Law
 from sfhlab.model.population import Stars
 from sfhlab.model.selection import Selection
@@ -33,6 +34,7 @@ class Survey:
     table: tuple[np.ndarray, np.ndarray] | None = None
     own_errors: bool = False
     cut_model: bool = False
+    inferring: bool = False  # whether the errors are those of `Values.laws`
     coarseness: float = 1.0  # the greatest width of a model cell, in standard errors
 
     def completeness(self, position: np.ndarray, values: Values) -> np.ndarray:
@@ -40,6 +42,8 @@ class Survey:
         magnitude, fraction = np.einsum("na,a->n", position, self.magnitude), np.ones(len(position))
         if values.completeness_limit is not None:
             fraction = expit((values.completeness_limit - magnitude) / values.completeness_scale)
+        if len(values.laws.limit):
+            fraction = fraction * values.laws.completeness(position)
         return fraction if self.table is None else fraction * np.interp(magnitude, *self.table)
 
     def least_error(self, position: np.ndarray) -> np.ndarray:
@@ -55,6 +59,8 @@ class Survey:
         reach = np.full(lo.shape, REACH * self.floor + 0.2)
         if self.response is not None:
             reach += MISMATCH
+        elif self.inferring:
+            reach += 2 * GREATEST_ERROR
         elif self.law is not None and not self.cut_model:
             worst = np.quantile(self.scales, 0.9, axis=0)
             reach += REACH * np.maximum(self.law(lo), self.law(hi)) * worst
@@ -81,6 +87,10 @@ class Survey:
         blobs = replace(blobs, weight=weight, cov=cov)
         if self.response is not None:
             return self.response.observe(blobs, values.noisier)
+        if len((laws := values.laws).ln_error):
+            error = laws.covariance(blobs.mean)
+            core = replace(blobs, weight=(1 - laws.tail) * weight, cov=cov + error)
+            return core + replace(blobs, weight=laws.tail * weight, cov=cov + WIDER**2 * error)
         assert self.law is not None
         return replace(blobs, noise=values.noisier * self.law(blobs.mean) ** 2)
 
@@ -102,7 +112,7 @@ class Survey:
         self, population: Stars, rows: Rows, edges: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """q (rows, bins) and n (bins,), per solar mass formed, at one set of values."""
-        stars = len(rows.values) if rows.counts is None else rows.counts.sum()
+        stars = len(rows) if rows.counts is None else rows.counts.sum()
         stars *= (Survey.coarseness / self.coarseness) ** 2
         blobs = self.observe(
             population.partial_cmds(edges, self.cell_size, stars), population.values

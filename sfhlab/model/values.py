@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
 
+from sfhlab.model.chemistry import Chemistry, Relation
 from sfhlab.model.imperfection import ModelError
+from sfhlab.model.inferred import NO_LAWS, FreeLaws, Laws
 from sfhlab.parameters import Parameter
 
+DUSTY_MYR = (40.0, 100.0)  # stars have all of `young_av` up to the first, and none from the second
 NEAREST_MODULUS = 2.0  # below this, magnitudes are taken to be absolute and depth has no effect
 
 
@@ -31,11 +35,18 @@ class Values:
     scatter: float = 0.0
     cool_scatter: float = 0.0
     excess_error: float = 0.0
+    young_av: float = 0.0
     offsets: np.ndarray | None = None
+    relation: Relation | None = None
+    laws: Laws = NO_LAWS
 
     @property
     def mean_av(self) -> float:
         return self.av + self.differential_av / 2
+
+    def young_dust(self, ages_myr: np.ndarray) -> np.ndarray:
+        """The most extinction that stars of these ages can have beyond the others'."""
+        return np.interp(ages_myr, DUSTY_MYR, [self.young_av, 0])
 
     @property
     def noisier(self) -> float:
@@ -57,6 +68,8 @@ class Unknowns:
     parameters: dict[str, Parameter]
     model_error: ModelError | None = None
     of_field: dict[str, Parameter] = field(default_factory=dict)
+    chemistry: Chemistry | None = None  # with one, `mh` is the middle of its range
+    laws: FreeLaws | None = None
 
     @cached_property
     def physical(self) -> dict[str, Parameter]:
@@ -66,9 +79,18 @@ class Unknowns:
     @cached_property
     def free(self) -> dict[str, Parameter]:
         """All that is free but the offsets."""
-        return (
-            self.physical | self.of_field | (self.model_error.scatters if self.model_error else {})
-        )
+        scatters = self.model_error.scatters if self.model_error else {}
+        if self.laws and self.laws.errors:  # those take up any scatter
+            scatters = {}
+        return self.physical | self.of_field | self._relation | self._laws | scatters
+
+    @cached_property
+    def _relation(self) -> dict[str, Parameter]:
+        return self.chemistry.parameters if self.chemistry else {}
+
+    @cached_property
+    def _laws(self) -> dict[str, Parameter]:
+        return self.laws.parameters if self.laws else {}
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -89,12 +111,18 @@ class Unknowns:
 
     @cached_property
     def _central(self) -> dict[str, float]:
-        return {name: parameter.mean for name, parameter in self.parameters.items()}
+        priors = self.parameters | self._relation | self._laws
+        return {name: parameter.mean for name, parameter in priors.items()}
 
     def at(self, theta: np.ndarray | None = None) -> Values:
         """Every value, with the free ones at `theta` or else at the centres of their priors."""
-        if theta is None:
-            return Values(**self._central)  # type: ignore[arg-type]
-        offsets = self.model_error.offsets(theta[len(self.free) :]) if self.model_error else None
-        chosen = self._central | dict(zip(self.free, theta.tolist(), strict=False))
-        return Values(**chosen, offsets=offsets)
+        chosen: dict[str, Any] = dict(self._central)
+        if theta is not None:
+            chosen |= zip(self.free, theta.tolist(), strict=False)
+        if theta is not None and self.model_error:
+            chosen["offsets"] = self.model_error.offsets(theta[len(self.free) :])
+        if self._relation:
+            chosen["relation"] = Relation(**{name: chosen.pop(name) for name in self._relation})
+        if self.laws:
+            chosen["laws"] = self.laws.at({name: chosen.pop(name) for name in self._laws})
+        return Values(**chosen)

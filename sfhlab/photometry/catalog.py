@@ -12,6 +12,39 @@ from sfhlab.photometry.axes import Axis
 
 
 @dataclass(frozen=True, eq=False)
+class Cells:
+    """The cells of a binned CMD, empty ones too: their (cells, 2) corners, and each star's cell."""
+
+    lo: np.ndarray
+    hi: np.ndarray
+    of_star: np.ndarray
+
+    @property
+    def centres(self) -> np.ndarray:
+        return (self.lo + self.hi) / 2
+
+    @property
+    def edges(self) -> list[np.ndarray]:
+        """All the edges on each axis."""
+        return [
+            np.unique(np.round([lo, hi], 9)) for lo, hi in zip(self.lo.T, self.hi.T, strict=True)
+        ]
+
+    def locate(self, points: np.ndarray) -> np.ndarray:
+        """The cell that holds each point, or -1."""
+        from scipy.spatial import KDTree
+
+        size = np.median(self.hi - self.lo, axis=0)
+        even = np.allclose(self.hi - self.lo, size)  # if not, the nearest centre may be another's
+        tried = range(1, 2 if even else min(len(self.lo), 16) + 1)
+        near = KDTree(self.centres / size).query(points / size, tried)[1]
+        inside = ((points[:, None] >= self.lo[near]) & (points[:, None] <= self.hi[near])).all(
+            axis=2
+        )
+        return np.where(inside.any(axis=1), near[np.arange(len(near)), inside.argmax(axis=1)], -1)
+
+
+@dataclass(frozen=True, eq=False)
 class Catalog:
     """Usable stars: every value is finite.
 
@@ -32,6 +65,7 @@ class Catalog:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     simulated: bool = False
+    cells: Cells | None = None  # if it came binned; its stars are then at their cells' centres
 
     def __len__(self) -> int:
         return len(self.values)

@@ -1,18 +1,21 @@
 """The bursts: how many there are, and the time, width and mass of each."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sfhlab.plots.style import COLOURS, Sheet, figure_of, legend, panel
-from sfhlab.summaries.bursts import QUANTITIES
+from sfhlab.plots.style import COLOURS, Sheet, figure_of, label_ages, legend, panel
+from sfhlab.summaries.bursts import quantities
 from sfhlab.summaries.fitted import Fitted
 from sfhlab.support.errors import InputError
 
-LABELS = {"time_myr": "Time (Myr)", "width_myr": "Width (Myr)", "fraction": "Mass fraction"}
+LABELS = {
+    "time_myr": "Time",
+    "width_myr": "Width",
+    "fraction": "Mass fraction",
+    "mh": "[M/H] (dex)",
+}
 
 
 def p_bursts(result: Fitted, *, ax: Axes | None = None) -> Figure:
@@ -32,24 +35,23 @@ def p_bursts(result: Fitted, *, ax: Axes | None = None) -> Figure:
             ms=4,
             label="bursts with stars",
         )
-    legend(ax, loc="upper right")
+    legend(ax)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.set(xlabel="Number", ylabel="Posterior probability")
     highest = max(table[["probability", "visible"]].max(axis=None), events["probability"].max())
-    ax.set(xlim=(0.4, len(table) + 0.6), ylim=(0, 1.35 * highest))
-    ax.set_yticks([tick for tick in ax.get_yticks() if tick <= min(1, 1.35 * highest)])
+    ax.set(xlim=(0.4, len(table) + 0.6), ylim=(0, 1.05 * highest))
+    ax.set_xticks([1, *(tick for tick in ax.get_xticks() if 1.5 < tick <= len(table))])
     return figure_of(ax)
 
 
 def _density(values: np.ndarray, span: np.ndarray, log: bool) -> tuple[np.ndarray, np.ndarray]:
-    """A histogram with a peak of 1, in bins that resolve the peak however long the tails are."""
-    lo, hi = span[0] * (1 - 1e-9), span[1] + 1e-9
+    """A histogram with a peak of 1, per unit of the axis, in bins that resolve the peak."""
+    lo, hi = span[0] - 1e-9 * abs(span[0]), span[1] + 1e-9
     ordered, quarter = np.sort(values), max(len(values) // 4, 1)
     core = np.min(ordered[quarter:] - ordered[:-quarter], initial=hi - lo) + 1e-9
     bins = 30 if log else int(np.clip(3 * (hi - lo) / core, 30, 150))
     counts, edges = np.histogram(values, (np.geomspace if log else np.linspace)(lo, hi, bins + 1))
-    density = counts / np.diff(edges)
-    return density / density.max(), edges
+    return counts / counts.max(), edges
 
 
 def marginals(
@@ -60,33 +62,43 @@ def marginals(
     relabel: str = "stephens",
     ax: Axes | None = None,
 ) -> Figure:
-    """Each burst's posterior of "time_myr", "width_myr" or "fraction"."""
-    if quantity not in LABELS:
-        raise InputError(f"There is no quantity {quantity!r}. Use {', '.join(LABELS)}.")
-    ax = panel(ax, result.label)
-    draws = getattr(result.labelled(m, relabel=relabel), QUANTITIES[quantity])[0]
-    limits = np.quantile(draws, [0.005, 0.99], axis=0)
-    middles = np.median(draws, axis=0)
-    log = quantity != "fraction" and limits.max() > 30 * middles.min()
-    if log and quantity == "time_myr":  # times reach zero, and a log axis cannot
+    """Each burst's posterior of "time_myr", "width_myr", "fraction" or "mh", a row each."""
+    labelled = result.labelled(m, relabel=relabel)
+    if quantity not in (known := [name for name in quantities(labelled) if name in LABELS]):
+        raise InputError(f"There is no quantity {quantity!r}. Use {', '.join(known)}.")
+    draws = getattr(labelled, quantities(labelled)[quantity])[0]
+    ax, count = panel(ax, result.label, (4.6, _height(draws.shape[1]))), draws.shape[1]
+    limits, middles = np.quantile(draws, [0.005, 0.99], axis=0), np.median(draws, axis=0)
+    log = quantity == "width_myr" or (quantity != "mh" and limits.max() > 30 * middles.min())
+    if log:  # times and fractions reach zero, and a log axis cannot
         limits = limits.clip(middles.min() / 5)
     for k, values in enumerate(draws.T):
-        style: dict[str, Any] = {"color": COLOURS[k % len(COLOURS)], "ls": ("-", "--", "-.")[k % 3]}
-        ax.stairs(*_density(values, limits[:, k], log), lw=1.3, label=f"burst {k + 1}", **style)
-    if quantity == "fraction":
-        ax.set_xlim(-0.03, 1.03)
-    elif log:
-        ax.set(xscale="log", xlim=(limits.min(), 1.1 * limits.max()))
-    columns = min(draws.shape[1], 3)
-    ax.set(xlabel=LABELS[quantity], ylabel="Posterior density (peak = 1)")
-    ax.set(ylim=(0, 1.08 + 0.11 * np.ceil(draws.shape[1] / columns)), yticks=(0, 0.5, 1))
-    legend(ax, ncols=columns, loc="upper center", columnspacing=1, handlelength=1.6)
+        density, edges = _density(values, limits[:, k], log)
+        colour = COLOURS[k % len(COLOURS)]
+        ax.stairs(
+            k + 1 + 0.85 * density, edges, baseline=k + 1, fill=True, color=colour, alpha=0.75
+        )
+        ax.axhline(k + 1, color="0.85", lw=0.5, zorder=0)
+    if log:
+        ax.set(xscale="log", xlim=(limits.min() / 1.2, 1.2 * limits.max()))
+    elif quantity == "fraction":
+        ax.set_xlim(-0.03, min(1.03, 1.2 * limits.max()))
+    ax.set(
+        xlabel=LABELS[quantity], ylabel="Burst", ylim=(0.9, count + 1), yticks=range(1, count + 1)
+    )
+    if quantity.endswith("_myr"):
+        label_ages(ax, LABELS[quantity])
     return figure_of(ax)
 
 
+def _height(count: int) -> float:
+    return max(3.2, 1 + 0.24 * count)
+
+
 def bursts(result: Fitted, m: int | None = None, *, relabel: str = "stephens") -> Figure:
-    """The marginals of time, width and mass fraction, side by side."""
-    figure = Sheet((10, 3.2), layout="constrained")
-    for quantity, ax in zip(LABELS, figure.subplots(1, 3), strict=True):
+    """The marginals of time, width, mass fraction and any metallicity, side by side."""
+    shown = [name for name in quantities(result.posterior) if name in LABELS]
+    figure = Sheet((10, _height(m or result.n_bursts)), layout="constrained")
+    for quantity, ax in zip(shown, figure.subplots(1, len(shown)), strict=True):
         marginals(result, quantity, m, relabel=relabel, ax=ax)
     return figure

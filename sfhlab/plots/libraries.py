@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from sfhlab.plots.rates import cumulative
+from sfhlab.plots.histories import cumulative
 from sfhlab.plots.style import COLOURS, Sheet, panel
 from sfhlab.summaries.fitted import Fitted
 from sfhlab.support.errors import InputError

@@ -1,34 +1,60 @@
 """Where the model and the stars differ."""
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from sfhlab.plots.stars import axis_label, cmd_plane, frame_cmd
-from sfhlab.plots.style import COLOURS, MOST_POINTS, Sheet, legend, panel
+from sfhlab.plots.style import COLOURS, MOST_POINTS, Sheet, figure_of, legend, panel
 from sfhlab.summaries.fitted import Fitted
 from sfhlab.support.errors import InputError
 
 
+def _residuals(ax: Axes, arrays: dict[str, np.ndarray]) -> None:
+    residual = np.ma.masked_where(arrays["observed"] + arrays["expected"] < 0.2, arrays["residual"])
+    edges = arrays["colour_edges"], arrays["magnitude_edges"]
+    mesh = ax.pcolormesh(*edges, residual, cmap="RdBu_r", vmin=-5, vmax=5, rasterized=True)
+    figure_of(ax).colorbar(mesh, ax=ax, label=r"Observed $-$ predicted ($\sigma$)", extend="both")
+
+
+def hess(result: Fitted) -> Figure:
+    """The observed and the model Hess diagram, and their difference."""
+    figure, arrays = Sheet((11, 4.4), layout="constrained"), result._arrays
+    axes = [panel(ax, result.label) for ax in figure.subplots(1, 3, sharey=True)]
+    edges, norm = (
+        (arrays["colour_edges"], arrays["magnitude_edges"]),
+        LogNorm(0.3, max(arrays["observed"].max(), 3)),
+    )
+    for ax, name in zip(axes, ("observed", "expected"), strict=False):
+        counts = np.ma.masked_less(arrays[name], 0.1)
+        mesh = ax.pcolormesh(*edges, counts, cmap="magma_r", norm=norm, rasterized=True)
+    figure.colorbar(mesh, ax=axes[1], label="Stars in a cell")
+    _residuals(axes[2], arrays)
+    for ax, title in zip(axes, ("Observed", "Model", "Residual"), strict=True):
+        frame_cmd(ax, result)
+        ax.set_title(title, loc="left", size=10, y=1)
+        ax.label_outer()
+    return figure
+
+
 def check(result: Fitted) -> Figure:
-    """A predicted CMD over the real one, the residuals, and the luminosity function."""
+    """A predicted CMD under the real one, the residuals, and the luminosity function."""
     figure, arrays = Sheet((11, 4), layout="constrained"), result._arrays
     left, middle, right = (panel(ax, result.label) for ax in figure.subplots(1, 3))
     stars = arrays["cmd"][:: len(arrays["cmd"]) // MOST_POINTS + 1]
     style = {"s": float(np.clip(200 / np.sqrt(len(stars)), 1, 12)), "lw": 0, "rasterized": True}
     left.scatter(*cmd_plane(stars), color="k", label="observed", **style)
     replicate = cmd_plane(arrays["replicate"])
-    left.scatter(*replicate, color=COLOURS[4], marker="s", alpha=0.6, label="predicted", **style)
+    under = style | {"s": 2.2 * style["s"], "zorder": 0}
+    left.scatter(*replicate, color=COLOURS[4], marker="s", alpha=0.5, label="predicted", **under)
     legend(left, markerscale=np.sqrt(18 / style["s"]))
     magnitudes, observed, expected = (
         arrays["magnitude_edges"],
         arrays["observed"],
         arrays["expected"],
     )
-    residual = np.ma.masked_where(observed + expected < 0.2, arrays["residual"])
-    mesh = middle.pcolormesh(
-        arrays["colour_edges"], magnitudes, residual, cmap="RdBu_r", vmin=-5, vmax=5
-    )
-    figure.colorbar(mesh, ax=middle, label=r"Observed $-$ predicted ($\sigma$)", extend="both")
+    _residuals(middle, arrays)
     for ax in (left, middle):
         frame_cmd(ax, result)
     counts, centres = observed.sum(axis=1), (magnitudes[1:] + magnitudes[:-1]) / 2

@@ -12,8 +12,11 @@ OTHERS = {
     "unclear": ("0.62", "."),
     "field": ("0.35", "+"),
     "blue branch": (COLOURS[5], "+"),
+    "foreground": ("0.35", "+"),
     "outlier": ("k", "x"),
 }
+
+MOST_NAMED = 6  # bursts; past this, stars are coloured by age
 
 
 def axis_label(name: str) -> str:
@@ -21,10 +24,20 @@ def axis_label(name: str) -> str:
     return " \u2212 ".join(part.split("_")[-1] for part in name.split("-")) + " (mag)"
 
 
-def _by_origin(ax: Axes, origin: np.ndarray, x: np.ndarray, y: np.ndarray) -> None:
+def _by_origin(ax: Axes, result: Fitted, m: int | None, x: np.ndarray, y: np.ndarray) -> None:
     every, size = len(x) // MOST_POINTS + 1, float(np.clip(250 / np.sqrt(len(x)), 2, 18))
-    origin, x, y = origin[::every], x[::every], y[::every]
+    stars, x, y = result.classify(m)[::every], x[::every], y[::every]
+    origin, ages = stars["origin"].to_numpy(), result.bursts(m)["time_myr"].to_numpy()
     styles = {f"burst {k + 1}": (COLOURS[k % len(COLOURS)], MARKERS[k % 10]) for k in range(50)}
+    if len(ages) > MOST_NAMED:
+        chances, styles = stars.filter(like="p_burst_").to_numpy(), {}
+        own = chances.sum(axis=1) > 0.25
+        mean = np.exp(chances[own] @ np.log(ages + 1) / chances[own].sum(axis=1)) / 1000
+        dots = ax.scatter(
+            x[own], y[own], size / 2, mean, cmap="viridis_r", norm="log", lw=0, rasterized=True
+        )
+        figure_of(ax).colorbar(dots, ax=ax, label="Likely age (Gyr)")
+        origin = np.where(own, "", origin)
     for name, (colour, marker) in (styles | OTHERS).items():
         if (chosen := origin == name).any():
             ax.scatter(
@@ -32,7 +45,8 @@ def _by_origin(ax: Axes, origin: np.ndarray, x: np.ndarray, y: np.ndarray) -> No
                 lw=0.8 * (marker in "+x"), label=name, rasterized=len(x) > 3000,
                 zorder=2 if name in ("unclear", "field") else 3,
             )  # fmt: skip
-    legend(ax, markerscale=np.sqrt(18 / size), handletextpad=0.2)
+    if ax.get_legend_handles_labels()[1]:
+        legend(ax, markerscale=np.sqrt(18 / size))
 
 
 def cmd_plane(points: np.ndarray, colour: int = 1) -> tuple[np.ndarray, ...]:
@@ -51,18 +65,17 @@ def cmd(result: Fitted, m: int | None = None, *, colour: int = 1, ax: Axes | Non
     if not 1 <= colour < max(len(result._arrays["cmd_names"]), 2):
         raise InputError(f"This result has no colour number {colour}; they count from 1.")
     ax, tracks = panel(ax, result.label, (4.2, 4.6)), result._arrays["isochrones"]
-    if m in (None, result.n_bursts):
+    if m in (None, result.n_bursts) and result.n_bursts <= MOST_NAMED:
         shown = result.bursts().query("stars >= 1")
         for k, age in zip(shown["burst"] - 1, shown["time_myr"], strict=True):
             nearest = tracks[np.abs(tracks[:, 0] - age).argmin(), 0]
             track = cmd_plane(tracks[tracks[:, 0] == nearest, 1:], colour)
-            label = f"{float(f'{age:.3g}'):,g} Myr"
+            label = f"{age / 1000:.3g} Gyr" if age >= 1000 else f"{age:.3g} Myr"
             ax.plot(
                 *track, color=COLOURS[k % len(COLOURS)], lw=0.6, alpha=0.6, zorder=2.5, label=label
             )
     frame_cmd(ax, result, colour)
-    origin = result.classify(m)["origin"].to_numpy()
-    _by_origin(ax, origin, *cmd_plane(result._arrays["cmd"], colour))
+    _by_origin(ax, result, m, *cmd_plane(result._arrays["cmd"], colour))
     return figure_of(ax)
 
 
@@ -76,7 +89,7 @@ def positions(result: Fitted, m: int | None = None, *, ax: Axes | None = None) -
     """The stars by origin, on the sky or the detector."""
     if not (columns := position_columns(result)):
         raise InputError("These stars have no positions. Name them with position_columns.")
-    ax, stars = panel(ax, result.label, (4.6, 4.3)), result.classify(m)
+    ax, stars = panel(ax, result.label, (4.6, 4.3)), result.stars
     x, y = (stars[name].to_numpy(float) for name in columns)
     ax.set(xlabel="x", ylabel="y")
     if columns[0] == "ra":
@@ -88,5 +101,5 @@ def positions(result: Fitted, m: int | None = None, *, ax: Axes | None = None) -
         ax.invert_xaxis()
     ax.set_aspect("equal", "datalim")
     ax.margins(0.12)
-    _by_origin(ax, stars["origin"].to_numpy(), x, y)
+    _by_origin(ax, result, m, x, y)
     return figure_of(ax)

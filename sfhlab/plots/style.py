@@ -4,9 +4,11 @@ import io
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from sfhlab.support.files import atomic
 
@@ -51,4 +53,24 @@ def figure_of(ax: Axes) -> Figure:
 
 
 def legend(ax: Axes, **options: Any) -> None:
-    ax.legend(fontsize=8, frameon=False, **options)
+    """Above the axes and their label, where it covers nothing."""
+    inches = ax.get_position().width * figure_of(ax).get_figwidth()
+    labels = ax.get_legend_handles_labels()[1]
+    columns = max(int(inches / (0.45 + 0.055 * max(map(len, labels), default=1))), 1)
+    ax.legend(
+        loc="lower left", bbox_to_anchor=(0, 1),
+        borderaxespad=1.4 if ax.get_title("right") else 0.3,
+        borderpad=0, ncols=columns, fontsize=8, frameon=False, columnspacing=0.9, handlelength=1.4,
+        handletextpad=0.4, labelspacing=0.2, alignment="left", **options,
+    )  # fmt: skip
+
+
+def label_ages(ax: Axes, name: str = "Age") -> None:
+    """Label the x axis, whose values stay in Myr, in Gyr if it reaches far."""
+    large = max(ax.get_xlim()) > 2500
+    ax.xaxis.set_major_formatter(lambda age, _: f"{age / (1000 if large else 1):g}")
+    if ax.get_xscale() == "log":
+        narrow = np.ptp(np.log10(ax.get_xlim())) < 1.6
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.set_xlabel(f"{name} ({'Gyr' if large else 'Myr'})")

@@ -5,10 +5,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sfhlab.photometry.axes import Axis, combination
 from sfhlab.photometry.catalog import Catalog
-from sfhlab.readers import names
+from sfhlab.readers import binned, names
 from sfhlab.readers.cells import texts
 from sfhlab.readers.identity import star_info
 from sfhlab.readers.photometry import Measured, Photometry, Request
@@ -27,6 +28,7 @@ def read_catalog(
     id_column: str | None = None,
     position_columns: Sequence[str] | None = None,
     membership: str | None = None,
+    counts: str | None = None,
     resolve: Callable[[str], str] = str,
 ) -> Catalog:
     """Read stars from a file, a DataFrame, an astropy Table or a `Catalog`.
@@ -34,13 +36,16 @@ def read_catalog(
     Each of `axes` is "NAME[=COLUMN[,ERROR]]"; columns that are left out are found from the header.
     ERROR may also be a constant such as 0.02, or "none". Rows must meet every condition in `where`,
     and have errors of at most `max_error` mag. `resolve` gives each filter its standard name.
-    `membership` is a column of probabilities of belonging, as fractions or in per cent.
+    `membership` is a column of probabilities of belonging, as fractions or in per cent. A binned
+    CMD gives stars at its cells' centres; `counts` names its column if that is not found.
     """
     with naming(source):
         requests = [Request.parse(text, resolve) for text in as_list(axes)]
         chosen = tuple(request.axis for request in requests)
         _check_options(chosen, max_error)
         conditions = [Condition.parse(text) for text in as_list(where)]
+        if isinstance(source, Catalog) and source.cells is not None and source.axes == chosen:
+            return source
         table, checksum = load(source, [str(id_column)] if id_column else [])
         keep = np.ones(len(table.frame), bool)
         dropped: dict[str, int] = {}
@@ -58,6 +63,14 @@ def read_catalog(
             drop(failing, f"fails {condition.text}", _examples(table, condition))
             if not failing.any():
                 table.notes.append(f"Every row meets {condition.text}.")
+        if column := binned.find_counts(table, requests, counts):
+            cells = binned.read_cells(table, requests, column, keep)
+            info = pd.DataFrame({"row": np.flatnonzero(keep)[cells.of_star] + 1})
+            return Catalog(
+                chosen, cells.centres[cells.of_star], None, info, len(info),
+                name_of(source), checksum, {}, tuple(table.notes), tuple(table.warnings),
+                _is_simulated(table, keep), cells,
+            )  # fmt: skip
         measured = Photometry(table, requests, keep.copy()).measure()
         errors = _errors(requests, measured)
         for axis, item in zip(chosen, measured, strict=True):

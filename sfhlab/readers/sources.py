@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from sfhlab.photometry.catalog import Catalog
-from sfhlab.readers import dolphot, formats
+from sfhlab.readers import binned, dolphot, formats
 from sfhlab.readers.cells import texts
 from sfhlab.readers.table import RawTable, unique_names
 from sfhlab.readers.text import read_text, to_utf8
@@ -153,6 +153,8 @@ def _from_text(data: bytes, path: Path, keep: Collection[str]) -> RawTable:
         return formats.read_ascii(data.decode().splitlines(), "daophot")
     if re.match(r"# +1 [A-Z_]+ .*\n# +\d+ [A-Z_]+", head):
         return formats.read_ascii(data.decode().splitlines(), "sextractor")
+    if cells := binned.read_layout(data):
+        return cells
     if len(re.findall(rb"\n#Table\t", data)) > 1:
         raise InputError("it holds several VizieR tables. Download the one that you need alone.")
     table = formats.read_with_readme(data, path) or read_text(data, keep)

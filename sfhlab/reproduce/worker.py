@@ -53,7 +53,7 @@ def execute(notebook: str, target: str, parameters: dict[str, Any]) -> None:
                 on_cell_executed=lambda cell_index, **_: _say(done=(cell_index + 1) / cells),
             )
         except papermill.PapermillExecutionError as error:  # the notebook is kept, to show it
-            refused = error.ename == "InputError"
+            refused = error.ename in ("InputError", "MissingData")
             _say(
                 error=error.evalue if refused else f"{error.ename}: {error.evalue}", refused=refused
             )

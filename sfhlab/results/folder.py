@@ -13,9 +13,9 @@ from sfhlab.support.errors import InputError
 
 TABLES = (
     *("p_bursts", "history", "cumulative", "bursts", "parameters", "diagnostics"),
-    *("p_episodes", "episodes", "offsets", "by_library"),
+    *("p_episodes", "episodes", "offsets", "by_library", "metallicity", "formation_times"),
 )
-OPTIONAL = ("offsets", "by_library")
+OPTIONAL = ("offsets", "by_library", "metallicity")
 FIGURES = (
     "overview",
     "history",
@@ -27,9 +27,13 @@ FIGURES = (
     "check",
     "offsets",
     "libraries",
+    "metallicity",
+    "rates",
+    "hess",
 )
+HESS_STARS = 2000  # from here on, points hide one another
 FILES = (
-    *(f"{name}.csv" for name in (*TABLES, "rate", "stars")),
+    *(f"{name}.csv" for name in (*TABLES, "rate", "binned_rate", "stars")),
     *(f"figures/{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")),
     "result.npz",
     "summary.json",  # last, so that a folder which has it is whole
@@ -61,15 +65,20 @@ def write(found: Fitted, folder: Path, overwrite: bool, figures: bool) -> None:
             if len(rows := getattr(found, table)()) or table not in OPTIONAL:
                 write_csv(rows, draft / f"{table}.csv")
         write_csv(found.history(absolute=True), draft / "rate.csv")
+        write_csv(found.rates(), draft / "binned_rate.csv")
         write_csv(found.classify(), draft / "stars.csv")
-        possible = {
+        possible: dict[str, object] = {
             "positions": plots.position_columns(found),
             "offsets": len(found.offsets()),
             "libraries": found.libraries,
         }
+        galaxy = found.settings.chemistry != "single"
+        possible |= {"metallicity": galaxy, "rates": galaxy or found.settings.age_bins}
+        possible["hess"] = galaxy or len(found.stars) >= HESS_STARS
         for figure in FIGURES if figures else ():
             if possible.get(figure, True):
-                plots.save(getattr(plots, figure)(found), draft / "figures" / figure)
+                options = {"absolute": True} if figure == "history" else {}
+                plots.save(getattr(plots, figure)(found, **options), draft / "figures" / figure)
         (folder / "summary.json").unlink(missing_ok=True)
         for file in FILES:
             if (draft / file).exists():

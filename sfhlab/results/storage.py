@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sfhlab.likelihood import Component, Likelihood
-from sfhlab.sampler.posterior import ARRAYS, Posterior
+from sfhlab.sampler.posterior import Posterior
 from sfhlab.sampler.prior import Prior
 from sfhlab.settings import Settings
 from sfhlab.summaries.fitted import FORMAT, Fitted
@@ -51,11 +51,11 @@ def _flattened(found: Fitted) -> tuple[dict[str, Any], dict[str, Any]]:
         ],
     }
     groups: dict[str, dict[str, Any]] = {
-        "posterior": {name: getattr(posterior, name) for name in ARRAYS},
+        "posterior": posterior.arrays,
         "parameters": posterior.parameters,
         "likelihood": {
             name: array
-            for name in ("q", "n", "edges", "counts", "membership")
+            for name in ("q", "n", "edges", "counts", "membership", "q_layers", "n_layers")
             if (array := getattr(likelihood, name)) is not None
         },
         "components": {c.name: c.density for c in likelihood.components},

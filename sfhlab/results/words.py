@@ -9,8 +9,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from sfhlab import plots
-from sfhlab.summaries import episodes
-from sfhlab.summaries.bursts import QUANTITIES
+from sfhlab.summaries.bursts import quantities
 from sfhlab.summaries.fitted import HEADLINES, Fitted
 
 HEADINGS = {
@@ -22,6 +21,10 @@ HEADINGS = {
     "mass_formed_msun": "mass formed (Msun)",
     "av": "A_V (mag)",
     "mh": "[M/H]",
+    "mh_now": "[M/H] of the youngest stars",
+    "mh_steady_rise": "its steady rise over 14 Gyr (dex)",
+    "mh_early_rise": "its further rise in the first few Gyr (dex)",
+    "mh_spread": "spread of [M/H] at one age (dex)",
     "z": "Z",
     "age_myr": "age (Myr)",
     "differential_av": "differential A_V (mag)",
@@ -62,11 +65,11 @@ def _readable(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
 
 
 def readable_bursts(found: Fitted, m: int | None = None) -> pd.DataFrame:
-    return _readable(found.bursts(m), QUANTITIES)
+    return _readable(found.bursts(m), quantities(found.posterior))
 
 
 def readable_episodes(found: Fitted) -> pd.DataFrame:
-    return _readable(found.episodes(), episodes.QUANTITIES)
+    return _readable(found.episodes(), found._episodes.quantities)
 
 
 def readable_libraries(found: Fitted) -> pd.DataFrame:
@@ -105,6 +108,16 @@ def _title(found: Fitted) -> str:
     )
 
 
+def _formation(found: Fitted) -> list[str]:
+    times = found.formation_times()[["mode", "lo", "hi"]].to_numpy()
+    if found.settings.chemistry == "single":
+        return []
+    return [
+        f"{share}% had formed by (Myr ago): {with_interval(*row)}"
+        for share, row in zip((50, 90), times, strict=True)
+    ]
+
+
 def _answer(found: Fitted) -> list[str]:
     return [
         f"main age (Myr): {with_interval(**found.main_age_myr())}",
@@ -114,6 +127,7 @@ def _answer(found: Fitted) -> list[str]:
             f"{heading(row['parameter'])}: " + with_interval(row["mode"], row["lo"], row["hi"])
             for row in found.parameters().to_dict("records")
         ),
+        *_formation(found),
         *_fixed(found),
     ]
 

@@ -23,6 +23,9 @@ class Work(NamedTuple):
     coefficient: np.ndarray
     factor: np.ndarray  # float32
     busy: np.ndarray  # (slots,)
+    overlap: np.ndarray  # (slots, slots): products of the vectors, or -1 until they are needed
+    solver: np.ndarray  # (bursts + 3, bursts), for `balance`
+    unmoved: np.ndarray  # (bursts,), likewise
 
 
 @inline
@@ -117,6 +120,22 @@ def _rectangle(tables: Tables, work: Work, size: int, time: float, width: float)
 
 
 @inline
+def _across_layers(
+    tables: Tables, layers: int, work: Work, start: int, size: int, metal: float
+) -> int:
+    """Repeat the rows from `start` on in the three nearest layers, as `layer_shares` does."""
+    nearest, count = int(metal * (layers - 1) + 0.5), size - start
+    offset, stride = metal * (layers - 1) - nearest, len(tables.rows) // layers
+    for copy in range(2, -1, -1):
+        step = copy - 1
+        share = 0.5 * (0.5 + step * offset) ** 2 if step else 0.75 - offset**2
+        first = stride * min(max(nearest + step, 0), layers - 1)
+        for r in range(start, size):
+            _append(work, r + copy * count, first + work.row[r], share * work.coefficient[r])
+    return start + 3 * count
+
+
+@inline
 def compute_burst(tables: Tables, setup: Record, work: Work, history: Record, k: int) -> None:
     """Fill burst k's slot with the density of its stars, and set its stars per unit mass."""
     blend = history.rung / max(setup.rungs, 1)
@@ -132,6 +151,8 @@ def compute_burst(tables: Tables, setup: Record, work: Work, history: Record, k:
             size = _exponential(tables, work, size, time, width)
         else:
             size = _rectangle(tables, work, size, time, width)
+        if setup.layers > 1:
+            size = _across_layers(tables, setup.layers, work, start, size, history.metal[k])
         mass = 1e-300
         for r in range(start, size):
             mass += work.coefficient[r] * tables.row_mass[work.row[r]]
@@ -142,4 +163,6 @@ def compute_burst(tables: Tables, setup: Record, work: Work, history: Record, k:
         share = work.coefficient[r] / max(count, 1e-300)
         work.factor[r] = share if share > 1e-12 else 0.0
     history.count[k] = count
+    for other in range(len(work.overlap) if setup.leg else 0):
+        work.overlap[history.slot[k], other] = work.overlap[other, history.slot[k]] = -1.0
     combine(tables.rows, work.row, work.factor, size, work.vectors[history.slot[k]])

@@ -10,7 +10,7 @@ from sfhlab.sampler.chains import Chains
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import atomic
 
-FORMAT = 2
+FORMAT = 3
 
 
 def _read(path: str | Path) -> dict[str, np.ndarray]:
@@ -33,7 +33,7 @@ class Checkpoint:
     def __init__(self, path: str | Path, chains: Chains, plan: object) -> None:
         self.path, self.chains = Path(path), chains
         digest = hashlib.sha256(repr((plan, chains.thin, chains.draws.shape)).encode())
-        arrays = [*chains.tables[0], chains.work[0].vectors, chains.setup, *chains.states]
+        arrays = [*chains.tables[0][1], chains.work[0][1].vectors, chains.setup, *chains.states]
         if free := chains.likelihood.free:
             arrays += [free.lo, free.hi, free.mean, free.precision]
         for array in arrays:
@@ -50,10 +50,10 @@ class Checkpoint:
                 seed=chains.seed,
                 thin=chains.thin,
                 states=np.stack([chain.view(np.uint8) for chain in chains.states]),
-                vectors=np.stack([work.vectors for work in chains.work]),
+                vectors=np.stack([work.vectors for work, _ in chains.work]),
                 draws=chains.draws[:, : chains.kept],
                 allow_pickle=False,
-                **(chains.walk.arrays if chains.walk else {}),
+                **chains.learnt,
             )
 
     def resume(self) -> None:
@@ -68,8 +68,10 @@ class Checkpoint:
             )
         self.chains.thin = int(saved["thin"])
         self.chains.draws[:, : saved["draws"].shape[1]] = saved["draws"]
-        for k, (chain, work) in enumerate(zip(self.chains.states, self.chains.work, strict=True)):
+        for k, (chain, (work, _)) in enumerate(
+            zip(self.chains.states, self.chains.work, strict=True)
+        ):
             chain.view(np.uint8)[:] = saved["states"][k]
             work.vectors[:] = saved["vectors"][k]
-        for name, array in (self.chains.walk.arrays if self.chains.walk else {}).items():
+        for name, array in self.chains.learnt.items():
             array[:] = saved[name]

@@ -1,30 +1,39 @@
-"""The compiled Metropolis-Hastings loop."""
+"""The compiled Metropolis-Hastings loop.
+
+With a sketch of the likelihood, the chain runs on that for a leg of steps, and the whole likelihood
+then accepts or rejects the leg (Liu 2001, surrogate transitions). The posterior is still exact.
+"""
 
 import numpy as np
 
 from sfhlab.sampler import state
 from sfhlab.sampler.bursts import Work
-from sfhlab.sampler.moves.birth_death import birth, death, jump
+from sfhlab.sampler.moves.birth_death import balanced_birth, birth, death, jump
+from sfhlab.sampler.moves.fractions import balance
 from sfhlab.sampler.moves.others import shift_alpha, shift_share, switch_shape
-from sfhlab.sampler.moves.shift import shift_time, shift_width, transfer
+from sfhlab.sampler.moves.shift import shift_metal, shift_time, shift_width, transfer
 from sfhlab.sampler.moves.split_merge import merge, reshape, split
 from sfhlab.sampler.random import pick, uniform
-from sfhlab.sampler.state import STALE, Record, copy_history, store
+from sfhlab.sampler.state import DUE, FORCED, STALE, Record, copy_history, store
 from sfhlab.sampler.tables import Tables
-from sfhlab.sampler.target import evaluate, in_support
+from sfhlab.sampler.target import evaluate, in_support, refresh
 from sfhlab.sampler.tuning import adapt, observe
 from sfhlab.support.jit import bare_kernel, inline
 
 BY_STARS = 0.9  # the share of informed moves that act on star shares, not mass fractions
+BALANCED = 0.7  # on a sketch, the share of those after which the other bursts' shares follow
 _MOVES = len(state.MOVES)
+_RESHAPING = np.isin(
+    state.MOVES, ("birth", "death", "split", "merge", "time", "width", "reshape", "jump", "metal")
+)
 
 
 @inline
-def _propose(setup: Record, chain: Record, move: int) -> float:
+def _propose(setup: Record, chain: Record, move: int, balanced: bool) -> float:
     if move == state.BIRTH:
         return birth(setup, chain)
     if move == state.DEATH:
-        return death(setup, chain)
+        return death(setup, chain, balanced)
     if move == state.SPLIT:
         return split(setup, chain)
     if move == state.MERGE:
@@ -43,6 +52,10 @@ def _propose(setup: Record, chain: Record, move: int) -> float:
         return shift_share(setup, chain)
     if move == state.ALPHA:
         return shift_alpha(chain)
+    if move == state.METAL:
+        return shift_metal(setup, chain)
+    if move == state.FRACTIONS:  # `balance` makes it
+        return 0.0 if balanced else -np.inf
     return switch_shape(setup, chain)
 
 
@@ -56,14 +69,30 @@ def _adopt(new: Record, now: Record) -> None:
 
 
 @inline
-def _step(tables: Tables, setup: Record, work: Work, chain: Record) -> None:
-    now, new, refreshing = chain.now, chain.new, chain.stale != 0
+def _check(setup: Record, chain: Record) -> None:
+    """End a leg. `chain.new` is `chain.now` as the whole likelihood sees it."""
+    gap = chain.new.log_likelihood - chain.now.log_likelihood
+    forced = chain.unchecked == FORCED or chain.step <= setup.trusted
+    if forced or np.log(uniform(chain)) < gap - chain.anchor_gap:
+        _adopt(chain.new, chain.anchor)
+        chain.anchor_gap = gap
+    else:  # as after any lifted move that fails, M turns round
+        _adopt(chain.anchor, chain.now)
+        chain.stale, chain.shrinking = 1, chain.anchor_shrinking ^ 1
+    chain.anchor_shrinking, chain.unchecked = chain.shrinking, 0
+
+
+@inline
+def _step(tables: Tables, setup: Record, work: Work, chain: Record, checking: bool) -> None:
+    now, new, refreshing = chain.now, chain.new, chain.stale != 0 or checking
     by_stars = setup.informed != 0 and not refreshing and uniform(chain) < BY_STARS
     move = pick(chain, setup.move_cdf, _MOVES)
     # Lifting (Gagnon & Doucet 2021): M keeps its direction until a jump fails.
     lifted = setup.informed != 0 and move <= state.MERGE
     if lifted:
         move = (move & ~1) + chain.shrinking  # each move that removes follows the one that adds
+    wander, balanced = move == state.FRACTIONS, by_stars and setup.leg > 0
+    balanced = balanced and (wander or (_RESHAPING[move] and uniform(chain) < BALANCED))
     chain.level = -1
     copy_history(now, new)
     for k in range(now.m):
@@ -73,13 +102,18 @@ def _step(tables: Tables, setup: Record, work: Work, chain: Record) -> None:
             new.slot[k] = STALE
         log_ratio = 0.0
     else:
-        log_ratio = _propose(setup, chain, move)
-    accepted = False
-    if (
-        np.isfinite(log_ratio)
-        and in_support(setup, new)
-        and evaluate(tables, setup, work, chain, by_stars)
-    ):
+        log_ratio = _propose(setup, chain, move, balanced)
+    possible, accepted = np.isfinite(log_ratio) and in_support(setup, new), False
+    if possible:
+        refresh(tables, setup, work, now, new)
+        possible = not balanced or balance(tables, work, chain, wander)
+    if possible and balanced and move == state.BIRTH:
+        log_ratio = balanced_birth(setup, chain)
+    possible = possible and evaluate(tables, setup, work, chain, by_stars)
+    if checking:
+        _check(setup, chain)
+        return
+    if possible:
         log_ratio += new.log_prior - now.log_prior
         log_ratio += chain.beta * (new.log_likelihood - now.log_likelihood)
         log_ratio += new.log_jacobian - now.log_jacobian if by_stars else 0.0
@@ -98,22 +132,31 @@ def _step(tables: Tables, setup: Record, work: Work, chain: Record) -> None:
 
 @bare_kernel
 def advance(
-    tables: Tables,
+    tables: tuple[Tables, Tables],
     setups: np.ndarray,
-    work: Work,
+    work: tuple[Work, Work],
     chains: np.ndarray,
     until: int,
     thin: int,
     draws: np.ndarray,
 ) -> None:
-    """Run `chains[0]` to step `until`, storing every `thin`-th history after burn-in."""
+    """Run `chains[0]` to step `until`, storing every `thin`-th history after burn-in.
+
+    `tables` and `work` are the sketch's, then the whole likelihood's; or twice the latter.
+    """
     setup, chain = setups[0], chains[0]
     kept = max(chain.step - setup.burn, 0) // thin
-    while chain.step < until:
-        if chain.step <= setup.burn:
+    while chain.step < until or (chain.unchecked and not chain.stale):
+        checking = chain.unchecked != 0 and not chain.stale
+        moving = not setup.leg or not (checking or chain.stale)  # only moves count in a leg
+        if moving and chain.step <= setup.burn:
             adapt(setup, chain)
-        _step(tables, setup, work, chain)
-        chain.step += 1
-        if chain.step == setup.burn + (kept + 1) * thin:
-            store(chain.now, setup.max_bursts, draws[kept])
+        _step(tables[int(checking)], setup, work[int(checking)], chain, checking)
+        if moving or (chain.stale and not checking):
+            chain.step += 1
+            if setup.leg and chain.step % setup.leg == 0:
+                chain.unchecked = max(chain.unchecked, DUE)
+        settled = chain.stale or not chain.unchecked
+        if settled and chain.step == setup.burn + (kept + 1) * thin:
+            store(chain.anchor if setup.leg else chain.now, setup.max_bursts, draws[kept])
             kept += 1

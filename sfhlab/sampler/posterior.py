@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from sfhlab.sampler.prior import Prior
 from sfhlab.sampler.shapes import bin_masses
 from sfhlab.support.errors import InputError
 
-ARRAYS = ("n_bursts", "time", "width", "fraction", "stars", "mass", "log_likelihood", "node")
+ARRAYS = ("n_bursts", "time", "width", "fraction", "stars", "mass", "log_likelihood", "node", "mh")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,13 @@ class Posterior:
     steps: int
     stopped: str
     moving: bool = False  # whether theta was sampled
+    mh: np.ndarray | None = None  # each burst's, like `time`, if the prior gives them one
     spans: tuple[tuple[float, float], ...] = ()  # if runs are pooled: the ages of each `node`
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """All the draws but `parameters`."""
+        return {name: array for name in ARRAYS if (array := getattr(self, name)) is not None}
 
     def select(self, m: int | None = None, limit: int = 4000) -> "Posterior":
         """At most `limit` evenly spaced draws, with `m` bursts or any number, as one chain."""
@@ -54,7 +61,7 @@ class Posterior:
     def take(self, index: np.ndarray) -> "Posterior":
         """The draws at these positions of the chains laid end to end, as one chain."""
         where = np.divmod(index, self.n_bursts.shape[1])
-        arrays = {name: getattr(self, name)[where][None] for name in ARRAYS}
+        arrays: dict[str, Any] = {name: array[where][None] for name, array in self.arrays.items()}
         parameters = {name: values[where][None] for name, values in self.parameters.items()}
         return replace(self, **arrays, parameters=parameters)
 

@@ -23,7 +23,8 @@ class Prior:
 
     With `extra_bursts`, M - 1 is Poisson with that mean instead. With `log_time`, times are uniform
     in log(time + 100 Myr). With `relative_width`, width / (time + 10 Myr) is log-uniform between
-    those limits, and `width` is replaced by the range that this allows.
+    those limits, and `width` is replaced by the range that this allows. With `mh`, each burst has a
+    metallicity that is uniform in that range, and the likelihood needs layers.
     """
 
     max_bursts: int = 10
@@ -36,6 +37,7 @@ class Prior:
     extra_bursts: float | None = None
     log_time: bool = False
     relative_width: tuple[float, float] | None = None
+    mh: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         if self.max_bursts not in range(1, MAX_BURSTS + 1):
@@ -51,6 +53,8 @@ class Prior:
             if not 0 <= lo < hi < np.inf or (name != "time" and lo == 0):
                 raise InputError(f"{name} must be (lo, hi), with {least} lo < hi; got {given}.")
             object.__setattr__(self, name, (lo, hi))
+        if self.mh is not None:
+            object.__setattr__(self, "mh", tuple(self.mh))
         if self.relative_width:
             widths = np.multiply(self.relative_width, np.add(self.time, YOUTH_MYR))
             object.__setattr__(self, "width", tuple(widths.tolist()))
@@ -60,6 +64,11 @@ class Prior:
             raise InputError("alpha must be positive, and alpha_spread zero or positive.")
         if self.shape not in SHAPES:
             raise InputError(f"There is no shape {self.shape!r}. Use {', '.join(SHAPES)}.")
+
+    @property
+    def is_extended(self) -> bool:
+        """Whether it allows for so many bursts that the sampler should spend more on them."""
+        return self.max_bursts > 10
 
     def log_chance(self, m: int | np.ndarray) -> np.ndarray:
         """The log prior of M, up to a constant."""

@@ -54,6 +54,12 @@ def kick(chain: Record) -> float:
 
 
 @inline
+def normal(chain: Record) -> float:
+    """Symmetric, with unit variance, and close enough to a Gaussian for a random walk."""
+    return 2.0 * (uniform(chain) + uniform(chain) + uniform(chain)) - 3.0
+
+
+@inline
 def step_size(chain: Record, move: int, stars: float) -> float:
     """One of the move's step sizes, shrunk to suit a quantity that `stars` stars measure."""
     chain.level = pick(chain, chain.level_cdf[move], STEP_LEVELS)

@@ -14,6 +14,7 @@ from sfhlab.likelihood import Likelihood
 from sfhlab.sampler import diagnostics
 from sfhlab.sampler.chains import Chains
 from sfhlab.sampler.checkpoint import Checkpoint, saved_seed
+from sfhlab.sampler.free.guided import LONGER
 from sfhlab.sampler.loop import advance
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.sampler.prior import Prior
@@ -38,6 +39,7 @@ class Pace:
 FIXED = Pace(100_000, 25, 200_000, 1.5)
 MOVING = Pace(0, 125, 40_000, 1.2)  # after its pilot
 MOVING_CAP = 250_000
+EXTENDED = Pace(0, 125 * LONGER, 40_000 * LONGER, 1.2)
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,8 @@ def sample(
     max_draws = whole("max_draws", max_draws, 100, 10**6)
     steps = None if steps is None else whole("steps", steps, 100, 10**11)
     last, pace = steps or step_cap(likelihood), MOVING if likelihood.free else FIXED
+    if likelihood.free and prior.is_extended:
+        last, pace = steps or last * LONGER, EXTENDED
     if steps is None and burn is not None:
         last += whole("burn", burn, 0, 10**10) * bool(likelihood.free)
     usual = pace.burn if steps is None else min(steps // 5, 200_000)

@@ -13,11 +13,10 @@ Record = Any  # one element of a structured array
 MOVES = (
     *("birth", "death", "split", "merge"),
     *("time", "width", "transfer", "reshape", "jump"),
-    *("share", "alpha", "switch"),
+    *("share", "alpha", "switch", "metal", "fractions"),
 )
-BIRTH, DEATH, SPLIT, MERGE, TIME, WIDTH, TRANSFER, RESHAPE, JUMP, SHARE, ALPHA, SWITCH = range(
-    len(MOVES)
-)
+BIRTH, DEATH, SPLIT, MERGE, TIME, WIDTH, TRANSFER, RESHAPE, JUMP = range(9)
+SHARE, ALPHA, SWITCH, METAL, FRACTIONS = range(9, len(MOVES))
 STEP_LEVELS = 8  # random walks choose among this many step sizes
 # Births and splits are drawn from maps of where they succeeded in burn-in.
 TIME_CELLS, WIDTH_CELLS = 64, 6
@@ -26,6 +25,7 @@ ERAS, OCTAVES = 16, 24  # a newborn's weight, in factors of two, for each group 
 SIDE = 4  # a split's three random numbers, for tight and for loose splits
 SPLIT_CELLS = 2 * SIDE**3
 MAX_RUNGS = 65
+DUE, FORCED = 1, 2  # values of `unchecked`; a forced check makes a new anchor
 STALE = -1  # the slot of a burst whose vector over the stars is yet to be computed
 
 HISTORY = np.dtype(
@@ -40,6 +40,7 @@ HISTORY = np.dtype(
         ("share", "f8", MAX_COMPONENTS),
         ("time", "f8", MAX_BURSTS),
         ("width", "f8", MAX_BURSTS),
+        ("metal", "f8", MAX_BURSTS),  # from 0 to 1 across the layers
         ("mass", "f8", MAX_BURSTS),  # fractions of the mass formed
         ("stars", "f8", MAX_BURSTS),  # shares of the selected stars
         ("weight", "f8", MAX_BURSTS),  # whichever of those two this move acts on
@@ -53,6 +54,10 @@ CHAIN = np.dtype(
     [
         ("now", HISTORY),
         ("new", HISTORY),
+        ("anchor", HISTORY),  # with a sketch: the last history that the whole likelihood accepted
+        ("anchor_gap", "f8"),  # its log-likelihood less the sketch's
+        ("anchor_shrinking", "i8"),
+        ("unchecked", "i8"),  # whether `now` is due to meet the whole likelihood
         ("random", "u8", 4),
         ("step", "i8"),
         ("stale", "i8"),  # whether `now` has yet to be evaluated, as at the start
@@ -98,7 +103,9 @@ SETUP = np.dtype(
         ("shapes", "i8", 2),
         ("rungs", "i8"),  # steps from the first shape to the second; 0 for one shape
         ("stars", "f8"),
-        ("weighted", "i8"),
+        ("layers", "i8"),
+        ("leg", "i8"),  # steps on the sketch between checks; 0 if there is none
+        ("trusted", "i8"),  # the first steps, in which every check passes
         ("membership", "f8"),  # the stars' mean; the rest add to the first component
         ("components", "i8"),
         ("component", "f8", (MAX_COMPONENTS, 4)),  # Beta a and b, control count and ratio
@@ -112,7 +119,7 @@ SETUP = np.dtype(
 
 # A stored draw is these columns, then the shares, each of DRAW_BURSTS for every burst, and theta.
 DRAW_SCALARS = ("m", "rung", "alpha", "log_likelihood", "visibility")
-DRAW_BURSTS = ("time", "width", "mass", "stars")
+DRAW_BURSTS = ("time", "width", "mass", "stars", "metal")
 DRAW_HEAD = len(DRAW_SCALARS) + MAX_COMPONENTS
 
 
@@ -120,6 +127,7 @@ DRAW_HEAD = len(DRAW_SCALARS) + MAX_COMPONENTS
 def copy_burst(source: Record, k: int, target: Record, j: int) -> None:
     target.time[j] = source.time[k]
     target.width[j] = source.width[k]
+    target.metal[j] = source.metal[k]
     target.weight[j] = source.weight[k]
     target.count[j] = source.count[k]
     target.slot[j] = source.slot[k]
@@ -161,3 +169,4 @@ def store(history: Record, max_bursts: int, draw: np.ndarray) -> None:
         draw[DRAW_HEAD + max_bursts + k] = history.width[k] if alive else np.nan
         draw[DRAW_HEAD + 2 * max_bursts + k] = history.mass[k] if alive else np.nan
         draw[DRAW_HEAD + 3 * max_bursts + k] = history.stars[k] if alive else np.nan
+        draw[DRAW_HEAD + 4 * max_bursts + k] = history.metal[k] if alive else np.nan

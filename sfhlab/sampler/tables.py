@@ -2,6 +2,7 @@
 
 A row is a fixed history: one age bin, a Gaussian from a ladder of widths, or a block of 2**k
 bins. Each is stored as the density of its selected stars, scaled so that no star exceeds 1.
+With layers of metallicity, all the rows of one layer come before those of the next.
 """
 
 from typing import NamedTuple
@@ -24,6 +25,7 @@ class Tables(NamedTuple):
     row_count: np.ndarray  # (rows,): selected stars
     row_mass: np.ndarray  # (rows,): mass within the grid
     counts: np.ndarray  # (padded stars,), float32
+    weighted: bool  # whether any count is other than 1
     edges: np.ndarray
     ladder: np.ndarray  # (levels, 5): width, first centre, first row, rows, oldest age served
     tree: np.ndarray  # the first row of the blocks of 2**k bins
@@ -36,7 +38,9 @@ class TableMaker:
         self.likelihood, stars = likelihood, len(likelihood.q)
         self.padded = max(1, -(-stars // LANES)) * LANES
         # Tables that are filled afresh for each theta would not repay a ladder.
-        for bins_per_width in (np.inf,) if likelihood.free else (0.45, 1.5, 4.0, np.inf):
+        for bins_per_width in (
+            (np.inf,) if likelihood.free or likelihood.layers > 1 else (0.45, 1.5, 4.0, np.inf)
+        ):
             self.histories, self.ladder, self.tree = _histories(
                 likelihood.edges, prior, shapes, bins_per_width
             )
@@ -44,33 +48,42 @@ class TableMaker:
                 break
         self.scale = np.ones(stars)  # a moving model's densities are all within float32's range
         if likelihood.free is None:
-            best = (likelihood.q * _inverse(likelihood.n)).max(axis=1)
+            q, n, _ = likelihood.by_age
+            best = (q.T * _inverse(n)).max(axis=1)
             self.scale = np.maximum(best, likelihood.extras.max(axis=0, initial=0.0))
         self.offset = float(np.sum(likelihood.weights * np.log(self.scale)))
 
     def empty(self) -> Tables:
-        size, edges = self.histories.shape[0], self.likelihood.edges
+        likelihood, edges = self.likelihood, self.likelihood.edges
         counts = np.zeros(self.padded, np.float32)
-        counts[: len(self.scale)] = self.likelihood.weights
-        mass, rows = self.histories @ np.ones(len(edges) - 1), aligned((size, self.padded), 1)
-        return Tables(rows, np.zeros(size), mass, counts, edges.copy(), self.ladder, self.tree)
+        counts[: len(self.scale)] = likelihood.weights
+        mass = np.tile(self.histories @ np.ones(len(edges) - 1), likelihood.layers)
+        rows, weighted = aligned((len(mass), self.padded), 1), likelihood.counts is not None
+        return Tables(rows, 0 * mass, mass, counts, weighted, edges.copy(), self.ladder, self.tree)
 
     def fill(self, tables: Tables, q: np.ndarray, n: np.ndarray, extras: np.ndarray) -> np.ndarray:
-        """Take in q, as (bins, rows). Returns the components' rows."""
+        """Take in what an evaluator gives. Returns the components' rows."""
+        likelihood, stars = self.likelihood, q.shape[1]
+        by_layer = (np.split(x, likelihood.layers) for x in (tables.rows, tables.row_count, q, n))
+        for layer in zip(*by_layer, strict=True):
+            self._fill_layer(*layer, extras)
+        components = np.ones((len(extras), self.padded), np.float32)
+        components[:, :stars] = _flushed(likelihood.with_membership(extras, extras) / self.scale)
+        return components
+
+    def _fill_layer(
+        self, rows: np.ndarray, count: np.ndarray, q: np.ndarray, n: np.ndarray, extras: np.ndarray
+    ) -> None:
         likelihood, (bins, stars) = self.likelihood, q.shape
         density = likelihood.with_membership(q * _inverse(n).astype(q.dtype)[:, None], extras)
         if likelihood.free is None:
             density /= self.scale
-        tables.rows[:bins, :stars] = density = _flushed(density)
-        tables.row_count[:] = self.histories @ n
-        if len(tables.rows) > bins:
-            inverse = _inverse(tables.row_count[bins:])[:, None]
-            mixing = sparse.csr_array(self.histories[bins:] * n * inverse)
+        rows[:bins, :stars] = density = _flushed(density)
+        count[:] = self.histories @ n
+        if len(rows) > bins:
+            mixing = sparse.csr_array(self.histories[bins:] * n * _inverse(count[bins:])[:, None])
             mixing.data = _flushed(mixing.data, 1e-12)
-            tables.rows[bins:, :stars] = _flushed(mixing @ density)
-        components = np.ones((len(extras), self.padded), np.float32)
-        components[:, :stars] = _flushed(likelihood.with_membership(extras, extras) / self.scale)
-        return components
+            rows[bins:, :stars] = _flushed(mixing @ density)
 
 
 def _inverse(values: np.ndarray) -> np.ndarray:

@@ -27,11 +27,12 @@ def in_support(setup: Record, history: Record) -> bool:
         relative = history.width[k] / (history.time[k] + YOUTH_MYR)
         inside &= setup.relative_width[0] <= relative <= setup.relative_width[1]
         inside &= history.weight[k] > 1e-200
+        inside &= 0.0 <= history.metal[k] <= 1.0
     return inside
 
 
 @inline
-def _refresh(tables: Tables, setup: Record, work: Work, now: Record, new: Record) -> None:
+def refresh(tables: Tables, setup: Record, work: Work, now: Record, new: Record) -> None:
     """Compute each stale burst in a slot that the current history does not use."""
     free = setup.components
     for k in range(now.m):
@@ -112,16 +113,15 @@ def _log_likelihood(tables: Tables, setup: Record, work: Work, history: Record) 
         work.row[extra + k] = history.slot[k]
         work.factor[extra + k] = share if share > 1e-12 else 0.0
     combine(work.vectors, work.row, work.factor, extra + history.m, work.density)
-    if setup.weighted:
+    if tables.weighted:
         return weighted_log_sum(work.density, tables.counts)
     return log_product(work.density)
 
 
 @inline
 def evaluate(tables: Tables, setup: Record, work: Work, chain: Record, by_stars: bool) -> bool:
-    """Complete `chain.new`. False if it shows no star, which no data allow."""
+    """Complete `chain.new`, after `refresh`. False if it shows no star, which no data allow."""
     new = chain.new
-    _refresh(tables, setup, work, chain.now, new)
     if not _balance(new, by_stars):
         return False
     new.log_prior = _log_prior(setup, chain, new)

@@ -5,7 +5,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields
 from typing import Any, ClassVar
 
-from sfhlab.settings.kinds import FLAG, FREE, PATH, SPAN, TEXT, TEXTS, Kind, choice, within
+from sfhlab.settings.kinds import (
+    AGES,
+    FLAG,
+    FREE,
+    PATH,
+    SPAN,
+    SYSTEMS,
+    TEXT,
+    TEXTS,
+    Kind,
+    choice,
+    within,
+)
 from sfhlab.settings.presets import PRESETS
 from sfhlab.support.errors import InputError
 
@@ -27,7 +39,7 @@ class Settings:
 
     # fmt: off
     preset: str | None = _setting(None, choice(*PRESETS), "model",
-        "cluster: priors that suit a star cluster, for whatever is not set")
+        "cluster or galaxy: priors that suit that kind of object, for whatever is not set")
 
     axes: Texts = _setting((), TEXTS, "data",
         "NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1")
@@ -39,8 +51,10 @@ class Settings:
     position_columns: Texts = _setting((), TEXTS, "data", "the two position columns, if not found")
     membership: str | None = _setting(None, TEXT, "data",
         "the column of each star's prior probability of belonging, as a fraction or in per cent")
-    system: str | None = _setting(None, choice("vega", "ab"), "data",
-        "the magnitude system of the data; by default each filter's customary one")
+    counts: str | None = _setting(None, TEXT, "data",
+        "the column of counts, if the table is of cells and that is not found")
+    system: str | None = _setting(None, SYSTEMS, "data",
+        "vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom")
 
     cuts: Texts = _setting((), TEXTS, "selection",
         "NAME=LO:HI in apparent mag; either end may be empty")
@@ -53,6 +67,8 @@ class Settings:
         "a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...")
     completeness_filter: str | None = _setting(None, TEXT, "selection",
         "the filter of the sigmoid, table and error law; by default the first magnitude axis")
+    free_laws: bool | None = _setting(None, FLAG, "selection",
+        "infer errors and completeness where nothing gives them; by default for binned CMDs")
     fakes: str | None = _setting(None, PATH, "selection",
         "artificial stars, which then give the errors and the completeness")
     fakes_sign: str = _setting("out-in", choice("out-in", "in-out"), "selection",
@@ -64,9 +80,13 @@ class Settings:
     av: Free = _setting(0.0, FREE, "model", "extinction A_V, in mag")
     mh: Free | None = _setting(None, FREE, "model", "metallicity [M/H]")
     z: Free | None = _setting(None, FREE, "model", "metallicity as a mass fraction, instead of mh")
+    chemistry: str = _setting("single", choice("single", "rising", "bursts"), "model",
+        "one [M/H]; one rising with time; or one for each burst. For those two, mh is the range")
     rv: float = _setting(3.1, within(2.3, 5.6), "model", "R_V of the extinction law")
     differential_av: Free = _setting(0.0, FREE, "model",
         "each star has extra extinction, uniform from 0 to this")
+    young_av: float = _setting(0.0, within(0, 5), "model",
+        "stars under 40 Myr have further extinction, uniform from 0 to this; it fades by 100 Myr")
     depth_pc: Free = _setting(0.0, FREE, "model",
         "the standard deviation of the stars' distances, in pc")
     imf: str = _setting("kroupa", TEXT, "model",
@@ -94,7 +114,7 @@ class Settings:
     error_law: str | None = _setting(None, PATH, "likelihood",
         "errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them")
     error_floor: float = _setting(0.03, within(0, 1), "likelihood",
-        "added in quadrature to every error, for scatter that the errors miss, in mag")
+        "added in quadrature to every error, in mag; the default narrows for a thinner sequence")
     outliers: bool = _setting(True, FLAG, "likelihood", "allow for stars that no model explains")
     field: str | None = _setting(None, PATH, "likelihood", "a catalogue of a control field")
     field_axes: Texts = _setting((), TEXTS, "likelihood", "its axes, if its columns differ")
@@ -104,6 +124,8 @@ class Settings:
         "without a control field, allow for field stars of all ages at about the same distance")
     blue_branch: bool = _setting(False, FLAG, "likelihood",
         "allow for a blue horizontal branch that the models lack, if [M/H] can be under -1")
+    foreground: bool = _setting(False, FLAG, "likelihood",
+        "allow for dwarfs of the Milky Way in front of a galaxy")
     bin_myr: float = _setting(1.0, within(0.05, 1000), "likelihood", "the narrowest age bin")
     bin_growth: float = _setting(0.02, within(0, 0.5), "likelihood",
         "older bins are this fraction of their age wide")
@@ -135,6 +157,8 @@ class Settings:
     moves: str = _setting("tuned", choice("tuned", "paper"), "sampler", "the set of moves")
     seed: int | None = _setting(None, within(0, 2**53, True), "sampler",
         "by default a fresh one, which the result records")
+    age_bins: str | None = _setting(None, AGES, "sampler",
+        "the ages in Myr between which to report mean rates, such as 0,100,1000,14000")
     # fmt: on
 
     _given: ClassVar[frozenset[str]]  # the names that the user set, which no preset overrides

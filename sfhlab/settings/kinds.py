@@ -40,6 +40,33 @@ def _span(value: Any) -> tuple[float, float]:
     return lo, hi
 
 
+def _ages(value: Any) -> str:
+    ages = [
+        number(x) for x in (value.replace(",", " ").split() if isinstance(value, str) else value)
+    ]
+    if len(ages) < 2 or ages[0] < 0 or ages != sorted(set(ages)):
+        raise ValueError(value)
+    return ",".join(map(typed, ages))
+
+
+def _systems(value: Any) -> str:
+    """As one text: a system for all, or FILTER=SYSTEM, with commas between."""
+    if isinstance(value, dict):
+        value = [f"{name}={system}" for name, system in value.items()]
+    items = [part for item in TEXTS.read(value) for part in item.replace(";", ",").split(",")]
+    pairs = [
+        (name.strip(), system.strip().lower())
+        for name, _, system in (x.rpartition("=") for x in items)
+    ]
+    if (
+        not pairs
+        or len(dict(pairs)) < len(set(pairs))
+        or {s for _, s in pairs} - {"vega", "ab", "st"}
+    ):
+        raise ValueError(value)
+    return ",".join(f"{name}={system}".lstrip("=") for name, system in dict(pairs).items())
+
+
 def within(lo: float, hi: float, whole: bool = False) -> Kind:
     def read(value: Any) -> float:
         exact = whole and str(value).strip().isdigit()
@@ -69,6 +96,12 @@ TEXTS = Kind(
     "a list of text",
     "str | Sequence[str]",
 )
+SYSTEMS = Kind(
+    _systems,
+    "vega, ab or st, or FILTER=SYSTEM for each filter",
+    "str | Sequence[str] | dict[str, str]",
+)
+AGES = Kind(_ages, "two or more ages in Myr, rising, such as 0,100,1000", "str | Sequence[float]")
 FLAG = Kind(_flag, "true or false", "bool")
 SPAN = Kind(_span, "LO:HI, with 0 <= LO < HI (in YAML, put it in quotes)", "str | Sequence[float]")
 FREE = Kind(

@@ -25,5 +25,24 @@ PRESETS: dict[str, dict[str, Any]] = {
         "model_field": True,
         # Mass loss and helium make globular clusters' horizontal branches bluer than any model's.
         "blue_branch": True,
-    }
+    },
+    "galaxy": {
+        "chemistry": "rising",
+        # A CMD resolves about a tenth of an age, so a history has some ten pieces, broad or narrow,
+        # spread evenly in log age, whose masses differ by factors of hundreds.
+        "max_bursts": 30,
+        "extra_bursts": 8.0,
+        "time_prior": "log",
+        "relative_width": (0.04, 0.5),
+        "alpha": 0.5,
+        "bin_myr": 10.0,
+        "bin_growth": 0.08,
+        # A galaxy has a depth and patchy dust, beside what the errors say.
+        "error_floor": 0.035,
+        "binary_fraction": 0.35,
+        "young_av": 0.5,
+        "free_laws": True,
+        "foreground": True,
+        "blue_branch": True,
+    },
 }

@@ -23,6 +23,7 @@ class Columns:
     id_column: str | None
     position_columns: Sequence[str]
     membership: str | None
+    counts: str | None
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,9 @@ class Physics:
     av: Free
     mh: Free | None
     z: Free | None
+    chemistry: str
     differential_av: Free
+    young_av: float
     depth_pc: Free
     imf: str
     imf_tilt: Free
@@ -76,6 +79,7 @@ class Observing:
     error_law: str | None
     error_floor: float
     cells: bool | None
+    free_laws: bool | None
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,7 @@ class Contamination:
     field_area_ratio: float | None
     model_field: bool
     blue_branch: bool
+    foreground: bool
 
 
 def resolve(kind: type[Record], settings: Settings) -> Record:

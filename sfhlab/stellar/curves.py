@@ -12,6 +12,7 @@ from sfhlab.stellar.filters import KNOWN, Filter
 from sfhlab.stellar.text import fields, numbers, read_lines, starts_with_number
 from sfhlab.support.errors import InputError
 
+ST_WAVELENGTH = 5475.4  # Angstrom: where ST and AB magnitudes agree
 MAX_BYTES = 20_000_000
 WAVELENGTHS = (912.0, 3.2e5)  # Angstrom: the range of the extinction law
 # Holtzman et al. (1995) give Vega its magnitude in the nearest of U, B, V, R and I (here in nm).
@@ -66,6 +67,18 @@ class Curve:
         """Whether it is narrow enough to feel lines and bands."""
         edges = np.geomspace(*WAVELENGTHS, 2761)
         return bool(np.log(edges[1] / edges[0]) / (self.weights(edges) ** 2).sum() < 0.11)
+
+    @property
+    def pivot(self) -> float:
+        """The wavelength at which its mean f_nu and f_lambda convert exactly."""
+        x, y = self.wavelength, self.response
+        return float(np.sqrt(np.trapezoid(y * x, x) / np.trapezoid(y / x, x)))
+
+    def offset(self, system: str) -> float:
+        """What is added to a magnitude in AB to give one in this system."""
+        if system == "st":
+            return float(5 * np.log10(self.pivot / ST_WAVELENGTH))
+        return 0.0 if system == "ab" else -self.to_ab()
 
     def to_ab(self) -> float:
         """What is added to a magnitude in the Vega system to give one in AB."""

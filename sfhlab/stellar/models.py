@@ -17,6 +17,7 @@ from sfhlab.stellar.libraries import LIBRARIES
 from sfhlab.stellar.metallicity import locate
 from sfhlab.stellar.photometry import Photometry, surfaces
 from sfhlab.stellar.strips import Strip, make_strips
+from sfhlab.stellar.systems import declared
 from sfhlab.stellar.text import read_lines
 from sfhlab.stellar.tidy import thin
 from sfhlab.support.errors import InputError
@@ -45,6 +46,7 @@ class StellarModels:
     filters: tuple[str, ...]
     description: str
     checksum: str
+    systems: tuple[str, ...]
     library: str  # empty for the user's own isochrones
     age_range_myr: tuple[float, float]
     notes: tuple[str, ...]
@@ -165,6 +167,7 @@ def _build(source: Source, names: Names, photometry: Photometry) -> Arrays:
         "notes": np.array(photometry.notes, dtype=str),
         "warnings": np.array(photometry.warnings, dtype=str),
         "layout": grid["layout"],
+        "systems": np.array(photometry.used),
         "blue_branch": _blue_branch(photometry),
         "checksum": grid["checksum"],
     }
@@ -175,11 +178,11 @@ def _load(
     source: Source,
     names: Names,
     filters: tuple[str, ...],
-    system: str | None,
+    system: tuple[tuple[str, tuple[str, str]], ...],
     own_curves: tuple[tuple[str, Path, str], ...],
     rv: float,
 ) -> StellarModels:
-    photometry = Photometry(filters, system, {name: path for name, path, _ in own_curves}, rv)
+    photometry = Photometry(filters, dict(system), {name: path for name, path, _ in own_curves}, rv)
     choice = (filters, system, rv, [(name, content) for name, _, content in own_curves])
     installed = [
         curves.vega_path(),
@@ -204,6 +207,7 @@ def _load(
         description=f"{origin}: {ages[0]:.5g} to {oldest:.5g} Myr, "
         f"[M/H] {metals.replace('nan', 'not stated')}",
         checksum=digest(str(grid["checksum"]), choice),
+        systems=tuple(grid["systems"].tolist()),
         library=source.library,
         age_range_myr=(youngest, oldest),
         notes=notes,
@@ -218,18 +222,18 @@ def load_models(
     isochrones: str | Path | None = None,
     library: str = "parsec",
     system: str | None = None,
+    stated: Mapping[str, str] | None = None,
     filter_curves: Mapping[str, str] | None = None,
     rv: float = 3.1,
 ) -> StellarModels:
     """A built-in library, or the user's isochrones, in some filters.
 
-    `system` is that of the user's photometry, "vega" or "ab"; None takes each filter's custom.
+    `system` is that of the user's photometry, as the setting gives it. A filter that it leaves out
+    has the system that the catalogue `stated`, or else its customary one.
     `filter_curves` maps names to files of wavelength and response.
     """
     if isinstance(filters, str) or not len(filters):
         raise InputError("Give the filters as a list, such as ['Bessell_V', 'Bessell_I'].")
-    if system is not None and (system := str(system).lower()) not in ("vega", "ab"):
-        raise InputError(f"{system!r} is not a magnitude system. Give vega or ab.")
     if not RV_RANGE[0] <= rv <= RV_RANGE[1]:
         raise InputError(
             f"R_V = {rv:g} is outside the extinction law's range. "
@@ -244,4 +248,8 @@ def load_models(
         for name, path in sorted(files.items())
         if name in resolved
     )
-    return _load(source, names, resolved, system, own_curves, float(rv))
+    systems = {name: (own, "as the file states") for name, own in (stated or {}).items()}
+    systems |= {
+        n: (own, "as declared") for n, own in declared(system, resolved, names.resolve).items()
+    }
+    return _load(source, names, resolved, tuple(systems.items()), own_curves, float(rv))

@@ -22,7 +22,7 @@ from sfhlab.stellar.filters import KNOWN
 from sfhlab.stellar.spectra import CREDIT, Surfaces, shine
 from sfhlab.support.errors import InputError
 
-_LABELS = {"vega": "Vega", "ab": "AB"}
+_LABELS = {"vega": "Vega", "ab": "AB", "st": "ST"}
 _TYPICAL_KELVIN = 7000
 
 
@@ -31,12 +31,13 @@ class Photometry:
     """The choice of filters, with the notes and warnings that gather as it is applied."""
 
     filters: Sequence[str]
-    system: str | None
+    systems: Mapping[str, tuple[str, str]]  # for some filters: a system, and how it is known
     curve_files: Mapping[str, Path]
     rv: float
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     curves: list[Curve] = field(default_factory=list)
+    used: list[str] = field(default_factory=list)  # each filter's system
     offsets: np.ndarray = field(default_factory=lambda: np.empty(0))  # from AB to their systems
 
     def _curve(self, name: str) -> Curve:
@@ -50,20 +51,21 @@ class Photometry:
         return curve
 
     def _systems(self, customary: Sequence[str | None]) -> list[str]:
-        systems = [self.system or usual or "vega" for usual in customary]
+        groups: dict[tuple[str, str], list[str]] = {}
         for name, usual in zip(self.filters, customary, strict=True):
-            if not (self.system or usual):
+            if name not in self.systems and not usual:
                 self.warnings.append(
                     f"{name} has no customary system, so Vega is assumed. State it with --system."
                 )
-        groups = [
-            f"{label} for {', '.join(names)}"
-            for system, label in _LABELS.items()
-            if (names := [n for n, s in zip(self.filters, systems, strict=True) if s == system])
-        ]
-        how = "as declared" if self.system else "by custom; --system changes it"
-        self.notes.insert(0, f"Magnitude system: {'; '.join(groups)} ({how}).")
-        return systems
+            choice = self.systems.get(name, (usual or "vega", "by custom; --system changes it"))
+            groups.setdefault(choice, []).append(name)
+            self.used.append(choice[0])
+        said = (
+            f"{_LABELS[system]} for {', '.join(names)} ({how})"
+            for (system, how), names in groups.items()
+        )
+        self.notes.insert(0, f"Magnitude system: {'; '.join(said)}.")
+        return self.used
 
     def builtin(self, grid: Arrays) -> tuple[np.ndarray, np.ndarray]:
         """Magnitudes (points, filters) and their extinctions, for a built-in library."""
@@ -199,4 +201,4 @@ def _stated_system(photometry: str) -> str | None:
 
 
 def _conversion(curve: Curve, have: str, want: str) -> float:
-    return 0.0 if have == want else curve.to_ab() * (1 if want == "ab" else -1)
+    return 0.0 if have == want else curve.offset(want) - curve.offset(have)

@@ -9,6 +9,7 @@ from scipy.optimize import linear_sum_assignment
 
 from sfhlab.likelihood import Likelihood
 from sfhlab.sampler.posterior import Posterior
+from sfhlab.summaries.chemistry import burst_layers
 from sfhlab.summaries.history import map_draw
 from sfhlab.summaries.intervals import estimate
 from sfhlab.support.errors import InputError
@@ -17,6 +18,11 @@ METHODS = ("stephens", "time", "map")
 QUANTITIES = {"time_myr": "time", "width_myr": "width", "fraction": "fraction", "stars": "stars"}
 SURE = 0.75  # a star is assigned to its likeliest origin above this probability
 DRAWS = 3000
+
+
+def quantities(draws: Posterior) -> dict[str, str]:
+    """What each burst has, and the arrays that hold it."""
+    return QUANTITIES | ({} if draws.mh is None else {"mh": "mh"})
 
 
 def _nearest(theta: np.ndarray, centre: np.ndarray, variance: np.ndarray) -> np.ndarray:
@@ -35,7 +41,7 @@ def stephens(theta: np.ndarray) -> np.ndarray:
     At its optimum the paper's loss is the sum of the log variances, plus a constant.
     """
     rows, overall = np.arange(len(theta))[:, None], theta.var(axis=(0, 1)) + 1e-12
-    starts = [np.argsort(theta[..., k], axis=1) for k in range(3)]
+    starts = [np.argsort(theta[..., k], axis=1) for k in range(theta.shape[2])]
     even = np.broadcast_to(overall, theta.shape[1:])
     starts += [_nearest(theta, theta[draw], even) for draw in (0, len(theta) // 2, -1)]
     best, least = starts[0], np.inf
@@ -58,21 +64,22 @@ def relabel(posterior: Posterior, m: int, method: str = "stephens") -> Posterior
         raise InputError(f"There is no relabelling {method!r}. Use {', '.join(METHODS)}.")
 
     def parameters(draws: Posterior) -> np.ndarray:
-        return np.stack([draws.time, draws.width, draws.fraction], axis=-1)[0, :, :m]
+        arrays = [draws.time, draws.width, draws.fraction, draws.mh]
+        return np.stack([x for x in arrays if x is not None], axis=-1)[0, :, :m]
 
     draws = posterior.select(m, DRAWS)
     theta = parameters(draws)
     if method == "stephens":
         order = stephens(theta)
     elif method == "map":
-        even = np.broadcast_to(theta.var(axis=(0, 1)) + 1e-12, (m, 3))
+        even = np.broadcast_to(theta.var(axis=(0, 1)) + 1e-12, theta.shape[1:])
         order = _nearest(theta, parameters(map_draw(posterior, m))[0], even)
     else:
         order = np.argsort(theta[..., 0], axis=1)
     times = np.take_along_axis(theta[..., 0], order, axis=1)
     order = order[None, :, np.argsort([estimate(column)["mode"] for column in times.T])]
     arrays: dict[str, Any] = {
-        k: np.take_along_axis(getattr(draws, k), order, -1) for k in QUANTITIES.values()
+        k: np.take_along_axis(getattr(draws, k), order, -1) for k in quantities(draws).values()
     }
     return replace(draws, **arrays)
 
@@ -82,7 +89,7 @@ def burst_table(labelled: Posterior) -> pd.DataFrame:
     rows = []
     for k in range(labelled.time.shape[-1]):
         row: dict[str, float] = {"burst": k + 1}
-        for name, attribute in QUANTITIES.items():
+        for name, attribute in quantities(labelled).items():
             found = estimate(getattr(labelled, attribute)[..., k], pooled=bool(labelled.spans))
             row |= {name: found["mode"], f"{name}_lo": found["lo"], f"{name}_hi": found["hi"]}
         rows.append(row)
@@ -91,14 +98,21 @@ def burst_table(labelled: Posterior) -> pd.DataFrame:
 
 def classify(labelled: Posterior, likelihood: Likelihood) -> pd.DataFrame:
     """For each row of q: the probability of each burst and component, and its `origin`."""
-    draws, m = labelled.select(limit=600), labelled.time.shape[-1]
+    draws, m = (
+        labelled.select(limit=600 if labelled.time.shape[-1] < 7 else 150),
+        labelled.time.shape[-1],
+    )
     names = [f"burst_{k + 1}" for k in range(m)] + [c.name for c in likelihood.components]
     shares = [draws.parameters[f"{c.name}_share"][0] for c in likelihood.components]
     rate = np.stack([draws.burst_masses(k, draws.edges)[1] for k in range(m)], axis=1)
     rate *= draws.fraction[0, ..., None]
     members = 1 - np.sum(shares, axis=0) if shares else 1.0
-    rate *= np.atleast_1d(members / (rate * likelihood.n).sum(axis=(1, 2)))[:, None, None]
-    q = likelihood.q.astype(float)
+    q, n, _ = likelihood.by_age
+    if likelihood.layers > 1:
+        layers = np.stack([burst_layers(draws, k, likelihood.layers) for k in range(m)], axis=1)
+        rate = (layers[..., None] * rate[:, :, None]).reshape(len(rate), m, -1)
+    rate *= np.atleast_1d(members / (rate * n).sum(axis=(1, 2)))[:, None, None]
+    q = q.T.astype(float)
     density = [q @ rate[:, k].T for k in range(m)]
     density += [np.outer(c.density, s) for c, s in zip(likelihood.components, shares, strict=True)]
     if (belongs := likelihood.membership) is not None:

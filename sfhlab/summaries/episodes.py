@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
+from sfhlab.model.chemistry import Chemistry
 from sfhlab.sampler.posterior import Posterior
+from sfhlab.summaries.chemistry import mean_mh
 from sfhlab.summaries.intervals import estimate
 
 SMOOTHING = 0.05  # dex in age
@@ -26,8 +28,14 @@ class Episodes:
     values: np.ndarray
     pooled: bool = False
 
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        return (*QUANTITIES, "mh")[: self.values.shape[-1]]
+
     @classmethod
-    def of(cls, posterior: Posterior, n: np.ndarray) -> "Episodes":
+    def of(
+        cls, posterior: Posterior, n: np.ndarray, varying: Chemistry | None = None
+    ) -> "Episodes":
         """`n` is the selected stars per unit mass formed in each of the posterior's age bins."""
         draws, edges = posterior.select(limit=DRAWS), posterior.edges
         ends = np.log10(edges[[0, -1]] + OFFSET_MYR)
@@ -47,14 +55,15 @@ class Episodes:
         rates = gaussian_filter1d(stars, SMOOTHING / (grid[1] - grid[0]), mode="constant")
         starts = [split(rate, counts) for rate, counts in zip(rates, stars, strict=True)]
         count = np.array([len(cells) for cells in starts])
-        values = np.full((len(count), count.max(), len(QUANTITIES)), np.nan)
-        for row, cells, *sums in zip(values, starts, moment, stars, mass, strict=True):
-            log_age, number, formed = np.add.reduceat(sums, cells, axis=1)
+        values = np.full((len(count), count.max(), len(QUANTITIES) + 1), np.nan)
+        metals = mass * mean_mh(draws, varying, 0.0, np.sqrt(ages[1:] * ages[:-1].clip(0)))
+        for row, cells, *sums in zip(values, starts, moment, stars, mass, metals, strict=True):
+            log_age, number, formed, metal = np.add.reduceat(sums, cells, axis=1)
             age = 10 ** (log_age / (number + 1e-300)) - OFFSET_MYR
             row[: len(cells)] = np.transpose(
-                [age.clip(0), number / (number.sum() + 1e-300), formed]
+                [age.clip(0), number / (number.sum() + 1e-300), formed, metal / (formed + 1e-300)]
             )
-        return cls(count, values, bool(posterior.spans))
+        return cls(count, values if varying else values[..., :-1], bool(posterior.spans))
 
     @property
     def most_probable(self) -> int:
@@ -75,7 +84,7 @@ class Episodes:
         rows, chosen = [], self.values[self.count == self.most_probable]
         for k in range(self.most_probable):
             row: dict[str, float] = {"episode": k + 1}
-            for name, draws in zip(QUANTITIES, chosen[:, k].T, strict=True):
+            for name, draws in zip(self.quantities, chosen[:, k].T, strict=True):
                 summarise = estimate_age if name == "age_myr" else estimate
                 found = summarise(draws.round(9), pooled=self.pooled)
                 row |= {name: found["mode"], f"{name}_lo": found["lo"], f"{name}_hi": found["hi"]}

@@ -1,6 +1,6 @@
 """A finished fit, and the tables that can be made from it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,15 +9,18 @@ import numpy as np
 import pandas as pd
 
 from sfhlab.likelihood import Likelihood
+from sfhlab.model.build import metallicity_prior
+from sfhlab.model.chemistry import Chemistry
 from sfhlab.photometry.catalog import simulation_label
 from sfhlab.sampler import diagnostics
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.settings import Settings
+from sfhlab.settings.records import Physics, resolve
 from sfhlab.stellar import LIBRARIES
-from sfhlab.summaries import bursts, history, offsets, pooling, verdict
-from sfhlab.summaries.episodes import QUANTITIES as EPISODE_QUANTITIES
+from sfhlab.summaries import bursts, chemistry, history, offsets, pooling, verdict
 from sfhlab.summaries.episodes import Episodes, estimate_age
 from sfhlab.summaries.grading import Fitness
+from sfhlab.summaries.history import age_bins
 
 FORMAT = 3
 HEADLINES = ["main_age_myr", "median_age_myr", "mass_formed_msun"]
@@ -46,6 +49,7 @@ class Fitted:
     fitness: Fitness
     _arrays: dict[str, np.ndarray]  # each star's row of q, the CMD, and the predictive check
     libraries: dict[str, "Fitted"] = field(default_factory=dict)
+    _classes: dict[int, pd.DataFrame] = field(default_factory=dict)
     _labelled: dict[tuple[int, str], Posterior] = field(default_factory=dict)
 
     @property
@@ -69,7 +73,22 @@ class Fitted:
 
     @cached_property
     def _episodes(self) -> Episodes:
-        return Episodes.of(self.posterior, self.likelihood.n)
+        return Episodes.of(self.posterior, self.likelihood.n, self._chemistry)
+
+    @cached_property
+    def _chemistry(self) -> Chemistry | None:
+        prior, kind = metallicity_prior(resolve(Physics, self.settings)), self.settings.chemistry
+        return None if kind == "single" or prior is None else Chemistry(kind, prior.lo, prior.hi)
+
+    def _burst_metallicities(self, single: float | None) -> list[float | None]:
+        """One for each row of `bursts`, at which to draw its isochrone."""
+        if "mh" in (table := self.bursts()):
+            return table["mh"].tolist()
+        if self._chemistry is None:
+            return [single] * len(table)
+        return np.interp(
+            table["time_myr"], *self.metallicity()[["age_myr", "mode"]].T.values
+        ).tolist()
 
     @property
     def converged(self) -> bool:
@@ -169,6 +188,27 @@ class Fitted:
             table.assign(stat_hi=table["stat_hi"].clip(0, 1)) if self.libraries else table
         )
 
+    def metallicity(self) -> pd.DataFrame:
+        """The mean [M/H] of the stars formed at each age. It is empty if the models state none."""
+        if (prior := metallicity_prior(resolve(Physics, self.settings))) is None:
+            return pd.DataFrame(columns=["age_myr", "mode", "lo", "hi"])
+        return self._marked(
+            self._with_parts(
+                lambda draws: chemistry.metallicity(draws, self._chemistry, prior.mean)
+            )
+        )
+
+    def formation_times(self) -> pd.DataFrame:
+        """The look-back times by which 50% and 90% of the mass had formed."""
+        return self._marked(self._with_parts(history.formation_times))
+
+    def rates(self, edges_myr: Sequence[float] | None = None) -> pd.DataFrame:
+        """The mean rate in Msun/yr between these ages; by default the setting `age_bins`."""
+        edges = age_bins(
+            self.settings.age_bins if edges_myr is None else edges_myr, self.posterior.edges
+        )
+        return self._marked(self._with_parts(lambda draws: history.rates_between(draws, edges)))
+
     def parameters(self) -> pd.DataFrame:
         """The median age, the mass formed, and whatever else was free."""
         return self._marked(self._with_parts(history.parameters))
@@ -186,7 +226,9 @@ class Fitted:
 
     def classify(self, m: int | None = None) -> pd.DataFrame:
         """`stars`, with the probability of each origin, and the `origin` if one is over 0.75."""
-        by_row = bursts.classify(self.labelled(m), self.likelihood)
+        if (m := m or self.n_bursts) not in self._classes:
+            self._classes[m] = bursts.classify(self.labelled(m), self.likelihood)
+        by_row = self._classes[m]
         by_star = by_row.iloc[self._arrays["row"]].reset_index(drop=True)
         return self._marked(pd.concat([self.stars, by_star], axis=1))
 
@@ -206,13 +248,14 @@ class Fitted:
             "fitness": asdict(self.fitness),
             "main_age_myr": self.main_age_myr(),
             "p_episodes": {str(k): p for k, p in self._episodes.chances().itertuples(index=False)},
-            "episodes": _estimates(self.episodes(), EPISODE_QUANTITIES),
+            "episodes": _estimates(self.episodes(), self._episodes.quantities),
             "n_bursts": self.n_bursts,
             "p_bursts": dict(zip(keys, chances["probability"], strict=True)),
             "p_visible_bursts": dict(zip(keys, chances["visible"], strict=True)),
-            "bursts": _estimates(self.bursts(), bursts.QUANTITIES),
+            "bursts": _estimates(self.bursts(), bursts.quantities(self.posterior)),
             "median_age_myr": others.pop("median_age_myr"),
             "mass_formed_msun": others.pop("mass_formed_msun"),
+            **self.formation_times().set_index("name")[["mode", "lo", "hi"]].to_dict("index"),
             "parameters": others,
             **self._summary_of_libraries(),
             "time_prior_myr": list(prior.time),

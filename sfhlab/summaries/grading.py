@@ -19,18 +19,25 @@ MEASURES = {
 
 @dataclass(frozen=True)
 class Fitness:
-    """How far a fit is from its stars, by the `MEASURES`, and the likeliest `cause` if far."""
+    """How far a fit is from its stars, by the `MEASURES`, and the likeliest `cause` if far.
+
+    Where the errors were `inferred`, the models' offsets also take up the photometry's bias, which
+    nothing has measured. Strain alone then calls for caution at most.
+    """
 
     misfit: float = 0.0
     strays: float = 0.0
     strain: float = 0.0
     gain: float = 0.0
     cause: str = ""
+    inferred: bool = False
 
     def _severity(self, name: str) -> float:
         """0 for a perfect fit, 1 where caution starts and 2 where bad does."""
         caution, bad, _ = MEASURES[name]
         value = getattr(self, name)
+        if name == "strain" and self.inferred:
+            value = min(value, caution)
         return value / caution if value < caution else 1 + (value - caution) / (bad - caution)
 
     @property

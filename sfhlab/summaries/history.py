@@ -1,5 +1,7 @@
 """The number of bursts, the rate and the cumulative history."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy.special import gammaln, xlogy
@@ -8,7 +10,9 @@ from sfhlab.model.imperfection import OFFSET_NAME
 from sfhlab.sampler import shapes
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.sampler.prior import DISSOLVING_MYR
+from sfhlab.settings.kinds import AGES
 from sfhlab.summaries.intervals import estimate
+from sfhlab.support.errors import InputError
 
 
 def p_bursts(posterior: Posterior) -> pd.DataFrame:
@@ -89,6 +93,39 @@ def age_quantile(draws: Posterior, older: float = 0.5) -> np.ndarray:
         below = (weight * (younger(middle) - start)).sum(axis=1) < 1 - older
         lo, hi = np.where(below, middle, lo), np.where(below, hi, middle)
     return (lo + hi) / 2
+
+
+def formation_times(posterior: Posterior) -> pd.DataFrame:
+    """The look-back times by which half, and nine tenths, of the mass had formed."""
+    draws, pooled = posterior.select(), bool(posterior.spans)
+    return pd.DataFrame(
+        [
+            {"name": f"t{share}_myr", **estimate(age_quantile(draws, share / 100), pooled=pooled)}
+            for share in (50, 90)
+        ]
+    )
+
+
+def age_bins(given: Sequence[float] | str | None, edges: np.ndarray) -> np.ndarray:
+    """The user's ages; or else factors of about two, over a history with these `edges`."""
+    if given is None:
+        usual = np.outer(10.0 ** np.arange(5), [1, 2, 5]).ravel()
+        usual = np.union1d(usual[usual < 2000], np.arange(2000, 14_000, 2000))
+        return np.union1d(edges[[0, -1]], usual[(usual > edges[1]) & (usual < edges[-2])])
+    try:
+        return np.array(AGES.read(given).split(","), float)
+    except (TypeError, ValueError):
+        raise InputError(f"The age bins are {given!r:.100}. Give {AGES.expected}.") from None
+
+
+def rates_between(posterior: Posterior, edges: np.ndarray) -> pd.DataFrame:
+    """The mean rate in Msun/yr between each pair of ages."""
+    draws, ends = posterior.select(), posterior.edges[[0, -1]]
+    masses = draws.masses(np.concatenate([ends[:1], edges.clip(*ends), ends[1:]]))[0, :, 1:-1]
+    table = _describe(masses * draws.mass[0, :, None] / np.diff(edges) / 1e6, bool(draws.spans))
+    table.insert(0, "age_lo_myr", edges[:-1])
+    table.insert(1, "age_hi_myr", edges[1:])
+    return table
 
 
 def parameters(posterior: Posterior) -> pd.DataFrame:

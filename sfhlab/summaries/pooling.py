@@ -5,12 +5,13 @@ Weights by evidence would give nearly all to one library, for flaws that have no
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sfhlab.likelihood import Likelihood
-from sfhlab.sampler.posterior import ARRAYS, Posterior
+from sfhlab.sampler.posterior import Posterior
 
 PARTS = ("stat_lo", "stat_hi", "sys_lo", "sys_hi")
 STOPS = ("converged", "steps", "cap", "interrupted")  # from the best to the worst
@@ -24,7 +25,9 @@ def pool(runs: Sequence[Posterior]) -> Posterior:
     def joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
         return np.concatenate([array[:, row] for array, row in zip(arrays, rows, strict=True)])
 
-    arrays = {name: joined([getattr(run, name) for run in runs]) for name in ARRAYS}
+    arrays: dict[str, Any] = {
+        name: joined([run.arrays[name] for run in runs]) for name in runs[0].arrays
+    }
     arrays["node"] = joined([np.full(run.node.shape, k) for k, run in enumerate(runs)])
     shared = [name for name in runs[0].parameters if all(name in run.parameters for run in runs)]
     edges = max((run.edges for run in runs), key=np.ptp)
@@ -60,6 +63,8 @@ def average(likelihoods: Sequence[Likelihood], pooled: Posterior) -> Likelihood:
         n=n / count,
         edges=pooled.edges,
         components=components,
+        q_layers=None,
+        n_layers=None,
     )
 
 

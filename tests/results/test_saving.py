@@ -30,7 +30,9 @@ def test_a_saved_result_reopens_whole(result, file, tmp_path):
         result.save(tmp_path / "run")
 
 
-@pytest.mark.parametrize("name", ["format-1", "format-1-nodes", "format-2"])
+@pytest.mark.parametrize(
+    "name", ["format-1", "format-1-nodes", "format-2", "format-3", "format-3-all"]
+)
 def test_every_format_still_opens(name):
     """Each JSON holds what the release that saved the file said of it."""
     old = sfhlab.load(Path(__file__).parent / "saved" / f"{name}.npz")

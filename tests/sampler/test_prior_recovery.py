@@ -8,9 +8,8 @@ from toy_model import moving
 
 from sfhlab import Likelihood, Prior, compare_shapes
 from sfhlab.likelihood import Component
-from sfhlab.sampler import chains
 from sfhlab.sampler.chains import Chains
-from sfhlab.sampler.free import walk
+from sfhlab.sampler.free import guided, walk
 from sfhlab.sampler.free.proposal import Proposal
 from sfhlab.sampler.setup import MOVE_SETS
 
@@ -29,6 +28,7 @@ MOVES = {
     "transfer": {"transfer": 1.0, **JUMPS},
     "reshape": {"reshape": 1.0, **JUMPS},
     "jump": {"jump": 1.0, **JUMPS},
+    "fractions": {"fractions": 1.0, "time": 0.1, "width": 0.1, **JUMPS},
 }
 
 
@@ -116,6 +116,14 @@ def test_a_share_follows_its_prior():
     assert_uniform(stats.beta.cdf(posterior.parameters["field_share"], 2, 5)[..., None], "share")
 
 
+def test_each_bursts_metallicity_follows_its_prior():
+    n = N * np.array([[1.0], [0.4], [2.0]])
+    q = np.repeat(n[..., None], 3, axis=2).astype(np.float32)
+    found = draw(small(mh=(-2, -1)), Likelihood(FLAT.q, N, EDGES, q_layers=q, n_layers=n))
+    assert_prior(found)
+    assert_uniform(found.mh + 2, "[M/H]")
+
+
 CLUSTER = {"extra_bursts": 0.8, "log_time": True, "relative_width": (0.05, 0.4)}
 
 
@@ -139,7 +147,6 @@ def test_theta_and_its_followers_return_their_priors(options, monkeypatch):
 
     monkeypatch.setattr(Proposal, "fit", fit)
     monkeypatch.setattr(walk, "SWEEP", 20)  # so that these steps, not the history's, set the law
-    monkeypatch.setattr(chains, "SWEEP", 20)
     priors = {"flat": (0, 1, 0.5, np.inf), "half normal": (0, 4, 0, 1)}
     field = Component("field", np.ones(3), prior=(2.0, 5.0))
     likelihood, prior = (
@@ -148,6 +155,30 @@ def test_theta_and_its_followers_return_their_priors(options, monkeypatch):
     )
     run = Chains(likelihood, prior, chains=1, seed=5, burn=0, thin=20, capacity=10**4)
     run.run_to(130_000)
+    found = run.posterior()
+    assert_prior(found)
+    assert_uniform(found.parameters["flat"][..., None], "flat")
+    assert_uniform(stats.halfnorm.cdf(found.parameters["half normal"])[..., None], "half normal")
+    assert_uniform(stats.beta.cdf(found.parameters["field_share"], 2, 5)[..., None], "share")
+
+
+@pytest.mark.slow
+def test_guided_steps_return_the_prior(monkeypatch):
+    def arrays(theta):
+        n = N ** (1 + theta[0])
+        return np.tile(n, (3, 1)), n, np.ones((1, 3))
+
+    monkeypatch.setattr("sfhlab.sampler.chains.GUIDED_STARS", 0)
+    monkeypatch.setattr(walk, "SWEEP", 20)
+    monkeypatch.setattr(guided, "TRIES", 4)
+    for name in ("MASS_STEP", "TIME_STEP", "STRETCH"):  # long enough for a wrong ratio to show
+        monkeypatch.setattr(f"sfhlab.sampler.free.tangent.{name}", 0.4)
+    priors = {"flat": (0, 1, 0.5, np.inf), "half normal": (0, 4, 0, 1)}
+    field = Component("field", np.ones(3), prior=(2.0, 5.0))
+    likelihood = moving(arrays, EDGES, priors, components=(field,))
+    prior = Prior(3, (0, 100), **CLUSTER)
+    run = Chains(likelihood, prior, chains=1, seed=5, burn=0, thin=20, capacity=10**4)
+    run.run_to(120_000)
     found = run.posterior()
     assert_prior(found)
     assert_uniform(found.parameters["flat"][..., None], "flat")

@@ -18,6 +18,8 @@ from sfhlab.model.values import Values
 from sfhlab.photometry.axes import cmd_basis
 from sfhlab.stellar import dust_weights
 
+SLIGHT = 3e-4  # a layer's share of an age, below which it is skipped
+
 
 @dataclass(frozen=True, eq=False)
 class MovingModel:
@@ -37,7 +39,7 @@ class MovingModel:
             cmd.survey,
             cmd.rows,
             cmd_basis(cmd.catalog.axes)[1],
-            "completeness_limit" in cmd.unknowns.parameters,
+            "completeness_limit" in cmd.unknowns.parameters or cmd.unknowns.laws is not None,
         )
         return cls(cmd, lattice, *tables, cmd.moving_extras())
 
@@ -65,6 +67,7 @@ class LatticeEvaluator:
             steps=np.zeros((2, size)),
             box=np.zeros((4, size)),
             cov=np.zeros((size, size)),
+            inferred=np.zeros((size, size)),
             limits=np.zeros((2, len(model.instrument.directions))),
             lanes=np.zeros((size + 2, size, LANES), np.float32),
             touched=np.zeros(2, np.int64),
@@ -72,7 +75,8 @@ class LatticeEvaluator:
         self.out = np.zeros(model.blocks.row.shape, np.float32)
         self.place = np.argsort(model.blocks.row, axis=None)[-rows:]  # of each row in `out`
         self.weight = np.zeros(sites, np.float32)
-        self.masses = np.zeros((lattice.tiles.starts.shape[-1] - 1, TILE), np.float32)
+        self.chemistry, layers = model.cmd.unknowns.chemistry, len(lattice.layers.mh)
+        self.by_layer = np.zeros((layers, lattice.tiles.starts.shape[-1] - 1, TILE), np.float32)
         self.first = bins.start // TILE
         self.q = np.zeros((-(-bins.stop // TILE) * TILE - self.first * TILE, rows + 1), np.float32)
         self.links = self._links(max(64 * sites, 4 * self.out.size))
@@ -88,12 +92,14 @@ class LatticeEvaluator:
             listed=np.zeros(sites, bool),
             queue=np.zeros(sites + 1, np.int32),
             sums=np.zeros((self.q.shape[1], TILE), np.float32),
+            used=np.zeros(1, np.int64),
         )
 
     def _kinds(self, values: Values) -> np.ndarray:
         """The weights of single stars, pairs and stragglers."""
         pairs, slope = values.binary_fraction, self.model.cmd.population.mass_ratio_slope
-        return np.array([1 - pairs, pairs, values.stragglers]) * primary_share(pairs, slope)
+        kinds = [1, 0, 0] if self.model.lattice.mixed else [1 - pairs, pairs, values.stragglers]
+        return np.array(kinds) * primary_share(pairs, slope)
 
     def _motion(self, values: Values, layers: np.ndarray) -> Motion:
         model = self.model
@@ -115,6 +121,10 @@ class LatticeEvaluator:
             values.mean_av - model.lattice.reference.av,
             values.depth_mag * self.further,
         )
+        laws = values.laws
+        if len(laws.to_filters):
+            at_origin = laws.magnitudes(model.origin[None])[0]
+            laws = laws._replace(to_filters=np.column_stack([laws.to_filters[:, :-1], at_origin]))
         return Motion(
             shift,
             helium,
@@ -125,13 +135,18 @@ class LatticeEvaluator:
             depth,
             sigmoid,
             model.lattice.spread,
+            laws,
         )
 
     def _arguments(self, values: Values) -> tuple[Any, ...]:
         """Those that both sums start with."""
         model, tilt = self.model, np.exp(-values.imf_tilt * LOG_MASSES)
         tilt = (tilt / (tilt @ self.mass_by_log)).astype(np.float32)
-        layers = model.lattice.layers.shares(values.mh)
+        layers = (
+            np.ones(len(self.by_layer))
+            if self.chemistry
+            else model.lattice.layers.shares(values.mh)
+        )
         factors = (layers[:, None] * self._kinds(values)).astype(np.float32)
         return (
             (0,) * len(self.further), model.lattice.sites, model.lattice.tiles,
@@ -139,21 +154,60 @@ class LatticeEvaluator:
             model.instrument, model.blocks, self.scratch,
         )  # fmt: skip
 
+    def _mixture(self, values: Values) -> np.ndarray:
+        """(layers, bins): each layer's factor at each age, beyond its share in `_arguments`."""
+        edges = self.model.lattice.edges[self.bins.start : self.bins.stop + 1]
+        if self.chemistry is None:
+            return np.ones((len(self.by_layer), len(edges) - 1))
+        shares = self.chemistry.shares(values.relation, edges)
+        return shares * (shares > SLIGHT)
+
+    def _weigh(self, by_layer: np.ndarray) -> np.ndarray:
+        self.by_layer.reshape(len(by_layer), -1)[:, self.bins] = by_layer
+        return self.by_layer
+
+    @property
+    def layered(self) -> bool:
+        """Whether the sampler mixes the layers, as it does if each burst has a metallicity."""
+        return self.chemistry is not None and self.chemistry.kind == "bursts"
+
     def by_age(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return self.at(self.model.cmd.unknowns.at(theta))
+        values = self.model.cmd.unknowns.at(theta)
+        return self.each_layer(values) if self.layered else self.at(values)
 
     def at(self, values: Values) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """As `by_age`, for values that need not be in the prior."""
-        while True:
-            self.out[:], self.links.selected[:] = 0, -1
-            if every_age(*self._arguments(values), self.links, self.out, self.first, self.q):
-                break
-            self.links = self._links(2 * len(self.links.row))
-        q = self.q[self.bins.start - self.first * TILE : self.bins.stop - self.first * TILE]
-        return q[:, :-1], q[:, -1].astype(float), self.model.extras(values)
+        """As `by_age`, with any layers mixed, for values that need not be in the prior."""
+        return self._every_age(values, [self._mixture(values)])
+
+    def each_layer(self, values: Values) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self._every_age(values, np.eye(len(self.by_layer))[:, :, None])
+
+    def _every_age(
+        self, values: Values, mixtures: Any
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each mixture in turn. They share the links from sites to rows."""
+        arguments, parts, start = self._arguments(values), [], self.first * TILE
+        self.out[:], self.links.selected[:], self.links.used[:] = 0, -1, 0
+        for mixture in mixtures:
+            if not every_age(
+                *arguments, self._weigh(mixture), self.links, self.out, self.first, self.q
+            ):
+                self.links = self._links(2 * len(self.links.row))
+                return self._every_age(values, mixtures)
+            parts.append(self.q[self.bins.start - start : self.bins.stop - start].copy())
+        q = np.concatenate(parts)
+        return (
+            self.model.cmd.rows.pooled(q[:, :-1]),
+            q[:, -1].astype(float),
+            self.model.extras(values),
+        )
 
     def under(self, theta: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
-        values = self.model.cmd.unknowns.at(theta)
-        self.out[:], self.masses.ravel()[self.bins] = 0, masses
-        n = one_history(*self._arguments(values), self.masses, self.weight, self.out)
-        return self.out.take(self.place), n, self.model.extras(values)
+        values, self.out[:] = self.model.cmd.unknowns.at(theta), 0
+        masses = (
+            masses.reshape(len(self.by_layer), -1)
+            if self.layered
+            else masses * self._mixture(values)
+        )
+        n = one_history(*self._arguments(values), self._weigh(masses), self.weight, self.out)
+        return self.model.cmd.rows.pooled(self.out.take(self.place)), n, self.model.extras(values)

@@ -48,6 +48,7 @@ class Lattice:
     reference: Values
     spread: int
     edges: np.ndarray
+    mixed: bool  # whether the first kind holds the pairs too
 
 
 def build_lattice(cmd: CMD, edges: np.ndarray) -> Lattice:
@@ -55,7 +56,7 @@ def build_lattice(cmd: CMD, edges: np.ndarray) -> Lattice:
     population, unknowns = cmd.population, cmd.unknowns
     rarest = RAREST / max(cmd.used.sum(), 1000)
     central, given = unknowns.at(), unknowns.parameters
-    reference = Values(central.distance_modulus, central.av, central.mh)
+    reference = Values(central.distance_modulus, central.av, central.mh, young_av=central.young_av)
     layers = Layers.of(population, unknowns, reference)
     cell_size, size = resolution(cmd, reference), len(population.axes)
     spread = min(size, 2) if size <= 3 else 0  # with more axes, sharing would make too many sites
@@ -68,11 +69,14 @@ def build_lattice(cmd: CMD, edges: np.ndarray) -> Lattice:
         used=np.zeros(2, np.int64),
     )
 
+    fractions = [0.0, 1.0] if given["binary_fraction"].hi else [0.0]
+    if unknowns.chemistry and not (given["binary_fraction"].free or given["stragglers"].hi):
+        fractions = [central.binary_fraction]  # as one kind, which halves the many layers' tiles
+
     def integrated(
         values: Values, trend: np.ndarray
     ) -> tuple[list[Strip], list[tuple[np.ndarray, ...]]]:
         strips = thinned(population.at(values), edges, cell_size)
-        fractions = [0.0, 1.0] if given["binary_fraction"].hi else [0.0]
         kinds = [population.at(replace(values, binary_fraction=f)) for f in fractions]
         return strips, [
             _blobs(kind, strips, edges, cell_size, rarest, layers, trend) for kind in kinds
@@ -85,7 +89,13 @@ def build_lattice(cmd: CMD, edges: np.ndarray) -> Lattice:
             sets += [singles, pairs[0] if pairs else nothing]
             sets += [_stragglers(singles, strips, edges) if given["stragglers"].hi else nothing]
     return Lattice(
-        _means(sites, size, layers), _joined(sets, len(layers.mh)), layers, reference, spread, edges
+        _means(sites, size, layers),
+        _joined(sets, len(layers.mh)),
+        layers,
+        reference,
+        spread,
+        edges,
+        fractions[0] > 0,
     )
 
 
@@ -120,6 +130,8 @@ def _blobs(
     blobs, traits, cell = stars.integrate(
         strips, edges, lambda lo, hi: wider * cell_size(lo, hi), rarest, traits
     )
+    if layers.varying:  # a long segment has the finest cell that any part of it needs
+        cell = np.maximum(cell, wider * cell_size(blobs.mean, blobs.mean))
     # Rare phases come in large pieces, which go to a lattice coarse enough to join them up.
     length = np.sqrt(12 * np.einsum("naa->na", blobs.cov).max(axis=1).clip(0))
     doublings = np.ceil(np.log2(np.maximum(length.clip(0, 2) / (2 * cell), 1)))

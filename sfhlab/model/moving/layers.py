@@ -3,7 +3,8 @@
 Mixing two main sequences would make a wider one, most of all halfway between them, and the
 likelihood would favour the layers themselves. So each layer is stored with its main sequence moved
 in colour onto that of the reference, and the mixture is moved back. The move depends on magnitude
-alone, which it leaves as it is, and so can be undone exactly.
+alone, which it leaves as it is, and so can be undone exactly. Under a `Chemistry` the mixture is
+meant to be wide, and nothing is moved.
 """
 
 from dataclasses import dataclass, replace
@@ -29,14 +30,21 @@ class Layers:
     trend: np.ndarray
     magnitude: np.ndarray  # the weights that give it from a position
     magnitudes: np.ndarray
+    varying: bool = False  # whether they are a `Chemistry`'s
 
     @classmethod
     def of(cls, population: Population, unknowns: Unknowns, reference: Values) -> "Layers":
         basis = cmd_basis(population.axes)[1]
         magnitudes = ABSOLUTE + reference.distance_modulus + reference.av
         if (prior := unknowns.physical.get("mh")) is None:
-            still = np.zeros((1, len(ABSOLUTE), len(basis) + 1))
-            return cls((reference,), np.zeros(1), still, basis[0], magnitudes)
+            mh = unknowns.chemistry.layers if unknowns.chemistry else np.zeros(1)
+            values = (
+                tuple(replace(reference, mh=x) for x in mh.tolist())
+                if len(mh) > 1
+                else (reference,)
+            )
+            still = np.zeros((len(mh), len(ABSOLUTE), len(basis) + 1))
+            return cls(values, mh, still, basis[0], magnitudes, len(mh) > 1)
         fine, step = np.linspace(prior.lo, prior.hi, 200), STEP * (2 if unknowns.model_error else 1)
         # They thin out in the tails of a Gaussian prior.
         density = np.where(np.abs(fine - prior.mean) < 2.5 * prior.sd, 1, 0.3) / step

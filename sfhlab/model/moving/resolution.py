@@ -1,12 +1,14 @@
 """How finely each part of a moving model is needed.
 
-A part that no theta can bring near a star only counts towards n, and can be coarse.
+A part that no theta can bring near a star only counts towards n, and can be coarse. A
+chemistry makes the model wide, mostly where stars are few or faint: those parts are coarser.
 """
 
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from sfhlab.model.cmd import CMD
 from sfhlab.model.population import CellSize, Stars
@@ -16,6 +18,7 @@ from sfhlab.stellar import Strip
 
 COARSENESS = 1.2  # standard errors
 FINEST, REMOTE = 0.0125, 0.2  # mag: the least cell, and the cell far from every star
+SPARSE = 0.04  # the share of the stars that lie where a chemistry's cells are twice as wide
 PIXEL, NEAR = 0.05, 0.15  # mag: of the map of where stars can be, and its margin
 
 
@@ -27,32 +30,63 @@ def resolution(cmd: CMD, reference: Values) -> CellSize:
     distance = np.array(
         [given["distance_modulus"].lo - depth, given["distance_modulus"].hi + depth]
     )
-    av = np.array([given["av"].lo, given["av"].hi + given["differential_av"].hi])
+    av = np.array(
+        [given["av"].lo, given["av"].hi + given["differential_av"].hi + reference.young_av]
+    )
     moves = [
         np.outer(distance - reference.distance_modulus, further),
         np.outer(1.15 * (av - reference.av), dust),  # hot stars are dimmed more than typical ones
     ]
     least, most = (sum(bound(move, axis=0) for move in moves) for bound in (np.min, np.max))
     plane = np.vstack([cmd_basis(stars.axes)[1], 0 * further])[:2]
-    origin, counts = _reachable(cmd.rows.values @ plane.T, [move @ plane.T for move in moves])
+    seen, shifts = cmd.rows.values @ plane.T, [move @ plane.T for move in moves]
+    near = _reachable(seen, shifts)
+    crowded = (
+        _reachable(seen[_crowded(cmd, plane)], shifts, PIXEL) if cmd.unknowns.chemistry else near
+    )
+    laws = cmd.unknowns.at().laws
     survey = replace(cmd.survey, coarseness=COARSENESS)
 
     def cell_size(lo: np.ndarray, hi: np.ndarray) -> np.ndarray:
-        size = survey.cell_size(lo + least, hi + most)
-        centre = np.einsum("na,pa->np", (lo + hi) / 2, plane) - origin
-        half = np.einsum("na,pa->np", (hi - lo) / 2, np.abs(plane)) + 3 * size[:, None]
-        top = np.array(counts.shape) - 1
-        (a, b), (c, d) = (
-            np.clip(end / PIXEL, 0, top).astype(int).T
-            for end in (centre - half, centre + half + PIXEL)
-        )
-        near = counts[c, d] - counts[a, d] - counts[c, b] + counts[a, b] > 0
-        return np.where(size > 0, np.maximum(size, np.where(near, FINEST, REMOTE)), 0)
+        size = usual = survey.cell_size(lo + least, hi + most)
+        middle = (lo + hi) / 2
+        if len(laws.ln_error):
+            error = np.hypot(laws.sure_error(middle), survey.floor)
+            doublings = np.log2(COARSENESS * error / size.clip(FINEST))
+            size = size * 2 ** (np.floor(2 * doublings).clip(0) / 2)
+        centre = np.einsum("na,pa->np", middle, plane)
+        half = np.einsum("na,pa->np", (hi - lo) / 2, np.abs(plane))
+        reached = _touches(*near, centre, half + 3 * size[:, None])
+        if crowded is not near:
+            size = np.where(_touches(*crowded, centre, half), size, np.maximum(size, 2 * usual))
+        return np.where(size > 0, np.maximum(size, np.where(reached, FINEST, REMOTE)), 0)
 
     return cell_size
 
 
-def _reachable(stars: np.ndarray, moves: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def _crowded(cmd: CMD, plane: np.ndarray) -> np.ndarray:
+    """Whether each of the rows' points is among the stars with most neighbours."""
+    stars, points = cmd.catalog.values[cmd.used] @ plane.T, cmd.rows.values @ plane.T
+    stars = stars[:: len(stars) // 20_000 + 1]
+    tree, neighbours = KDTree(stars), min(20, len(stars))
+    gaps, own = (tree.query(x, [neighbours])[0][:, 0] for x in (points, stars))
+    return gaps <= max(np.quantile(own, 1 - SPARSE), gaps.min())
+
+
+def _touches(
+    origin: np.ndarray, counts: np.ndarray, centre: np.ndarray, half: np.ndarray
+) -> np.ndarray:
+    """Whether boxes hold any part of a map that `_reachable` made."""
+    (a, b), (c, d) = (
+        np.clip(end / PIXEL, 0, np.array(counts.shape) - 1).astype(int).T
+        for end in (centre - origin - half, centre - origin + half + PIXEL)
+    )
+    return counts[c, d] - counts[a, d] - counts[c, b] + counts[a, b] > 0
+
+
+def _reachable(
+    stars: np.ndarray, moves: list[np.ndarray], margin: float = NEAR
+) -> tuple[np.ndarray, np.ndarray]:
     """The origin and running sums of a map of what some move brings near the (stars, 2)."""
     reach = np.abs(moves).max(axis=1).sum(axis=0) + NEAR + PIXEL
     origin = stars.min(axis=0) - reach
@@ -62,7 +96,7 @@ def _reachable(stars: np.ndarray, moves: list[np.ndarray]) -> tuple[np.ndarray, 
     for first, last in moves:
         steps = np.linspace(first, last, int(np.abs(last - first).max() / PIXEL) + 2) / PIXEL
         near = np.any([np.roll(near, -step, (0, 1)) for step in np.rint(steps).astype(int)], axis=0)
-    near = ndimage.maximum_filter(near, 2 * round(NEAR / PIXEL) + 1)
+    near = ndimage.maximum_filter(near, 2 * round(margin / PIXEL) + 1)
     return origin, np.pad(near.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
 
 

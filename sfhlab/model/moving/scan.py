@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from sfhlab.model.ages import best_mixture
+from sfhlab.likelihood import best_mixture
 from sfhlab.model.moving.evaluator import LatticeEvaluator, MovingModel
 from sfhlab.model.values import Unknowns
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import cores
 
 # The parameters that are scanned, and about how finely. The others start at their priors' centres.
-STEPS = {"distance_modulus": 0.25, "av": 0.15, "mh": 0.3, "completeness_limit": 1.0}
+STEPS = {"distance_modulus": 0.25, "av": 0.15, "mh": 0.3, "mh_now": 0.3, "completeness_limit": 1.0}
 POINTS = (24, 200)
 BLUR = 0.04  # mag, so that a point between two steps is still seen
 POOLED = 0.12  # the least width of the scan's age bins, in log age
@@ -28,7 +28,7 @@ def scan(model: MovingModel, bins: slice) -> Guesses:
     edges = model.lattice.edges[bins.start : bins.stop + 1]
     firsts = np.unique(np.floor(np.log(edges[:-1] + 5) / POOLED), return_index=True)[1]
     ages = (edges[firsts] + np.append(edges[firsts[1:]], edges[-1])) / 2
-    counts = np.ones(len(rows.values)) if rows.counts is None else rows.counts
+    counts = np.ones(len(rows)) if rows.counts is None else rows.counts
 
     def scores(points: np.ndarray) -> list[tuple[float, float, np.ndarray]]:
         """At each: the fit of the best history, its commonest age, and the fit of each age."""

@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sfhlab.model.density import apart, bell, on_any_axes, on_two_axes
+from sfhlab.model.inferred import WIDER, Laws
 from sfhlab.model.moving.instrument import LOOKUP, REACH, TAIL_REACH, Blocks, Instrument
+from sfhlab.model.moving.laws import apply_laws
 from sfhlab.stellar.dust import KNOTS
 from sfhlab.support.jit import inline
 
 NARROWEST = 0.3  # the least variance of a site, in squared spacings: any less would show them
 MOST_STRAIN = 1.9  # in variance; past this, what is taken out could exceed all there is
-MOST_STRIDE = 5
 _DUST = len(KNOTS)
+_TAILS = (WIDER * TAIL_REACH / REACH) ** 2
 Axes = tuple[int, ...]
 
 
@@ -31,6 +33,7 @@ class Motion(NamedTuple):
     depth: np.ndarray  # (D,): one standard deviation along the line of sight
     sigmoid: np.ndarray  # the limit and scale of the completeness; an infinite limit for none
     spread: int  # the axes on which the lattice has added variance
+    laws: Laws  # measured from the rows' origin
 
 
 class Scratch(NamedTuple):
@@ -38,6 +41,7 @@ class Scratch(NamedTuple):
     steps: np.ndarray  # (2, D), from `_strain`
     box: np.ndarray  # (4, D), as `density` has it
     cov: np.ndarray
+    inferred: np.ndarray  # the covariance that the laws give
     limits: np.ndarray  # (2, limits): a piece's centre and spread along each
     lanes: np.ndarray  # for `on_any_axes`
     touched: np.ndarray  # the first block written to, and one past the last
@@ -242,14 +246,18 @@ def _measure(
     axes: Axes,
     spacing: float,
     variance: float,
+    inferred: float,
     floor: float,
     motion: Motion,
     local: np.ndarray,
     scratch: Scratch,
 ) -> float:
-    """Give the piece the bias, covariance and noise of `local`. Returns its least variance."""
+    """Give the piece the bias, covariance and noise of `local`. Returns its least variance.
+
+    That counts `inferred`, the least that the laws are about to add.
+    """
     size, added, steps = len(axes), 0.25 * spacing * spacing, scratch.steps
-    least = local[1] + variance - (added if motion.spread else 0.0)
+    least = local[1] + variance + inferred - (added if motion.spread else 0.0)
     widening = max(NARROWEST * spacing * spacing - least, 0.0)
     for a in range(size):
         scratch.line[2, a] += local[2 + a]
@@ -318,10 +326,12 @@ def shine(
         _centre(axes, line, piece)
         i, j, past = _look_up(axes, instrument, line)
         stars, after = weight / pieces * _sigmoid(axes, motion, instrument, line), i + np.uint32(1)
+        complete, finest, widest = apply_laws(len(axes), motion.laws, line[2], scratch.inferred)
+        stars *= complete
         # Most sites are far from every star and from the cuts' edges, and only need counting.
         sky = instrument.open_sky
         reach = (
-            REACH * np.sqrt(motion.noisier * sky[i, j, 1] + blur)
+            REACH * np.sqrt(motion.noisier * sky[i, j, 1] + blur + _TAILS * widest)
             + sky[i, j, 3]
             + 0.5 * run / pieces
         )
@@ -330,24 +340,26 @@ def shine(
             selected += plain * stars * (sky[i, j, 2] + past * (sky[after, j, 2] - sky[i, j, 2]))
             continue
         _strain(axes, site, motion, knot, scratch.steps)
-        for way in range(table.shape[2]):
-            local = table[after if past > 0.5 else i, j, way]
-            found = stars * ((1 - past) * table[i, j, way, 0] + past * table[after, j, way, 0])
+        for way in range(2 if widest else table.shape[2]):  # a core, and perhaps a tail
+            own = 0 if widest else way
+            local = table[after if past > 0.5 else i, j, own]
+            found = stars * ((1 - past) * table[i, j, own, 0] + past * table[after, j, own, 0])
+            found *= (motion.laws.tail if way else 1.0 - motion.laws.tail) if widest else 1.0
             if found == 0:
                 continue
             _centre(axes, line, piece)
-            least = _measure(axes, site[0], variance, instrument.floor, motion, local, scratch)
+            wider = (WIDER**2 if way else 1.0) if widest else 0.0
+            least = _measure(
+                axes, site[0], variance, wider * finest, instrument.floor, motion, local, scratch
+            )
+            for a in range(len(axes) if widest else 0):
+                for b in range(len(axes)):
+                    scratch.cov[a, b] += wider * scratch.inferred[a, b]
             chance = 1.0 if plain > 0 else _selected(axes, instrument, scratch)
             if found * chance > 1e-12 * weight:
                 selected += found * chance
                 found *= chance if instrument.cut_model else 1.0
-                # A tail that is far wider than the lattice needs only every few of its sites.
-                stride = min(int(least / site[0] ** 2) + 1, MOST_STRIDE) if way else 1
-                if stride > 1 and number % stride:
-                    continue
                 for a in range(len(axes) if instrument.own_errors else 0):
                     scratch.box[3, a] = motion.noisier
-                _add_piece(
-                    axes, stride * found, TAIL_REACH if way else REACH, least, blocks, scratch, out
-                )
+                _add_piece(axes, found, TAIL_REACH if way else REACH, least, blocks, scratch, out)
     return selected

@@ -1,6 +1,7 @@
 """Compiled sums over the lattice: the density of one history, or of every age bin.
 
-`factors` is (layers, kinds): the share of each set of tiles. `tilt` is by index of log mass.
+`factors` is (layers, kinds): the share of each set of tiles. `by_age` is (layers, blocks, TILE),
+and multiplies each layer's age bins. `tilt` is by index of log mass.
 """
 
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 
 from sfhlab.model.moving.instrument import LANES, Blocks, Instrument
 from sfhlab.model.moving.shine import Axes, Motion, Scratch, shine
-from sfhlab.model.moving.tiles import TILE, Tiles, add_tile
+from sfhlab.model.moving.tiles import TILE, Tiles, add_tile, add_weighted_tile
 from sfhlab.support.jit import bare_kernel, inline
 
 NEGLIGIBLE = 5e-8  # a site's share of a history's stars
@@ -27,6 +28,15 @@ class Links(NamedTuple):
     listed: np.ndarray  # (sites,): whether a site is in `queue`
     queue: np.ndarray
     sums: np.ndarray  # (rows + 1, TILE): q and, last, n for one block of ages
+    used: np.ndarray  # (1,): the entries so far
+
+
+@inline
+def _any(tile: np.ndarray) -> bool:
+    total = np.float32(0.0)
+    for j in range(TILE):
+        total += tile[j]
+    return bool(total > 0)
 
 
 @bare_kernel
@@ -44,19 +54,16 @@ def one_history(
     weight: np.ndarray,
     out: np.ndarray,
 ) -> float:
-    """Add the density of (blocks, TILE) `masses` to `out`, and return its selected stars."""
+    """Add the density of `masses`, shaped as `by_age`, to `out`, and return its selected stars."""
     total = 0.0
-    for block in range(len(masses)):
-        formed = np.float32(0.0)
-        for j in range(TILE):
-            formed += masses[block, j]
-        for layer in range(len(factors) if formed else 0):
-            for kind in range(factors.shape[1]):
+    for block in range(masses.shape[1]):
+        for layer in range(len(factors)):
+            for kind in range(factors.shape[1] if _any(masses[layer, block]) else 0):
                 factor, starts = factors[layer, kind], tiles.starts[layer, kind]
                 for tile in range(starts[block], starts[block + 1] if factor else 0):
                     stars = np.float32(0.0)
                     for j in range(TILE):
-                        stars += tiles.stars[np.uint64(tile), j] * masses[block, j]
+                        stars += tiles.stars[np.uint64(tile), j] * masses[layer, block, j]
                     stars *= factor * tilt[tiles.log_mass[np.uint64(tile)]]
                     weight[np.uint32(tiles.site[np.uint64(tile)])] += stars
                     total += stars
@@ -73,16 +80,25 @@ def one_history(
 
 
 @inline
-def _gather(tiles: Tiles, factors: np.ndarray, tilt: np.ndarray, block: int, links: Links) -> int:
+def _gather(
+    tiles: Tiles,
+    factors: np.ndarray,
+    tilt: np.ndarray,
+    by_age: np.ndarray,
+    block: int,
+    links: Links,
+) -> int:
     """Sum one block's tiles by site, and queue those sites. Returns their number."""
     count = 0
     for layer in range(len(factors)):
-        for kind in range(factors.shape[1]):
+        for kind in range(factors.shape[1] if _any(by_age[layer, block]) else 0):
             factor, starts = factors[layer, kind], tiles.starts[layer, kind]
             for tile in range(starts[block], starts[block + 1] if factor else 0):
                 site = np.uint32(tiles.site[np.uint64(tile)])
                 scale = factor * tilt[tiles.log_mass[np.uint64(tile)]]
-                add_tile(links.stars, np.intp(site), scale, tiles.stars, tile)
+                add_weighted_tile(
+                    links.stars, np.intp(site), scale, tiles.stars, tile, by_age[layer], block
+                )
                 links.queue[count] = site
                 count += not links.listed[site]
                 links.listed[site] = True
@@ -122,6 +138,7 @@ def every_age(
     instrument: Instrument,
     blocks: Blocks,
     scratch: Scratch,
+    by_age: np.ndarray,
     links: Links,
     out: np.ndarray,
     first: int,
@@ -131,9 +148,9 @@ def every_age(
 
     False if `links` needs more room.
     """
-    used, rows = 0, len(links.sums) - 1
+    used, rows = links.used[0], len(links.sums) - 1
     for block in range(len(q) // TILE):
-        for k in range(_gather(tiles, factors, tilt, first + block, links)):
+        for k in range(_gather(tiles, factors, tilt, by_age, first + block, links)):
             site = int(links.queue[k])
             if links.selected[site] < 0:
                 if used + out.size >= len(links.row):
@@ -153,4 +170,5 @@ def every_age(
         for row in range(rows + 1):
             for j in range(TILE):
                 q[block * TILE + j, row], links.sums[row, j] = links.sums[row, j], 0.0
+    links.used[0] = used
     return True

@@ -114,26 +114,38 @@ def share_out(
         tiles.starts[later] = sites.used[1]
 
 
+def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """The code of both functions below, as vector operations on (any, TILE) float32 arrays."""
+    vector = ir.VectorType(ir.FloatType(), TILE)
+
+    def row(k: int) -> Any:
+        array = context.make_array(signature.args[k])(context, builder, arguments[k])
+        return builder.gep(builder.bitcast(array.data, vector.as_pointer()), [arguments[k + 1]])
+
+    zeros, target = ir.Constant(vector, None), row(0)
+    scale = builder.insert_element(zeros, arguments[2], ir.IntType(32)(0))
+    first_lane = ir.Constant(ir.VectorType(ir.IntType(32), TILE), None)
+    scale = builder.shuffle_vector(scale, zeros, first_lane)
+    if len(arguments) > 5:
+        scale = builder.fmul(scale, builder.load(row(5), align=4))
+    term = builder.fmul(scale, builder.load(row(3), align=4), flags=("contract",))
+    total = builder.fadd(builder.load(target, align=4), term, flags=("contract",))
+    builder.store(total, target, align=4)
+    return context.get_dummy_value()
+
+
 def _add_tile(_: Any, out: Any, to: Any, factor: Any, source: Any, of: Any) -> Any:
-    """out[to] += factor * source[of] in (any, TILE) float32 arrays, as one vector operation."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(ir.FloatType(), TILE)
-
-        def row(k: int, index: Any) -> Any:
-            array = context.make_array(signature.args[k])(context, builder, arguments[k])
-            return builder.gep(builder.bitcast(array.data, vector.as_pointer()), [index])
-
-        zeros, target = ir.Constant(vector, None), row(0, arguments[1])
-        scale = builder.insert_element(zeros, arguments[2], ir.IntType(32)(0))
-        first_lane = ir.Constant(ir.VectorType(ir.IntType(32), TILE), None)
-        scale = builder.shuffle_vector(scale, zeros, first_lane)
-        term = builder.fmul(scale, builder.load(row(3, arguments[4]), align=4), flags=("contract",))
-        total = builder.fadd(builder.load(target, align=4), term, flags=("contract",))
-        builder.store(total, target, align=4)
-        return context.get_dummy_value()
-
-    return types.void(out, types.intp, types.float32, source, types.intp), generate
+    """out[to] += factor * source[of]"""
+    return types.void(out, types.intp, types.float32, source, types.intp), _generate
 
 
+def _add_weighted_tile(
+    _: Any, out: Any, to: Any, factor: Any, source: Any, of: Any, weights: Any, at: Any
+) -> Any:
+    """out[to] += factor * weights[at] * source[of]"""
+    index = types.intp
+    return types.void(out, index, types.float32, source, index, weights, index), _generate
+
+
+add_weighted_tile: Any = intrinsic(_add_weighted_tile)
 add_tile: Any = intrinsic(_add_tile)

@@ -86,11 +86,8 @@ class Proposal:
         points, expected = stretch.out(draws), stretch.slope @ expected @ stretch.slope.T
         centre = points.mean(axis=0)
         root = np.linalg.cholesky(SHRINK * (trust * _covariance(points) + (1 - trust) * expected))
-        progress = (counts[1] + 0.2) / (counts[0] + 2.0) * LENGTHS**1.7
-        chances = (progress / progress.max()) ** 3 + 0.02
         following = -np.linalg.solve(information[size:, size:], information[size:, :size])
-        cumulative = chances.cumsum() / chances.sum()
-        return cls(stretch, centre, root, np.linalg.inv(root), following, cumulative)
+        return cls(stretch, centre, root, np.linalg.inv(root), following, length_chances(counts))
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:
@@ -111,6 +108,13 @@ class Proposal:
         length, power = LENGTHS[level], (FREEDOM + len(white)) / 2
         spread = length * np.sqrt((FREEDOM + white @ white) / (2 * rng.gamma(power)))
         return np.sqrt(1 - length**2) * white + spread * rng.normal(size=len(white)), level
+
+
+def length_chances(counts: np.ndarray) -> np.ndarray:
+    """The cumulative chances of `LENGTHS`, from their tries and hits: those that go far lead."""
+    progress = (counts[1] + 0.2) / (counts[0] + 2.0) * LENGTHS**1.7
+    chances = (progress / progress.max()) ** 3 + 0.02
+    return chances.cumsum() / chances.sum()
 
 
 def _covariance(draws: np.ndarray) -> np.ndarray:

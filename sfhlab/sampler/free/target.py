@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 
 from sfhlab.likelihood import Free, Likelihood
 from sfhlab.sampler.prior import YOUTH_MYR, Prior
-from sfhlab.sampler.shapes import bin_masses
+from sfhlab.sampler.shapes import bin_masses, layer_shares
 from sfhlab.sampler.vectors import FLOOR
 
 EMPTY = 1e-6  # a bin with less than this share of the stars is skipped
@@ -28,13 +28,15 @@ class Point:
     mass: np.ndarray
     shares: np.ndarray
     blend: float = 0.0
+    metal: np.ndarray | None = None
+    alpha: float = 1.0
 
     def moved(self, step: np.ndarray, followers: np.ndarray) -> "Point":
         """Widths keep their ratio to the time plus `YOUTH_MYR`, which is what stretches."""
         factors = np.exp(followers)
         time = (self.time + YOUTH_MYR) * factors[0] - YOUTH_MYR
         width, shares = self.width * factors[0], self.shares * factors[1:]
-        return Point(self.theta + step, time, width, self.mass, shares, self.blend)
+        return replace(self, theta=self.theta + step, time=time, width=width, shares=shares)
 
 
 class Target:
@@ -48,7 +50,7 @@ class Target:
             likelihood.weights,
         )
         # Where n is tiny at the likely theta it may not be at others.
-        self.visibility = np.maximum(likelihood.n, 1e-3 * likelihood.n.max())
+        self.visibility = np.maximum(likelihood.by_age[1], 1e-3 * likelihood.n.max())
 
     def log_prior(self, point: Point) -> float:
         """Of all that moves, as a density in the coordinates that `Point.moved` shifts."""
@@ -59,14 +61,21 @@ class Target:
         jacobian = np.log(point.time + YOUTH_MYR).sum() + np.log(point.shares).sum()
         return total + bursts + float(jacobian) + self.likelihood.log_share_prior(point.shares)
 
-    def sources(self, point: Point) -> np.ndarray:
-        """The (1 + components, rows) densities of the population and of each component."""
+    def bursts(self, point: Point) -> np.ndarray:
+        """The share of each burst's mass in each of the evaluator's bins."""
         edges = self.likelihood.edges
         bursts = bin_masses(self.prior.shape, edges, point.time, point.width)
         if point.blend:
             other = bin_masses(self.other_shape, edges, point.time, point.width)
             bursts += point.blend * (other - bursts)
-        masses = point.mass @ bursts
+        if point.metal is None:
+            return bursts
+        layers = layer_shares(point.metal, self.likelihood.layers)
+        return (layers[:, :, None] * bursts[:, None]).reshape(len(bursts), -1)
+
+    def sources(self, point: Point) -> np.ndarray:
+        """The (1 + components, rows) densities of the population and of each component."""
+        masses = point.mass @ self.bursts(point)
         stars = masses * self.visibility
         density, n, extras = self.evaluator.under(
             point.theta, masses * (stars > EMPTY * stars.sum())
@@ -83,16 +92,36 @@ class Target:
         prior = self.log_prior(point)
         return prior if prior == -np.inf else prior + float(self.counts @ self.log_rows(point))
 
-    def slopes(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
-        """The gradient and Fisher's information over theta and its followers, from the scores."""
+    def scores(self, point: Point, central: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """The slopes of each row's log density along theta and its followers; and the densities.
+
+        With many stars the bias of one-sided differences, summed, would pass the gradient itself.
+        """
         free, sources, size = self.free, self.sources(point), len(point.theta)
         density = np.append(1 - point.shares.sum(), point.shares) @ sources + FLOOR
-        steps = np.minimum(0.02 / np.sqrt(np.diag(free.stiffness)), 0.004)
+        steps = np.minimum(0.02 / np.sqrt(np.diag(free.stiffness)), 0.002 if central else 0.004)
         steps = np.append(steps * np.where(point.theta + steps > free.hi, -1, 1), AGE_STEP)
-        moves = np.pad(np.diag(steps), ((0, 0), (0, len(point.shares))))
-        nearby = np.array([self.log_rows(point.moved(move[:size], move[size:])) for move in moves])
-        scores = (nearby - np.log(density)).clip(-1, 1) / steps[:, None]
+        behind = point.theta - steps[:size]
+        back = -steps * np.append(central & (behind > free.lo) & (behind < free.hi), False)
+
+        def log_rows(shifts: np.ndarray) -> np.ndarray:
+            moves = np.pad(np.diag(shifts), ((0, 0), (0, len(point.shares))))
+            return np.array(
+                [
+                    self.log_rows(point.moved(move[:size], move[size:]))
+                    if move.any()
+                    else np.log(density)
+                    for move in moves
+                ]
+            )
+
+        scores = (log_rows(steps) - log_rows(back)).clip(-1, 1) / (steps - back)[:, None]
         scores = np.vstack([scores, point.shares[:, None] * (sources[1:] - sources[0]) / density])
+        return scores, density
+
+    def slopes(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        """The gradient and Fisher's information over theta and its followers."""
+        free, size, (scores, _) = self.free, len(point.theta), self.scores(point)
         gradient = scores @ self.counts
         gradient[:size] -= free.precision @ (point.theta - free.mean)
         prior = block_diag(free.stiffness, STIFFNESS * np.eye(len(scores) - size))

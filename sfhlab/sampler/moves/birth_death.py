@@ -33,6 +33,7 @@ def _draw_burst(setup: Record, chain: Record, k: int) -> None:
     else:
         time, v = setup.time_lo + u * (setup.time_hi - setup.time_lo), v * WIDTH_CELLS
     place(chain.new, k, time, np.exp(setup.cell_origin[1] + v * setup.cell_size[1]))
+    chain.new.metal[k] = uniform(chain) if setup.layers > 1 else 0.0
 
 
 @inline
@@ -90,13 +91,22 @@ def birth(setup: Record, chain: Record) -> float:
 
 
 @inline
-def death(setup: Record, chain: Record) -> float:
+def balanced_birth(setup: Record, chain: Record) -> float:
+    """The ratio of a birth after `balance`, which shifts the other weights instead of scaling."""
+    _rank_victims(setup, chain)
+    m = chain.new.m - 1
+    return _log_birth_ratio(setup, chain, m) - (m - 1) * np.log1p(-chain.new.weight[m])
+
+
+@inline
+def death(setup: Record, chain: Record, balanced: bool) -> float:
     new = chain.new
     if new.m == 1:
         return -np.inf
     _rank_victims(setup, chain)
     k = pick(chain, chain.pair, new.m)
     log_ratio = -_log_birth_ratio(setup, chain, k)
+    log_ratio += (new.m - 2) * np.log1p(-new.weight[k]) if balanced else 0.0
     remove(new, k)  # the weights that remain are normalised with the evaluation
     return log_ratio
 

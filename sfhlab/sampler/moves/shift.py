@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sfhlab.sampler.random import below, kick, step_size
-from sfhlab.sampler.state import TIME, TRANSFER, WIDTH, Record, place
+from sfhlab.sampler.random import below, kick, step_size, uniform
+from sfhlab.sampler.state import METAL, TIME, TRANSFER, WIDTH, Record, place
 from sfhlab.support.jit import inline
 
 
@@ -26,6 +26,18 @@ def shift_width(setup: Record, chain: Record) -> float:
     between = new.width[k] * root  # the same for this step and its reverse
     place(new, k, new.time[k] + 0.4 * size * between * kick(chain), between * root)
     return 0.0
+
+
+@inline
+def shift_metal(setup: Record, chain: Record) -> float:
+    """A step in metallicity. Half the time the burst grows younger as it grows richer."""
+    new, k = chain.new, below(chain, chain.new.m)
+    step = 0.3 * step_size(chain, METAL, setup.stars * new.weight[k]) * kick(chain)
+    older = -1.5 * step * max(2.0 * uniform(chain) - 1.0, 0.0)
+    new.metal[k] += step
+    time = (new.time[k] + setup.time_offset) * np.exp(older) - setup.time_offset
+    place(new, k, time, new.width[k])
+    return older
 
 
 @inline

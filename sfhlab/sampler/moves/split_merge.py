@@ -13,6 +13,7 @@ from sfhlab.sampler.state import RESHAPE, SIDE, SPLIT_CELLS, Record, place, remo
 from sfhlab.support.jit import inline
 
 RHO = 0.6  # the scale of the logistic law of rho
+METAL_GAP = 0.08  # the scale of the logistic law of a pair's difference in metallicity
 LOOSE_GAP = 0.12  # the mean gap of a loose split, as a fraction of the age
 
 
@@ -102,6 +103,12 @@ def _split_factor(setup: Record, chain: Record, parent: tuple[float, ...], tight
 
 
 @inline
+def _metal_factor(setup: Record, gap: float) -> float:
+    """One over the density of a split's difference in metallicity. Their mean is kept."""
+    return METAL_GAP * (2.0 + 2.0 * np.cosh(gap / METAL_GAP)) if setup.layers > 1 else 1.0
+
+
+@inline
 def split(setup: Record, chain: Record) -> float:
     new, m = chain.new, chain.new.m
     if m == setup.max_bursts:
@@ -118,7 +125,11 @@ def split(setup: Record, chain: Record) -> float:
     parent = (new.weight[a], new.time[a], new.width[a], u, gap, RHO * np.log(y / (1.0 - y)))
     new.m = m + 1
     _children(new, a, m, parent, tight)
-    return np.log(m * _pair_chance(setup, chain, a, m) * _split_factor(setup, chain, parent, tight))
+    richer = METAL_GAP * np.log(1.0 / uniform(chain) - 1.0) if setup.layers > 1 else 0.0
+    new.metal[m] = new.metal[a] + u * richer
+    new.metal[a] = new.metal[m] - richer
+    ratio = m * _pair_chance(setup, chain, a, m) * _split_factor(setup, chain, parent, tight)
+    return np.log(ratio * _metal_factor(setup, richer))
 
 
 @inline
@@ -132,7 +143,9 @@ def merge(setup: Record, chain: Record) -> float:
     ratio = (
         (new.m - 1) * _pair_chance(setup, chain, a, b) * _split_factor(setup, chain, parent, tight)
     )
-    new.weight[a] = parent[0]
+    richer = new.metal[b] - new.metal[a]
+    ratio *= _metal_factor(setup, richer)
+    new.weight[a], new.metal[a] = parent[0], new.metal[b] - parent[3] * richer
     place(new, a, parent[1], parent[2])
     remove(new, b)
     return -np.log(ratio)

@@ -1,0 +1,143 @@
+"""Real galaxies under the preset, beside published fits; and the time that galaxies take.
+
+Usage: python benchmarks/galaxies.py aquarius [FLAG...] | eridanus2 [FLAG...] | figure | speed
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from clusters import ACS, arguments, measure
+
+import sfhlab
+from sfhlab import datasets, paper, plots
+from sfhlab.cli import flag
+
+OUT = Path("output/galaxies")
+AQUARIUS = (
+    f"@aquarius/results_obshess.txt --axis {ACS}F814W --axis {ACS}F475W-{ACS}F814W "
+    "--preset galaxy --distance-modulus 24.95 --av 0.135 --mh=-2.5:-0.5"
+)
+ERIDANUS2 = (
+    f"@eridanus2/eri2.cat --axis {ACS}F606W=3,4 --axis {ACS}F814W=5,6 --where 7==0 --system st "
+    f"--cut {ACS}F606W=:28.5 --preset galaxy --distance-modulus 22.8+-0.1 --av 0.03 --mh=-2.5:-0.5"
+)
+AGES = np.array([1, 2, 4, 6, 8, 10]) * 1000
+
+
+def published(quantity):
+    """Ages in Myr, and the (ages, 6) values of the fits by StarFormationHistories.jl."""
+    table = pd.read_csv(datasets.fetch("aquarius/results.txt"), sep=r"\s+")
+    fits = table.filter(regex=f"^{quantity}_(?!lower|upper)")
+    return 10 ** (table["logAge_lower"].to_numpy() - 6), fits.to_numpy()
+
+
+def at(ages, table):
+    return np.interp(ages, table["age_myr"], table["mode"])
+
+
+def run(name, flags, more):
+    folder = OUT / "-".join([name, *(word.strip("-") for word in more)])
+    text, seconds, memory = measure([*arguments(flags, folder), *more])
+    print(f"{text.partition('Left out')[0]}\n{seconds:.0f} s, {memory:.2f} GB, in {folder}")
+    return sfhlab.load(folder), seconds
+
+
+def aquarius(*more):
+    result, seconds = run("aquarius", AQUARIUS, more)
+    for quantity, table, ages in (
+        ("cum_sfh", result.cumulative(), AGES),
+        ("MH", result.metallicity(), [1000, 5000]),
+    ):
+        known, fits = published(quantity)
+        for age, ours in zip(ages, at(ages, table), strict=True):
+            theirs = [np.interp(age, known, column) for column in fits.T]
+            print(
+                f"{quantity} at {age} Myr: {ours:.3f}; "
+                f"published {min(theirs):.2f} to {max(theirs):.2f}"
+            )
+    return seconds
+
+
+def eridanus2(*more):
+    result, _ = run("eridanus2", ERIDANUS2, more)
+    old = result.cumulative().pipe(
+        lambda t: [np.interp(11_000, t["age_myr"], t[k]) for k in ("mode", "lo", "hi")]
+    )
+    print("Mass older than 11 Gyr:", np.round(old, 3))
+    print("[M/H] at 11 and 13 Gyr:", at([11_000, 13_000], result.metallicity()).round(2))
+
+
+def figure():
+    """From the folders of `aquarius` and of `aquarius --library all`."""
+    sheet = plots.Sheet((10, 7.6), layout="constrained")
+    for row, name in zip(sheet.subplots(2, 2), ("aquarius", "aquarius-library-all"), strict=True):
+        result = sfhlab.load(OUT / name)
+        for ax, quantity, draw in zip(
+            row, ("cum_sfh", "MH"), (plots.cumulative, plots.metallicity), strict=True
+        ):
+            lines = ax.plot(*published(quantity), color=plots.COLOURS[1], lw=0.6)
+            lines[0].set_label("published fits")
+            draw(result, ax=ax)
+            ax.text(
+                0.97,
+                0.04,
+                " and ".join(result.libraries) or "mist",
+                ha="right",
+                transform=ax.transAxes,
+            )
+    sheet.savefig("docs/images/aquarius.png", dpi=110)
+
+
+def speed():
+    """Whole commands, with figures: Aquarius, and 200 and a million simulated stars."""
+    survey = {
+        "axes": [f"{ACS}F475W", f"{ACS}F814W"],
+        "cuts": f"{ACS}F814W=:28",
+        "error_law": "24:0.01,28:0.1",
+    }
+    survey |= {"distance_modulus": 24.95, "mh": "-2:-0.5", "chemistry": "rising"}
+    cases = {
+        "200 stars": (
+            sfhlab.simulate(paper.POPULATION_1, paper.SETTINGS, stars=200, seed=1),
+            paper.SETTINGS,
+        ),
+        "a million stars": (
+            sfhlab.simulate(
+                np.ones_like, survey, binary_fraction=0.35, young_av=0.5, stars=10**6, seed=1
+            ),
+            survey | {"preset": "galaxy", "free_laws": False, "error_floor": 0},
+        ),
+    }
+    seconds = {"Aquarius": aquarius()}
+    with tempfile.TemporaryDirectory() as folder:
+        for name, (stars, settings) in cases.items():
+            stars.to_frame().to_csv(
+                path := f"{folder}/simulated.csv", index=False, float_format="%.4f"
+            )
+            text, seconds[name], memory = measure(
+                ["fit", path, *as_flags(settings), "--seed", 1, "--out", f"{folder}/{name}"]
+            )
+            print(
+                f"{name}: {seconds[name]:.0f} s, {memory:.2f} GB.",
+                *(x for x in text.splitlines() if "onverged:" in x),
+            )
+    print(f"Aquarius over 200 stars: {seconds['Aquarius'] / seconds['200 stars']:.1f}")
+    print(f"A million stars over Aquarius: {seconds['a million stars'] / seconds['Aquarius']:.1f}")
+
+
+def as_flags(settings):
+    for name, value in sfhlab.Settings.of(settings).to_dict(changed=True).items():
+        if isinstance(value, bool):
+            yield flag(name) if value else flag(name).replace("--", "--no-")
+        elif name in ("time", "width"):
+            yield f"{flag(name)}={value[0]}:{value[1]}"
+        else:
+            yield from (f"{flag(name)}={item}" for item in np.atleast_1d(value))
+
+
+if __name__ == "__main__":
+    studies = {study.__name__: study for study in (aquarius, eridanus2, figure, speed)}
+    studies[sys.argv[1]](*sys.argv[2:])

@@ -1,0 +1,93 @@
+"""Metallicity that changes with age, binned CMDs and inferred errors. The stars are simulated."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from astropy.cosmology import Planck18
+
+import sfhlab
+
+SURVEY = {"axes": ["Bessell_I", "Bessell_V-Bessell_I"], "distance_modulus": 20, "seed": 1}
+SURVEY |= {"cuts": "Bessell_I=:23.5", "error_law": 0.04, "mh": "-1.5:-0.7"}
+QUICK = {"steps": 8000, "chains": 2, "bin_growth": 0.1, "time": (500, 12_000), "max_bursts": 4}
+TWO = [(1500, 150, 0.2, -0.8), (8000, 700, 0.8, -1.35)]
+
+
+@pytest.fixture(scope="module")
+def bursts():
+    stars = sfhlab.simulate(TWO, SURVEY, chemistry="bursts", stars=1500)
+    return sfhlab.fit(stars, SURVEY | QUICK, chemistry="bursts", steps=30_000)
+
+
+def test_each_burst_gets_its_own_metallicity(bursts):
+    table = bursts.episodes()
+    np.testing.assert_allclose(table["age_myr"], [1500, 8000], rtol=0.12)
+    np.testing.assert_allclose(table["mh"], [-0.8, -1.35], atol=0.1)
+
+
+def test_what_the_field_publishes_is_saved(bursts, tmp_path):
+    again = sfhlab.load(bursts.save(tmp_path, figures=False))
+    assert again.summary() == bursts.summary()
+    mh = pd.read_csv(tmp_path / "metallicity.csv")
+    assert np.interp([1500, 8000], mh["age_myr"], mh["mode"]) == pytest.approx(
+        [-0.8, -1.35], abs=0.1
+    )
+    assert again.formation_times()["mode"].tolist() == pytest.approx([7780, 1500], rel=0.12)
+    rates = again.rates([500, 4000, 12_000])
+    formed = rates["mean"] * [3.5e9, 8e9]
+    assert formed.sum() == pytest.approx(bursts.posterior.mass.mean(), rel=0.02)
+    assert formed[0] / formed.sum() == pytest.approx(0.2, abs=0.04)
+    top = sfhlab.plots.cumulative(again).axes[0].child_axes[0]
+    assert top.get_xticks()[3] == pytest.approx(Planck18.lookback_time(1).to_value("Myr"))
+    assert len(sfhlab.plots.hess(again).axes) >= 3
+
+
+@pytest.mark.slow
+def test_an_injected_relation_is_recovered():
+    settings = SURVEY | QUICK | {"chemistry": "rising"}
+    problem = sfhlab.prepare(sfhlab.simulate(np.ones_like, settings, stars=2000), settings)
+    relation = [(0, -0.85), (14_000, -1.45)]
+    found = sfhlab.inject_and_recover(problem, np.ones_like, metallicity=relation, mh_spread=0.12)
+    mh = found.metallicity()
+    assert np.interp([2000, 7000], mh["age_myr"], mh["mode"]) == pytest.approx(
+        [-0.94, -1.15], abs=0.1
+    )
+
+
+def binned(stars, magnitudes, colours):
+    counts = np.histogram2d(*stars.values.T, [magnitudes, colours])[0]
+    rows = [
+        [*magnitudes[i : i + 2], *colours[j : j + 2], n] for (i, j), n in np.ndenumerate(counts)
+    ]
+    return pd.DataFrame(rows, columns=["mag_lo", "mag_hi", "colour_lo", "colour_hi", "count"])
+
+
+def test_the_model_is_integrated_over_uneven_cells():
+    """Against the counts of a simulation, which knows nothing of cells."""
+    survey = SURVEY | {"mh": -1, "error_floor": 0, "time": (2000, 4000)}
+    stars = sfhlab.simulate(np.ones_like, survey, stars=100_000)
+    table = binned(
+        stars, np.array([15, 19, 20.5, 22, 22.3, 23.5]), np.array([-1, 0.3, 0.4, 0.7, 3])
+    )
+    likelihood = sfhlab.prepare(table, survey, free_laws=False, model_error=0).likelihood
+    cells = table[table["count"] > 0]
+    area = (cells["mag_hi"] - cells["mag_lo"]) * (cells["colour_hi"] - cells["colour_lo"])
+    mass = np.diff(likelihood.edges.clip(2000, 4000))
+    expected = cells["count"].sum() * area * (likelihood.q @ mass) / (likelihood.n @ mass)
+    assert (np.abs(cells["count"] - expected) < 4 * np.sqrt(expected) + 0.03 * expected).all()
+
+
+@pytest.mark.slow
+def test_errors_and_completeness_are_inferred_and_it_says_so():
+    survey = {"axes": ["Bessell_V", "Bessell_I"], "distance_modulus": 20, "mh": -1, "seed": 1}
+    law = ",".join(f"{v}:{0.15 * np.exp(0.7 * (v - 24)):.4f}" for v in np.arange(17, 25.1, 0.5))
+    stars = sfhlab.simulate(
+        [(3000, 300, 1)], survey, stars=4000, error_law=law, cuts="Bessell_V=:25",
+        completeness_limit=24, completeness_scale=0.3,
+    )  # fmt: skip
+    bare = stars.to_frame()[["Bessell_V", "Bessell_I", "simulated"]]
+    found = sfhlab.fit(bare, survey | QUICK, free_laws=True, cuts="Bessell_V=:25")
+    assert found.main_age_myr()["mode"] == pytest.approx(3000, rel=0.08)
+    assert "were inferred" in found.verdict
+    modes = found.parameters().set_index("parameter")["mode"]
+    assert modes["completeness_fading"] == pytest.approx(0.3, abs=0.1)

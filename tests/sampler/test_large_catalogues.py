@@ -1,0 +1,43 @@
+"""The sketch and the guided steps change the speed, and not the answer. The stars are simulated."""
+
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from toy_model import moving
+
+from sfhlab import Likelihood, Prior, sample
+
+EDGES = np.linspace(0, 100, 41)
+RNG = np.random.default_rng(2)
+SEEN = np.append(RNG.normal(30, 4, 500), RNG.normal(55, 8, 700)) + RNG.normal(0, 6, 1200)
+PRIOR = Prior(4, (0, 100), (2, 40))
+
+
+def arrays(theta):
+    q = np.exp(-0.5 * ((SEEN[:, None] - theta[0] * (EDGES[1:] - 1.25)) / 6) ** 2) + 1e-12
+    return q, np.ones(40), np.zeros((0, len(SEEN)))
+
+
+def test_the_sketch_gives_the_exact_posterior(monkeypatch):
+    likelihood = Likelihood(*arrays([1.0])[:2], EDGES)
+    sketched = sample(likelihood, PRIOR, 200_000, 2, 1, progress=False)
+    monkeypatch.setattr("sfhlab.sampler.chains.LEAST_ROWS", 10**9)
+    plain = sample(likelihood, PRIOR, 200_000, 2, 1, progress=False)
+    assert not np.array_equal(sketched.n_bursts, plain.n_bursts)
+    assert sketched.n_bursts.mean() == pytest.approx(plain.n_bursts.mean(), abs=0.1)
+    ours, theirs = (x.select().masses(EDGES[[0, 12, 16, 22, 40]])[0] for x in (sketched, plain))
+    assert (np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) < 0.15 * theirs.std(axis=0)).all()
+    np.testing.assert_allclose(ours.std(axis=0), theirs.std(axis=0), rtol=0.1)
+
+
+def test_a_guided_run_resumes_to_the_same_draws(tmp_path):
+    likelihood = moving(arrays, EDGES, {"stretch": (0.8, 1.2, 1, 0.05)})
+    options = {"steps": 6000, "chains": 2, "seed": 3, "progress": False}
+    whole, options["checkpoint"] = sample(likelihood, PRIOR, **options), tmp_path / "state.npz"
+    with suppress(KeyboardInterrupt):
+        sample(likelihood, PRIOR, callback=lambda now: now.step >= 1000, **options)
+    assert options["checkpoint"].exists()
+    resumed = sample(likelihood, PRIOR, **options)
+    np.testing.assert_array_equal(resumed.parameters["stretch"], whole.parameters["stretch"])
+    np.testing.assert_array_equal(resumed.time, whole.time)
