@@ -6,10 +6,12 @@ dependencies:
   - python>=3.11
   - pip
   - pip:
+      - anywidget>=0.9
       - arviz-stats>=0.8
       - astro-sedpy>=0.4.1
       - astropy>=7
       - dust_extinction>=1.5
+      - filelock>=4
       - h5py>=3.14
       - ipykernel>=6.29
       - ipywidgets>=8.1
@@ -22,10 +24,13 @@ dependencies:
       - pandas>=2.3.3
       - papermill>=2.6
       - platformdirs>=4
+      - plotly>=6.1
       - pooch>=1.8
+      - pyarrow>=17
       - pyphot>=2.1.1
       - pyyaml>=6
       - scipy>=1.15
+      - shapely>=2.1
       - speclite>=1.0
       - threadpoolctl>=3.5
       - tqdm>=4.66

@@ -19,7 +19,7 @@ import pandas as pd
 from astropy.table import Table
 
 FILTERS = ("F435W", "F555W", "F814W")
-FORMATS = ("csv", "txt", "csv.gz", "ecsv", "fits", "ipac", "mrt", "votable")
+FORMATS = ("csv", "txt", "csv.gz", "ecsv", "fits", "ipac", "mrt", "votable", "parquet")
 READ = "read_catalog(path, ['F435W', 'F555W', 'F814W'], where=['SNR > 4'])"
 PLAIN = {
     "txt": r"pd.read_csv(path, sep=r'\s+')",
@@ -88,6 +88,28 @@ def measure(statement: str, path: Path) -> list[float]:
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
 
+def wide_parquet(frame: pd.DataFrame, path: Path) -> None:
+    """Against pyarrow on the same columns, with 12 and 200 in the file. Imports are not timed."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    used = [name for name in frame if name not in ("field", "sharp")]
+    warm = "import pyarrow.parquet as pq; {0}; imported = time.perf_counter(); {0}"
+    for width in (frame.shape[1], 200):
+        spare = pa.array(frame["sharp"])
+        table = pa.Table.from_pandas(frame, preserve_index=False)
+        for k in range(width - frame.shape[1]):
+            table = table.append_column(f"unused{k}", spare)
+        pq.write_table(table, path)
+        ours, plain = (
+            np.min([measure(warm.format(read), path) for _ in range(3)], axis=0)
+            for read in (READ, f"pq.read_table(path, columns={used})")
+        )
+        print(
+            f"parquet, {width} columns: {ours[1]:.2f} s, {ours[2]:.2f} GB, vs plain {ours[1] / plain[1]:.1f}"
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("formats", nargs="*", default=FORMATS, help=", ".join(FORMATS))
@@ -98,6 +120,9 @@ def main() -> None:
     for kind in options.formats:
         with tempfile.TemporaryDirectory() as folder:
             small, large = Path(folder, f"small.{kind}"), Path(folder, f"large.{kind}")
+            if kind == "parquet":
+                wide_parquet(frame, large)
+                continue
             write(frame.head(options.rows // 4), small, kind)
             write(frame, large, kind)
             quarter = measure(READ, small)[1]

@@ -1,6 +1,6 @@
 """Effective samples per second: sfhlab's tuned moves, the paper's moves, and bayesbay.
 
-    python benchmarks/samplers.py [--minutes 6] [--stars 200 2000 10000] [--seed 1]
+    python benchmarks/samplers.py [--minutes 12] [--stars 200 2000 10000] [--seed 1]
 
 All three run four chains on one core and on the same posterior: the paper's Population 1, with
 every star a row of q. Times are CPU seconds of this process, without compilation. sfhlab's include
@@ -38,7 +38,7 @@ PRIOR = sfhlab.Prior(max_bursts=10, time=(0, 200), width=(1, 200), alpha=1.0)
 CHAINS = 4
 DRAWS = 100_000  # a chain
 THIN = {"tuned": 20, "paper": 100}  # at most: runs end early rather than thin more
-SHARES = {"tuned": 0.15, "paper": 0.25, "bayesbay": 0.6}  # of the time
+SHARES = {"tuned": 0.08, "paper": 0.14, "bayesbay": 0.78}  # of the time
 LABELS = {"tuned": "sfhlab", "paper": "paper's moves", "bayesbay": "bayesbay"}
 WINDOWS = 6  # the rate is measured as the mass formed in this many spans of age
 ENOUGH = 100  # effective samples, below which neither their number nor an error can be trusted
@@ -260,7 +260,7 @@ def report(results: dict[int, dict[str, Run]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--minutes", type=float, default=6.0, help="of CPU time, roughly")
+    parser.add_argument("--minutes", type=float, default=12.0, help="of CPU time, roughly")
     parser.add_argument("--stars", type=int, nargs="+", default=[200, 2_000, 10_000])
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
@@ -276,8 +276,10 @@ def main() -> None:
 
     reference, source = likelihood_of(200, arguments.seed)
     timed(reference, 1000, 1, 0)  # compile
-    results, seconds = {}, 60 * arguments.minutes / len(arguments.stars)
-    for stars in arguments.stars:
+    results, needs = {}, np.sqrt(arguments.stars)  # bayesbay needs longer with more stars
+    for stars, seconds in zip(
+        arguments.stars, 60 * arguments.minutes * needs / needs.sum(), strict=True
+    ):
         likelihood, origin = likelihood_of(stars, arguments.seed)
         print(f"- {stars:,} stars: {origin}", flush=True)
         results[stars] = compare(likelihood, 0.9 * seconds, arguments.seed)

@@ -40,6 +40,7 @@ def fit(
     callback: Callable[[Progress], bool | None] | None = None,
     preset: str | None = None,
     axes: str | Sequence[str] = (),
+    table: str | float | None = None,
     where: str | Sequence[str] = (),
     max_error: float = 1.0,
     id_column: str | float | None = None,
@@ -49,12 +50,14 @@ def fit(
     system: str | Sequence[str] | dict[str, str] | None = None,
     cuts: str | Sequence[str] = (),
     exclude: str | Sequence[str] = (),
+    polygons: str | Sequence[str] = (),
     completeness_limit: float | str | Sequence[float] | None = None,
     completeness_scale: float | str | Sequence[float] = 0.2,
     completeness_table: str | float | PathLike[str] | None = None,
     completeness_filter: str | float | None = None,
     free_laws: bool | None = None,
-    fakes: str | float | PathLike[str] | None = None,
+    fakes: Source | None = None,
+    fakes_table: str | float | None = None,
     fakes_sign: str = "out-in",
     fakes_columns: str | Sequence[str] = (),
     distance_modulus: float | str | Sequence[float] | None = None,
@@ -80,7 +83,9 @@ def fit(
     error_law: str | float | PathLike[str] | None = None,
     error_floor: float = 0.03,
     outliers: bool = True,
-    field: str | float | PathLike[str] | None = None,
+    field: Source | None = None,
+    field_table: str | float | None = None,
+    field_where: str | Sequence[str] = (),
     field_axes: str | Sequence[str] = (),
     field_area_ratio: float | None = None,
     model_field: bool = False,
@@ -114,7 +119,8 @@ def fit(
     Args:
         preset: cluster or galaxy: priors that suit that kind of object, for whatever is not set
         axes: NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
-        where: keep the rows that meet a condition, such as 'Cluster == alphaPer'
+        table: the name or number of one in several
+        where: keep the rows that meet a condition, such as 'SNR > 4' or 'inside X,Y: x y, x y, x y'
         max_error: drop stars with a larger error, in mag
         id_column: the stars' names, if not found
         position_columns: the two position columns, if not found
@@ -123,12 +129,14 @@ def fit(
         system: vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
         cuts: NAME=LO:HI in apparent mag; either end may be empty
         exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
+        polygons: 'inside NAME,NAME: x y, x y, x y' keeps a polygon of the CMD, and 'outside' leaves it out
         completeness_limit: the magnitude at which a sigmoid completeness is one half
         completeness_scale: the sigmoid's scale, in mag
         completeness_table: a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...
         completeness_filter: the filter of the sigmoid, table and error law; by default the first magnitude axis
         free_laws: infer errors and completeness where nothing gives them; by default for binned CMDs
         fakes: artificial stars, which then give the errors and the completeness
+        fakes_table: their table, in a file of several
         fakes_sign: the sign of their differences
         fakes_columns: FILTER=IN,OUT: their columns, if not found
         distance_modulus: true distance modulus, in mag
@@ -155,6 +163,8 @@ def fit(
         error_floor: added in quadrature to every error, in mag; the default narrows for a thinner sequence
         outliers: allow for stars that no model explains
         field: a catalogue of a control field
+        field_table: its table, in a file of several
+        field_where: its own conditions on position; without field, it is these rows of the catalogue
         field_axes: its axes, if its columns differ
         field_area_ratio: its area over the catalogue's; by default it is estimated from the CMD
         model_field: without a control field, allow for field stars of all ages at about the same distance
@@ -186,6 +196,7 @@ def prepare(
     *,
     preset: str | None = None,
     axes: str | Sequence[str] = (),
+    table: str | float | None = None,
     where: str | Sequence[str] = (),
     max_error: float = 1.0,
     id_column: str | float | None = None,
@@ -195,12 +206,14 @@ def prepare(
     system: str | Sequence[str] | dict[str, str] | None = None,
     cuts: str | Sequence[str] = (),
     exclude: str | Sequence[str] = (),
+    polygons: str | Sequence[str] = (),
     completeness_limit: float | str | Sequence[float] | None = None,
     completeness_scale: float | str | Sequence[float] = 0.2,
     completeness_table: str | float | PathLike[str] | None = None,
     completeness_filter: str | float | None = None,
     free_laws: bool | None = None,
-    fakes: str | float | PathLike[str] | None = None,
+    fakes: Source | None = None,
+    fakes_table: str | float | None = None,
     fakes_sign: str = "out-in",
     fakes_columns: str | Sequence[str] = (),
     distance_modulus: float | str | Sequence[float] | None = None,
@@ -226,7 +239,9 @@ def prepare(
     error_law: str | float | PathLike[str] | None = None,
     error_floor: float = 0.03,
     outliers: bool = True,
-    field: str | float | PathLike[str] | None = None,
+    field: Source | None = None,
+    field_table: str | float | None = None,
+    field_where: str | Sequence[str] = (),
     field_axes: str | Sequence[str] = (),
     field_area_ratio: float | None = None,
     model_field: bool = False,
@@ -258,7 +273,8 @@ def prepare(
     Args:
         preset: cluster or galaxy: priors that suit that kind of object, for whatever is not set
         axes: NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
-        where: keep the rows that meet a condition, such as 'Cluster == alphaPer'
+        table: the name or number of one in several
+        where: keep the rows that meet a condition, such as 'SNR > 4' or 'inside X,Y: x y, x y, x y'
         max_error: drop stars with a larger error, in mag
         id_column: the stars' names, if not found
         position_columns: the two position columns, if not found
@@ -267,12 +283,14 @@ def prepare(
         system: vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
         cuts: NAME=LO:HI in apparent mag; either end may be empty
         exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
+        polygons: 'inside NAME,NAME: x y, x y, x y' keeps a polygon of the CMD, and 'outside' leaves it out
         completeness_limit: the magnitude at which a sigmoid completeness is one half
         completeness_scale: the sigmoid's scale, in mag
         completeness_table: a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...
         completeness_filter: the filter of the sigmoid, table and error law; by default the first magnitude axis
         free_laws: infer errors and completeness where nothing gives them; by default for binned CMDs
         fakes: artificial stars, which then give the errors and the completeness
+        fakes_table: their table, in a file of several
         fakes_sign: the sign of their differences
         fakes_columns: FILTER=IN,OUT: their columns, if not found
         distance_modulus: true distance modulus, in mag
@@ -299,6 +317,8 @@ def prepare(
         error_floor: added in quadrature to every error, in mag; the default narrows for a thinner sequence
         outliers: allow for stars that no model explains
         field: a catalogue of a control field
+        field_table: its table, in a file of several
+        field_where: its own conditions on position; without field, it is these rows of the catalogue
         field_axes: its axes, if its columns differ
         field_area_ratio: its area over the catalogue's; by default it is estimated from the CMD
         model_field: without a control field, allow for field stars of all ages at about the same distance
@@ -335,6 +355,7 @@ def simulate(
     mh_spread: float | None = None,
     preset: str | None = None,
     axes: str | Sequence[str] = (),
+    table: str | float | None = None,
     where: str | Sequence[str] = (),
     max_error: float = 1.0,
     id_column: str | float | None = None,
@@ -344,12 +365,14 @@ def simulate(
     system: str | Sequence[str] | dict[str, str] | None = None,
     cuts: str | Sequence[str] = (),
     exclude: str | Sequence[str] = (),
+    polygons: str | Sequence[str] = (),
     completeness_limit: float | str | Sequence[float] | None = None,
     completeness_scale: float | str | Sequence[float] = 0.2,
     completeness_table: str | float | PathLike[str] | None = None,
     completeness_filter: str | float | None = None,
     free_laws: bool | None = None,
-    fakes: str | float | PathLike[str] | None = None,
+    fakes: Source | None = None,
+    fakes_table: str | float | None = None,
     fakes_sign: str = "out-in",
     fakes_columns: str | Sequence[str] = (),
     distance_modulus: float | str | Sequence[float] | None = None,
@@ -375,7 +398,9 @@ def simulate(
     error_law: str | float | PathLike[str] | None = None,
     error_floor: float = 0.03,
     outliers: bool = True,
-    field: str | float | PathLike[str] | None = None,
+    field: Source | None = None,
+    field_table: str | float | None = None,
+    field_where: str | Sequence[str] = (),
     field_axes: str | Sequence[str] = (),
     field_area_ratio: float | None = None,
     model_field: bool = False,
@@ -418,7 +443,8 @@ def simulate(
     Args:
         preset: cluster or galaxy: priors that suit that kind of object, for whatever is not set
         axes: NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
-        where: keep the rows that meet a condition, such as 'Cluster == alphaPer'
+        table: the name or number of one in several
+        where: keep the rows that meet a condition, such as 'SNR > 4' or 'inside X,Y: x y, x y, x y'
         max_error: drop stars with a larger error, in mag
         id_column: the stars' names, if not found
         position_columns: the two position columns, if not found
@@ -427,12 +453,14 @@ def simulate(
         system: vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
         cuts: NAME=LO:HI in apparent mag; either end may be empty
         exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
+        polygons: 'inside NAME,NAME: x y, x y, x y' keeps a polygon of the CMD, and 'outside' leaves it out
         completeness_limit: the magnitude at which a sigmoid completeness is one half
         completeness_scale: the sigmoid's scale, in mag
         completeness_table: a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...
         completeness_filter: the filter of the sigmoid, table and error law; by default the first magnitude axis
         free_laws: infer errors and completeness where nothing gives them; by default for binned CMDs
         fakes: artificial stars, which then give the errors and the completeness
+        fakes_table: their table, in a file of several
         fakes_sign: the sign of their differences
         fakes_columns: FILTER=IN,OUT: their columns, if not found
         distance_modulus: true distance modulus, in mag
@@ -459,6 +487,8 @@ def simulate(
         error_floor: added in quadrature to every error, in mag; the default narrows for a thinner sequence
         outliers: allow for stars that no model explains
         field: a catalogue of a control field
+        field_table: its table, in a file of several
+        field_where: its own conditions on position; without field, it is these rows of the catalogue
         field_axes: its axes, if its columns differ
         field_area_ratio: its area over the catalogue's; by default it is estimated from the CMD
         model_field: without a control field, allow for field stars of all ages at about the same distance
@@ -545,6 +575,7 @@ class Workbench(_Workbench):
         output: str | Path | None = None,
         preset: str | None = None,
         axes: str | Sequence[str] = (),
+        table: str | float | None = None,
         where: str | Sequence[str] = (),
         max_error: float = 1.0,
         id_column: str | float | None = None,
@@ -554,12 +585,14 @@ class Workbench(_Workbench):
         system: str | Sequence[str] | dict[str, str] | None = None,
         cuts: str | Sequence[str] = (),
         exclude: str | Sequence[str] = (),
+        polygons: str | Sequence[str] = (),
         completeness_limit: float | str | Sequence[float] | None = None,
         completeness_scale: float | str | Sequence[float] = 0.2,
         completeness_table: str | float | PathLike[str] | None = None,
         completeness_filter: str | float | None = None,
         free_laws: bool | None = None,
-        fakes: str | float | PathLike[str] | None = None,
+        fakes: Source | None = None,
+        fakes_table: str | float | None = None,
         fakes_sign: str = "out-in",
         fakes_columns: str | Sequence[str] = (),
         distance_modulus: float | str | Sequence[float] | None = None,
@@ -585,7 +618,9 @@ class Workbench(_Workbench):
         error_law: str | float | PathLike[str] | None = None,
         error_floor: float = 0.03,
         outliers: bool = True,
-        field: str | float | PathLike[str] | None = None,
+        field: Source | None = None,
+        field_table: str | float | None = None,
+        field_where: str | Sequence[str] = (),
         field_axes: str | Sequence[str] = (),
         field_area_ratio: float | None = None,
         model_field: bool = False,
@@ -618,7 +653,8 @@ class Workbench(_Workbench):
         Args:
             preset: cluster or galaxy: priors that suit that kind of object, for whatever is not set
             axes: NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
-            where: keep the rows that meet a condition, such as 'Cluster == alphaPer'
+            table: the name or number of one in several
+            where: keep the rows that meet a condition, such as 'SNR > 4' or 'inside X,Y: x y, x y, x y'
             max_error: drop stars with a larger error, in mag
             id_column: the stars' names, if not found
             position_columns: the two position columns, if not found
@@ -627,12 +663,14 @@ class Workbench(_Workbench):
             system: vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
             cuts: NAME=LO:HI in apparent mag; either end may be empty
             exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
+            polygons: 'inside NAME,NAME: x y, x y, x y' keeps a polygon of the CMD, and 'outside' leaves it out
             completeness_limit: the magnitude at which a sigmoid completeness is one half
             completeness_scale: the sigmoid's scale, in mag
             completeness_table: a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...
             completeness_filter: the filter of the sigmoid, table and error law; by default the first magnitude axis
             free_laws: infer errors and completeness where nothing gives them; by default for binned CMDs
             fakes: artificial stars, which then give the errors and the completeness
+            fakes_table: their table, in a file of several
             fakes_sign: the sign of their differences
             fakes_columns: FILTER=IN,OUT: their columns, if not found
             distance_modulus: true distance modulus, in mag
@@ -659,6 +697,8 @@ class Workbench(_Workbench):
             error_floor: added in quadrature to every error, in mag; the default narrows for a thinner sequence
             outliers: allow for stars that no model explains
             field: a catalogue of a control field
+            field_table: its table, in a file of several
+            field_where: its own conditions on position; without field, it is these rows of the catalogue
             field_axes: its axes, if its columns differ
             field_area_ratio: its area over the catalogue's; by default it is estimated from the CMD
             model_field: without a control field, allow for field stars of all ages at about the same distance

@@ -2,6 +2,7 @@
 
 import argparse
 import hashlib
+import io
 import logging
 import os
 import re
@@ -15,7 +16,7 @@ import sfhlab
 from sfhlab.batch import commands as batch
 from sfhlab.reproduce import commands as reproduce
 from sfhlab.settings import Settings
-from sfhlab.settings.kinds import FLAG, FREE, PATH, SPAN, SYSTEMS, TEXTS
+from sfhlab.settings.kinds import FLAG, FREE, PATH, SPAN, SYSTEMS, TABLE, TEXTS
 from sfhlab.support.errors import InputError
 
 SINGULAR = {
@@ -23,6 +24,7 @@ SINGULAR = {
     "cuts": "cut",
     "filter_curves": "filter_curve",
     "field_axes": "field_axis",
+    "polygons": "polygon",
 }
 GROUPS = ("data", "selection", "model", "likelihood", "prior", "sampler")
 
@@ -48,7 +50,7 @@ def _add_settings(parser: argparse.ArgumentParser, groups: Sequence[str], *other
         if group not in groups and setting.name not in others:
             continue
         options: dict[str, Any] = {
-            "metavar": {FREE: "X", SPAN: "LO:HI", PATH: "PATH"}.get(kind, "X")
+            "metavar": {FREE: "X", SPAN: "LO:HI", PATH: "PATH", TABLE: "PATH"}.get(kind, "X")
         }
         if kind in (TEXTS, SYSTEMS):
             options["action"], about = "append", about + " (repeat as needed)"
@@ -67,14 +69,21 @@ def _settings(arguments: argparse.Namespace) -> Settings:
 
 
 def _read(arguments: argparse.Namespace) -> int:
-    from sfhlab.fitting.reading import read_stars
+    from sfhlab.fitting import reading, suggestions
     from sfhlab.readers import write_csv
 
-    catalog = read_stars(arguments.catalog, _settings(arguments))
+    if not (settings := _settings(arguments)).axes:
+        print(suggestions.describe(arguments.catalog, settings.table))
+        return 0
+    catalog = reading.read_stars(arguments.catalog, settings)
+    systems = reading.systems_in_use(catalog, settings)
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", newline="")  # a file keeps every name
     write_csv(catalog.to_frame(), sys.stdout)
     lines = [f"{catalog.name}: kept {len(catalog):,} of {catalog.rows_read:,} rows."]
     lines += [f"Dropped {count:,}: {reason}." for reason, count in catalog.dropped.items()]
-    lines += [*catalog.notes, *(f"Warning: {warning}" for warning in catalog.warnings)]
+    lines += [*catalog.notes, systems.note]
+    lines += [f"Warning: {warning}" for warning in (*catalog.warnings, *systems.warnings)]
     print(*lines, sep="\n", file=sys.stderr)
     return 0
 
@@ -118,6 +127,21 @@ def _demo(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _cache(arguments: argparse.Namespace) -> int:
+    from sfhlab.support import cache
+
+    if arguments.clear:
+        cache.clear()
+    print(cache.describe())
+    return 0
+
+
+def _lab(arguments: argparse.Namespace) -> int:
+    from sfhlab.workbench.launch import start
+
+    return start(Path(arguments.folder).expanduser(), arguments.jupyter)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="sfhlab", description=(sfhlab.__doc__ or "").split("\n")[0])
     parser.add_argument("--version", action="version", version=sfhlab.__version__)
@@ -128,7 +152,7 @@ def _parser() -> argparse.ArgumentParser:
         added.set_defaults(run=run, quiet=False)
         return added
 
-    read = command("read", _read, "print the stars as understood, as CSV")
+    read = command("read", _read, "print the stars as CSV; without --axis, say what the file holds")
     read.add_argument("catalog")
     _add_settings(read, ["data"], "isochrones", "filter_curves")
 
@@ -143,12 +167,20 @@ def _parser() -> argparse.ArgumentParser:
     demo = command("demo", _demo, "fit a simulated population of two bursts")
     demo.add_argument("--out", default="output/demo", metavar="DIR", help="default output/demo")
     demo.add_argument("--overwrite", action="store_true", help="replace a result that is there")
+    lab = command("lab", _lab, "open the workbench in JupyterLab")
+    lab.add_argument("--folder", default=".", metavar="DIR", help="where its notebook is kept")
+    lab.add_argument("jupyter", nargs="*", help="options for JupyterLab, after --")
+    cache = command("cache", _cache, "show what the cache holds")
+    cache.add_argument("--clear", action="store_true", help="empty it, downloads too")
     reproduce.register(command)
     batch.register(command)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # what a terminal cannot show, it spells out
+            stream.reconfigure(errors="backslashreplace")
     log, handler = logging.getLogger("sfhlab"), logging.StreamHandler()
     try:
         arguments = _parser().parse_args(argv)

@@ -16,7 +16,7 @@ import pandas as pd
 from sfhlab.readers import cells, sources
 from sfhlab.readers.yamlio import MAX_BYTES, read_text, read_yaml
 from sfhlab.settings import Settings
-from sfhlab.settings.kinds import PATH, TEXTS
+from sfhlab.settings.kinds import PATH, TABLE, TEXTS
 from sfhlab.support.errors import InputError
 
 MAX_JOBS = 100_000
@@ -78,7 +78,7 @@ def read_manifest(path: Path) -> list[Job]:
 
 def is_file_setting(key: str, value: str) -> bool:
     """Whether a setting's value names a file or folder."""
-    return KINDS.get(key) is PATH and not (key in _CURVES and _IN_PLACE.fullmatch(value))
+    return KINDS.get(key) in (PATH, TABLE) and not (key in _CURVES and _IN_PLACE.fullmatch(value))
 
 
 def _job(defaults: Entry, entry: Entry, number: int) -> Job:

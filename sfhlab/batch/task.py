@@ -3,13 +3,14 @@
 import json
 import logging
 import shutil
-import sys
 import threading
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+from filelock import FileLock
 
 import sfhlab
 from sfhlab.batch.identity import Fingerprints
@@ -115,10 +116,7 @@ def _locked(path: Path) -> Iterator[None]:
 
     The lock dies with its process. Where there are no locks, both write the same files.
     """
-    with open(path, "a") as stream:
-        if sys.platform != "win32":
-            import fcntl
-
-            with suppress(OSError):
-                fcntl.flock(stream, fcntl.LOCK_EX)
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            stack.enter_context(FileLock(path, fallback_to_soft=False))
         yield

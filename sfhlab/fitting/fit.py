@@ -144,7 +144,7 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
     cautions += verdict.unwitnessed(posterior, likelihood)
     fitness = grading.Fitness(
         misfit,
-        grading.strays(posterior, control=bool(problem.settings.field)),
+        grading.strays(posterior, control=cmd.control is not None),
         grading.strain(posterior, problem.likelihood.free),
         inferred=cmd.survey.inferring,
     )
@@ -155,7 +155,7 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
         settings=problem.settings,
         posterior=posterior,
         likelihood=likelihood,
-        stars=catalog.to_frame()[cmd.used].reset_index(drop=True),
+        stars=replace(catalog, systems={}).to_frame()[cmd.used].reset_index(drop=True),
         provenance={
             "catalog": catalog.name,
             "simulated": catalog.simulated,

@@ -107,7 +107,7 @@ def _observed_cmd(source: Source, settings: Settings) -> CMD:
     observing, contamination = resolve(Observing, settings), resolve(Contamination, settings)
     catalog, remarks = reading.read_stars(source, settings), Remarks()
     names, choice = build.serving(library, physics, settings.time)
-    population = build.make_population(catalog.axes, library, physics, names[0])
+    population = build.make_population(catalog.axes, library, physics, names[0], catalog.systems)
     model_error = (
         float(not catalog.simulated) if settings.model_error is None else settings.model_error
     )
@@ -135,7 +135,7 @@ def _observed_cmd(source: Source, settings: Settings) -> CMD:
         catalog,
         narrow=bool(model_error) and settings.error_floor == Settings.error_floor,
     )
-    control, field = reading.read_control(catalog, settings), None
+    control, field = reading.read_control(source, catalog, settings), None
     if control is not None:
         field = control_field(control, catalog, survey, contamination.field_area_ratio, remarks)
     return select_stars(
@@ -147,7 +147,8 @@ def with_library(problem: Problem, name: str) -> Problem:
     """The same stars, survey and priors, under another library's models."""
     cmd, settings, old = problem.cmd, problem.settings, problem.cmd.population.models
     physics, error = resolve(Physics, settings), cmd.unknowns.model_error
-    population = build.make_population(cmd.catalog.axes, resolve(Library, settings), physics, name)
+    library, stated = resolve(Library, settings), cmd.catalog.systems
+    population = build.make_population(cmd.catalog.axes, library, physics, name, stated)
     remarks = Remarks(
         [note for note in cmd.remarks.notes if note not in old.notes],
         [warning for warning in cmd.remarks.warnings if warning not in old.warnings],

@@ -4,12 +4,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from sfhlab.photometry.axes import Axis
+import numpy as np
+
+from sfhlab.photometry.axes import Axis, filters_of
 from sfhlab.photometry.catalog import ArtificialStars, Catalog
 from sfhlab.readers import read_catalog, read_fakes
+from sfhlab.readers.identity import is_position
+from sfhlab.readers.where import Condition
 from sfhlab.settings import Settings
+from sfhlab.settings.kinds import InMemory
 from sfhlab.settings.records import Columns, Library, resolve
 from sfhlab.stellar import filter_resolver
+from sfhlab.stellar.filters import KNOWN
+from sfhlab.stellar.systems import Choice, declared, settle
 from sfhlab.support.errors import InputError
 
 MAX_AXES = 6
@@ -26,20 +33,61 @@ def read_stars(source: Any, settings: Settings) -> Catalog:
     return _read(source, resolve(Columns, settings), resolver(settings))
 
 
-def read_control(catalog: Catalog, settings: Settings) -> Catalog | None:
-    """The stars of the control field, if there is one."""
-    if not settings.field:
+def systems_in_use(catalog: Catalog, settings: Settings) -> Choice:
+    """As a fit on a built-in library would settle them."""
+    filters = filters_of(catalog.axes)
+    customary = {name: KNOWN[name].system if name in KNOWN else None for name in filters}
+    return settle(
+        customary, catalog.systems, declared(settings.system, filters, resolver(settings))
+    )
+
+
+def read_control(source: Any, catalog: Catalog, settings: Settings) -> Catalog | None:
+    """The stars of the control field, if there is one. `catalog` was read from `source`."""
+    if not settings.field and not settings.field_where:
         if settings.field_area_ratio:
             raise InputError("An area ratio needs a control field. Give --field too.")
         return None
-    axes = settings.field_axes or settings.axes or [axis.name for axis in catalog.axes]
+    where = list(settings.where)
+    if settings.field_where:
+        where = [text for text in where if not is_position(Condition.parse(text).column)]
     columns = replace(
-        resolve(Columns, settings), axes=axes, id_column=None, position_columns=(), membership=None
+        resolve(Columns, settings),
+        axes=settings.field_axes or settings.axes or [axis.name for axis in catalog.axes],
+        where=[*where, *settings.field_where],
+        table=settings.field_table or (None if settings.field else settings.table),
+        id_column=None,
+        position_columns=(),
+        membership=None,
     )
-    control = _read(settings.field, columns, resolver(settings))
+    control = _read(
+        _held(settings.field) if settings.field else source, columns, resolver(settings)
+    )
     if control.axes != catalog.axes:
         raise InputError("The field's axes must be the catalogue's, in the same order.")
+    if not settings.field and (both := np.isin(control.info["row"], catalog.info["row"]).sum()):
+        raise InputError(
+            f"{both} stars are in both the control field and the catalogue. Keep the two apart "
+            "with --where and --field-where."
+        )
+    _check_systems(control, catalog, settings)
     return control
+
+
+def _held(setting: str) -> Any:
+    return setting.table if isinstance(setting, InMemory) else setting
+
+
+def _check_systems(other: Catalog | ArtificialStars, stars: Catalog, settings: Settings) -> None:
+    """The user's word covers every file."""
+    given = declared(settings.system, filters_of(stars.axes), resolver(settings))
+    for name, system in other.systems.items():
+        usual = KNOWN[name].system if name in KNOWN else system
+        if name not in given and (own := stars.systems.get(name, usual)) != system:
+            raise InputError(
+                f"{other.name} has {name} in {system} magnitudes, but the catalogue is taken to be "
+                f"in {own}. Convert one of them; or, if they are alike, say which with --system."
+            )
 
 
 def read_artificial(
@@ -55,15 +103,19 @@ def read_artificial(
             "the other completeness and the L2 likelihood, or leave out the artificial stars."
         )
     noisy = catalog is not None and any(why.startswith("error above") for why in catalog.dropped)
-    return read_fakes(
-        settings.fakes,
+    fakes = read_fakes(
+        _held(settings.fakes),
         axes,
         sign=settings.fakes_sign,
         columns=settings.fakes_columns or None,
         where=settings.where,
         max_error=settings.max_error if noisy else None,
+        table=settings.fakes_table,
         resolve=resolver(settings),
     )
+    if catalog is not None:
+        _check_systems(fakes, catalog, settings)
+    return fakes
 
 
 def _read(source: Any, columns: Columns, names: Callable[[str], str]) -> Catalog:
@@ -83,5 +135,6 @@ def _read(source: Any, columns: Columns, names: Callable[[str], str]) -> Catalog
         position_columns=columns.position_columns or None,
         membership=columns.membership,
         counts=columns.counts,
+        table=columns.table,
         resolve=names,
     )

@@ -53,14 +53,19 @@ def serving(
 
 
 def make_population(
-    axes: Sequence[Axis], library: Library, physics: Physics, name: str
+    axes: Sequence[Axis],
+    library: Library,
+    physics: Physics,
+    name: str,
+    stated: dict[str, str] | None = None,
 ) -> Population:
-    """`name` is one that `serving` gave."""
+    """`name` is one that `serving` gave; `stated` has the systems that the catalogue gives."""
     models = load_models(
         filters_of(axes),
         isochrones=library.isochrones,
         library=name,
         system=library.system,
+        stated=stated,
         filter_curves=library.curves,
         rv=library.rv,
     )
@@ -142,7 +147,9 @@ def make_survey(
     guide = Axis.parse(observing.completeness_filter or names[0], resolve)
     magnitude = direction(guide, axes)
     survey = Survey(
-        selection=Selection.parse(axes, observing.cuts, observing.exclude, resolve),
+        selection=Selection.parse(
+            axes, observing.cuts, observing.exclude, resolve, observing.polygons
+        ),
         magnitude=magnitude,
         floor=observing.error_floor,
         law=None,
@@ -184,7 +191,8 @@ def make_survey(
         survey = replace(survey, selection=selection)
     if catalog is not None and not survey.selection.has_faint_limit:
         cut = _faint_cut(survey, catalog, guide.name, observing, remarks)
-        selection = Selection.parse(axes, (*observing.cuts, cut), observing.exclude, resolve)
+        cuts = (*observing.cuts, cut)
+        selection = Selection.parse(axes, cuts, observing.exclude, resolve, observing.polygons)
         survey = replace(survey, selection=selection)
     return survey
 

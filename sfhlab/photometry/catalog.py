@@ -10,6 +10,8 @@ import pandas as pd
 
 from sfhlab.photometry.axes import Axis
 
+SYSTEM_COLUMN = "magnitude_system"
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:
@@ -66,6 +68,7 @@ class Catalog:
     warnings: tuple[str, ...] = ()
     simulated: bool = False
     cells: Cells | None = None  # if it came binned; its stars are then at their cells' centres
+    systems: dict[str, str] = field(default_factory=dict)  # of the filters, where the source says
 
     def __len__(self) -> int:
         return len(self.values)
@@ -77,6 +80,8 @@ class Catalog:
             frame[axis.name] = self.values[:, index]
             if self.errors is not None:
                 frame[f"e_{axis.name}"] = self.errors[:, index]
+        if self.systems:
+            frame[SYSTEM_COLUMN] = " ".join(map("=".join, self.systems.items()))
         if self.simulated:
             frame["simulated"] = True
         return frame
@@ -103,6 +108,7 @@ class ArtificialStars:
     checksum: str
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    systems: dict[str, str] = field(default_factory=dict)
 
 
 def simulation_label(name: str, simulated: bool) -> str:

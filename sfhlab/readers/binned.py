@@ -28,7 +28,7 @@ def read_layout(data: bytes) -> RawTable | None:
     if found := _MATCH.match(head):
         return _match(data.decode()[found.end() :], found)
     opening = [row for line in head.splitlines()[:50] if (row := _numbers(line)) is not None][:3]
-    rising = [len(row) > 2 and (np.diff(row) > 0).all() for row in opening]
+    rising = [len(row) > 2 and (row[1:] > row[:-1]).all() for row in opening]
     if len(opening) == 3 and all(rising[:2]) and len(opening[2]) + 1 in map(len, opening[:2]):
         return _matrix(
             [row for line in data.decode().splitlines() if (row := _numbers(line)) is not None]
@@ -97,7 +97,7 @@ def find_counts(table: RawTable, requests: Sequence[Request], asked: str | None)
     centres = [_centre_columns(table, request) for request in requests]
     if not all(centres):
         return None
-    places = table.frame[[found[0] for found in centres]]
+    places = pd.DataFrame({found[0]: table[found[0]] for found in centres})
     gridded = (places.nunique() <= len(places) / 2).all() and not places.duplicated().any()
     return column if gridded or (len(by_key) == 3 and names.key(column) != "n") else None
 

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfhlab.photometry.axes import Axis, combination
-from sfhlab.photometry.catalog import Catalog
+from sfhlab.photometry.axes import Axis, combination, filters_of
+from sfhlab.photometry.catalog import SYSTEM_COLUMN, Catalog
 from sfhlab.readers import binned, names
 from sfhlab.readers.cells import texts
+from sfhlab.readers.fakes import cut_flag
 from sfhlab.readers.identity import star_info
+from sfhlab.readers.origins import wrong_instrument
 from sfhlab.readers.photometry import Measured, Photometry, Request
 from sfhlab.readers.sources import load, name_of, naming
 from sfhlab.readers.table import RawTable
@@ -29,6 +31,7 @@ def read_catalog(
     position_columns: Sequence[str] | None = None,
     membership: str | None = None,
     counts: str | None = None,
+    table: str | None = None,
     resolve: Callable[[str], str] = str,
 ) -> Catalog:
     """Read stars from a file, a DataFrame, an astropy Table or a `Catalog`.
@@ -46,8 +49,8 @@ def read_catalog(
         conditions = [Condition.parse(text) for text in as_list(where)]
         if isinstance(source, Catalog) and source.cells is not None and source.axes == chosen:
             return source
-        table, checksum = load(source, [str(id_column)] if id_column else [])
-        keep = np.ones(len(table.frame), bool)
+        raw, checksum = load(source, [str(id_column)] if id_column else [], table)
+        keep = np.ones(raw.size, bool)
         dropped: dict[str, int] = {}
 
         def drop(rows: np.ndarray, reason: str, remedy: str) -> None:
@@ -59,50 +62,65 @@ def read_catalog(
                 raise InputError(f"no star is left of {len(keep)} ({reasons}). {remedy}")
 
         for condition in conditions:
-            failing = ~condition.passes(table)
-            drop(failing, f"fails {condition.text}", _examples(table, condition))
+            failing = ~condition.passes(raw)
+            drop(failing, f"fails {condition.text}", _examples(raw, condition))
             if not failing.any():
-                table.notes.append(f"Every row meets {condition.text}.")
-        if column := binned.find_counts(table, requests, counts):
-            cells = binned.read_cells(table, requests, column, keep)
+                raw.notes.append(f"Every row meets {condition.text}.")
+        if column := binned.find_counts(raw, requests, counts):
+            cells = binned.read_cells(raw, requests, column, keep)
             info = pd.DataFrame({"row": np.flatnonzero(keep)[cells.of_star] + 1})
             return Catalog(
                 chosen, cells.centres[cells.of_star], None, info, len(info),
-                name_of(source), checksum, {}, tuple(table.notes), tuple(table.warnings),
-                _is_simulated(table, keep), cells,
+                name_of(source), checksum(), {}, tuple(raw.notes), tuple(raw.warnings),
+                _is_simulated(raw, keep), cells,
             )  # fmt: skip
-        measured = Photometry(table, requests, keep.copy()).measure()
+        photometry = Photometry(raw, requests, keep.copy())
+        measured = photometry.measure()
         errors = _errors(requests, measured)
         for axis, item in zip(chosen, measured, strict=True):
             remedy = f"Check that {item.origin} holds magnitudes, or choose another with --axis."
+            drop(keep & item.unlit, f"flux not positive in {axis.name}", remedy)
             drop(np.isnan(item.values), f"missing {axis.name}", remedy)
         if errors is not None:
             remedy = "Check that the error columns are in mag, or raise --max-error."
-            drop(~np.all(np.isfinite(errors) & (errors >= 0), axis=1), "missing error", remedy)
+            drop(
+                ~np.isfinite(errors.T).all(axis=0) | (errors.T < 0).any(axis=0),
+                "missing error",
+                remedy,
+            )
             drop(np.any(errors > max_error, axis=1), f"error above {max_error:g} mag", remedy)
-        chance = _membership(table, membership, keep) if membership else None
+        chance = _membership(raw, membership, keep) if membership else None
         if chance is not None:
             drop(np.isnan(chance), "missing membership", "Give --membership a column with values.")
-        errors = None if errors is None else errors[keep]
-        _describe(table, chosen, measured, errors)
+        errors = errors if errors is None or keep.all() else errors[keep]
+        _describe(raw, chosen, measured, errors, name_of(source))
+        if cut_flag(raw) and not any(names.key(x.column) == "cutflag" for x in conditions):
+            raw.warnings.append(
+                f"Stars with {cut_flag(raw)} set are kept, but artificial ones count as lost. Give "
+                f"--where {cut_flag(raw)}==0."
+            )
+        systems, simulated = _systems(raw) | photometry.systems(), _is_simulated(raw, keep)
         taken = {name for item in measured for name in item.columns}
-        info = star_info(table, id_column, position_columns, taken)
+        info = star_info(raw, id_column, position_columns, taken)
         if chance is not None:
             info["membership"] = chance
         if isinstance(source, Catalog) and "row" in source.info:
             info["row"] = source.info["row"].to_numpy()
+        warnings = dict.fromkeys(raw.warnings)
+        rows = slice(None) if keep.all() else keep
         return Catalog(
             axes=chosen,
-            values=np.column_stack([item.values[keep] for item in measured]),
-            errors=errors,
-            info=info[keep].reset_index(drop=True),
+            values=np.column_stack([item.values[rows] for item in measured]),
+            errors=None if errors is None else np.ascontiguousarray(errors),
+            info=info[rows].reset_index(drop=True),
             rows_read=len(keep),
             name=name_of(source),
-            checksum=checksum,
+            checksum=checksum(),
             dropped=dropped,
-            notes=tuple(table.notes),
-            warnings=(*(source.warnings if isinstance(source, Catalog) else ()), *table.warnings),
-            simulated=_is_simulated(table, keep),
+            notes=tuple(raw.notes),
+            warnings=(*(source.warnings if isinstance(source, Catalog) else ()), *warnings),
+            simulated=simulated,
+            systems={name: systems[name] for name in filters_of(chosen) if name in systems},
         )
 
 
@@ -140,7 +158,7 @@ def _membership(table: RawTable, column: str, rows: np.ndarray) -> np.ndarray:
 
 def _examples(table: RawTable, condition: Condition) -> str:
     name = table.column(condition.column, "--where")
-    values = texts(table.frame[name].head(100_000).drop_duplicates().head(12))
+    values = texts(table[name].head(100_000).drop_duplicates().head(12))
     return f"Change --where: {name} has values such as {', '.join(x[:30] for x in values)}."
 
 
@@ -148,7 +166,7 @@ def _errors(requests: Sequence[Request], measured: Sequence[Measured]) -> np.nda
     """(rows, axes), or None if no axis has errors or the user declined them."""
     known = [item.errors for item in measured if item.errors is not None]
     if len(known) == len(measured):
-        return np.column_stack(known)
+        return np.array(known).T  # each axis together, which is quicker to test
     if not known or any((request.error or "").lower() == "none" for request in requests):
         return None
     pairs = list(zip(requests, measured, strict=True))
@@ -161,26 +179,18 @@ def _errors(requests: Sequence[Request], measured: Sequence[Measured]) -> np.nda
 
 
 def _describe(
-    table: RawTable, axes: Sequence[Axis], measured: Sequence[Measured], errors: np.ndarray | None
+    table: RawTable,
+    axes: Sequence[Axis],
+    measured: Sequence[Measured],
+    errors: np.ndarray | None,
+    file: str,
 ) -> None:
     """Say what was taken, and what the user should check."""
     for axis, item in zip(axes, measured, strict=True):
         with_errors = "" if errors is None else f", with errors {item.error_origin}"
         table.notes.append(f"{axis.name} is {item.origin}{with_errors}.")
-        for name in item.columns:
-            camera = re.search(r"(ACS|WFC3|WFPC2|NIRCAM)_F\d", table.labels.get(name, ""))
-            if camera and re.search(r"_F\d{3}", axis.name) and camera[1] not in axis.name.upper():
-                table.warnings.append(
-                    f"Column {name} was measured with {camera[1]}, but is used for {axis.name}. "
-                    "Name the filter of the right instrument."
-                )
+        table.warnings += wrong_instrument(table, axis, item.columns, file)
     columns = [name for item in measured for name in item.columns]
-    for name in dict.fromkeys(columns):
-        if names.says_ab(name, table.labels.get(name, "")):
-            table.warnings.append(
-                f"Column {name} is marked as AB magnitudes. Give --system ab, unless AB is "
-                "already the customary system of its filter."
-            )
     if errors is None:
         table.notes.append("No errors were read. Artificial stars or an error law can give them.")
         return
@@ -193,7 +203,13 @@ def _describe(
         )
 
 
+def _systems(table: RawTable) -> dict[str, str]:
+    """Those that `Catalog.to_frame` wrote down."""
+    said = texts(table[SYSTEM_COLUMN].head(1)).iloc[0] if SYSTEM_COLUMN in table.columns else ""
+    return dict(re.findall(r"(\S+)=(vega|ab|st)\b", said))
+
+
 def _is_simulated(table: RawTable, rows: np.ndarray) -> bool:
     name = table.find("simulated")
-    flags = texts(table.frame[name][rows].drop_duplicates()) if name else []
+    flags = texts(table[name][rows].drop_duplicates()) if name else []
     return any(flag.strip().lower() in ("true", "t", "1", "yes") for flag in flags)

@@ -63,6 +63,15 @@ def _as_typed(values: np.ndarray) -> np.ndarray:
         return np.where(short.astype(np.float32) == values, short, values)
 
 
+def labels(column: pd.Series) -> pd.Series:
+    """As `texts`, with the type of text. pyarrow spells out a million integers far sooner."""
+    if column.dtype != np.int64:
+        return texts(column).astype(str)
+    import pyarrow as pa
+
+    return pa.array(column.to_numpy()).cast(pa.large_string()).to_pandas()
+
+
 def texts(column: pd.Series) -> pd.Series:
     """The column as text, with "" for blanks. Whole numbers have no decimal point."""
     present = column.notna().to_numpy()

@@ -9,12 +9,13 @@ import numpy as np
 
 from sfhlab.photometry.axes import Axis, axis_matrix, filters_of
 from sfhlab.photometry.catalog import ArtificialStars
-from sfhlab.readers import names
+from sfhlab.readers import cells, names, units
 from sfhlab.readers.identity import is_position
-from sfhlab.readers.photometry import is_placeholder, order_warnings
+from sfhlab.readers.photometry import order_warnings
+from sfhlab.readers.placeholders import is_placeholder
 from sfhlab.readers.sources import load, name_of, naming
 from sfhlab.readers.table import RawTable
-from sfhlab.readers.where import Condition, as_list
+from sfhlab.readers.where import Condition, Within, as_list
 from sfhlab.support.errors import InputError
 
 LOST_BEYOND_MAG = 9.0
@@ -22,6 +23,8 @@ _SIGNS = {"out-in": "output minus input", "in-out": "input minus output"}
 _INPUT = ["{}in", "in{}", "{}input", "input{}", "{}true", "true{}", "{}inj"]
 _OUTPUT = ["{}out", "out{}", "{}output", "output{}", "{}obs", "obs{}", "{}rec", "{}recovered"]
 _DIFFERENCE = ["{}diff", "diff{}", "d{}", "delta{}"]
+_LOST_IF = dict.fromkeys(["cutflag", "lost", "rejected"], True)
+_LOST_IF |= dict.fromkeys(["recovered", "detected", "found"], False)
 _REMEDY = "Name the columns with --fakes-columns FILTER=IN,OUT, once for each filter."
 
 
@@ -33,6 +36,7 @@ def read_fakes(
     columns: Sequence[str] | None = None,
     where: Sequence[str] = (),
     max_error: float | None = None,
+    table: str | None = None,
     resolve: Callable[[str], str] = str,
 ) -> ArtificialStars:
     """Read artificial stars, in the given axes.
@@ -50,28 +54,30 @@ def read_fakes(
         conditions = [Condition.parse(text) for text in as_list(where)]
         filters = filters_of(axes)
         given = _parse_columns(as_list(columns), resolve)
-        table, checksum = load(source)
-        pairs, by_order = _choose(table, filters, given)
-        true, shift = _magnitudes(table, filters, pairs, sign)
+        raw, checksum = load(source, which=table)
+        pairs, by_order = _choose(raw, filters, given)
+        true, shift = _magnitudes(raw, filters, pairs, sign)
         injected = np.isfinite(true).all(axis=1)
         if not injected.all():
-            table.notes.append(f"{(~injected).sum()} rows with no input magnitude were left out.")
+            raw.notes.append(f"{(~injected).sum()} rows with no input magnitude were left out.")
         if by_order and (reversed_order := order_warnings(filters, true, _REMEDY)):
             raise InputError(reversed_order[0])
         region = [condition for condition in conditions if is_position(condition.column)]
-        injected &= _inside(table, region)
+        injected &= _inside(raw, region)
         found = np.all(np.abs(shift) < LOST_BEYOND_MAG, axis=1) & injected
-        found &= _passes(table, [condition for condition in conditions if condition not in region])
+        found &= _passes(raw, [condition for condition in conditions if condition not in region])
+        found &= _unflagged(raw)
         if max_error is not None:
-            found &= _precise(table, axes, pairs, max_error)
+            found &= _precise(raw, axes, pairs, max_error)
         if not found.any():
             raise InputError(f"no artificial star was recovered. Check the cuts. {_REMEDY}")
-        table.notes.append(f"{found.sum()} of {injected.sum()} artificial stars were recovered.")
+        raw.notes.append(f"{found.sum()} of {injected.sum()} artificial stars were recovered.")
         if found.sum() == injected.sum():
-            table.warnings.append(
+            raw.warnings.append(
                 "No artificial star was lost. If the lost ones were removed from the table, the "
                 "completeness will be wrong: put them back, with 99.999 as their output."
             )
+        systems = _systems(raw, filters, pairs)
         matrix = axis_matrix(axes, filters).T
         observed = np.where(found[:, None], true + shift, np.nan)
         return ArtificialStars(
@@ -79,10 +85,46 @@ def read_fakes(
             true=true[injected] @ matrix,
             observed=observed[injected] @ matrix,
             name=name_of(source),
-            checksum=checksum,
-            notes=tuple(table.notes),
-            warnings=tuple(dict.fromkeys(table.warnings)),
+            checksum=checksum(),
+            notes=tuple(raw.notes),
+            warnings=tuple(dict.fromkeys(raw.warnings)),
+            systems=systems,
         )
+
+
+def cut_flag(table: RawTable) -> str | None:
+    """BEAST's column, which is 1 for a star that failed the cuts on quality."""
+    return next((name for name in table.columns if names.key(name) == "cutflag"), None)
+
+
+def _unflagged(table: RawTable) -> np.ndarray:
+    """The stars that no column of the table itself marks as lost."""
+    passes = np.ones(table.size, bool)
+    for name in table.columns:
+        key = names.key(name).removeprefix("is")
+        if key in _LOST_IF:
+            words = cells.texts(table[name]).str.strip().str.lower()
+            marked = ~words.isin(["", "0", "0.0", "false", "f", "no", "n"]).to_numpy()
+            lost = marked == _LOST_IF[key]
+            table.notes.append(f"{lost.sum()} count as lost by their {name}.")
+            passes &= ~lost
+    return passes
+
+
+def _in_mag(table: RawTable, column: str, name: str) -> np.ndarray:
+    values, unit = table.numbers(column), units.unit_of(table, column, name)
+    return units.to_magnitudes(values, unit) if unit else values
+
+
+def _systems(table: RawTable, filters: Sequence[str], pairs: list[list[str]]) -> dict[str, str]:
+    found = {}
+    for name, pair in zip(filters, pairs, strict=True):
+        said = {"ab" if units.unit_of(table, x, name) else units.system_of(table, x) for x in pair}
+        if len(said := said - {None}) > 1:
+            raise InputError(f"{' and '.join(pair)} are in different magnitude systems. {_REMEDY}")
+        if said:
+            found[name] = str(said.pop())
+    return found
 
 
 def _parse_columns(items: list[str], resolve: Callable[[str], str]) -> dict[str, list[str]]:
@@ -188,7 +230,7 @@ def _magnitudes(
     """The inputs, and output minus input, both (rows, filters)."""
     inputs, shifts = [], []
     for name, (first, second) in zip(filters, pairs, strict=True):
-        true, output = table.numbers(first), table.numbers(second)
+        true, output = _in_mag(table, first, name), _in_mag(table, second, name)
         true[is_placeholder(true)] = np.nan
         # Zeros do not vote: they may be perfect differences, or the outputs of lost stars.
         nonzero = _scatter(true[output != 0], output[output != 0])
@@ -233,10 +275,13 @@ def _sign_warnings(true: np.ndarray, shift: np.ndarray, sign: str) -> list[str]:
 
 def _inside(table: RawTable, region: list[Condition]) -> np.ndarray:
     """By the position at which each star was put in, if the table has that."""
-    inside = np.ones(len(table.frame), bool)
+    inside = np.ones(table.size, bool)
     for condition in region:
         if column := table.find(f"{condition.column}_IN") or table.find(condition.column):
-            meets = replace(condition, column=column).passes(table)
+            put_in = replace(condition, column=column)
+            if isinstance(condition, Within) and (second := table.find(f"{condition.value}_IN")):
+                put_in = replace(put_in, value=second)
+            meets = put_in.passes(table)
             inside &= meets
             table.notes.append(f"{(~meets).sum()} that fail {condition.text} were left out.")
         else:
@@ -248,7 +293,7 @@ def _inside(table: RawTable, region: list[Condition]) -> np.ndarray:
 
 
 def _passes(table: RawTable, conditions: list[Condition]) -> np.ndarray:
-    passes = np.ones(len(table.frame), bool)
+    passes = np.ones(table.size, bool)
     for condition in conditions:
         # A column's number refers to the catalogue, whose columns are not this table's.
         applicable = not condition.column.isdecimal() and table.find(condition.column)
@@ -277,7 +322,7 @@ def _precise(
         found = names.error_columns(keys, axis, others) if table.named else []
         if len(found) != 1:
             table.warnings.append(_out_of_reach(cut, f"no one column holds the error of {name}"))
-            return np.ones(len(table.frame), bool)
+            return np.ones(table.size, bool)
         errors.append(table.numbers(found[0]))
     on_axes = np.sqrt(np.column_stack(errors) ** 2 @ np.abs(axis_matrix(axes, filters).T))
     meets = np.all(on_axes <= max_error, axis=1)

@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,7 @@ _DESCRIPTION = re.compile(r"(?im)^Byte-by-byte Description of file:(.*)$")
 
 
 @contextmanager
-def _parsing(kind: str) -> Iterator[None]:
+def parsing(kind: str) -> Iterator[None]:
     """The libraries raise errors of every type on a damaged file; users get one refusal."""
     try:
         with warnings.catch_warnings():
@@ -59,17 +59,17 @@ def from_astropy(table: Any) -> RawTable:
         values = np.asarray(getattr(column, "unmasked", column))
         mask = np.broadcast_to(getattr(column, "mask", False), values.shape)
         if values.ndim == 1:
-            found.append((name, _series(values, mask), unit))
+            found.append((name, series_of(values, mask), unit))
         elif values.ndim == 2 and values.shape[1] <= 100:
             for k in range(values.shape[1]):
-                found.append((f"{name}_{k + 1}", _series(values[:, k], mask[:, k]), unit))
+                found.append((f"{name}_{k + 1}", series_of(values[:, k], mask[:, k]), unit))
     names = unique_names(name for name, _, _ in found)
     pairs = list(zip(names, found, strict=True))
     frame = pd.DataFrame({name: item[1] for name, item in pairs}, copy=False)
     return RawTable(frame, {name: item[2] for name, item in pairs})
 
 
-def _series(values: np.ndarray, mask: np.ndarray) -> pd.Series:
+def series_of(values: np.ndarray, mask: np.ndarray) -> pd.Series:
     if values.dtype.kind not in "biuf":
         text = [x.decode(errors="replace") if type(x) is bytes else str(x) for x in values.tolist()]
         return pd.Series([None if m else x.strip() for x, m in zip(text, mask, strict=True)])
@@ -79,11 +79,11 @@ def _series(values: np.ndarray, mask: np.ndarray) -> pd.Series:
     return (series if values.dtype.kind == "f" else series.convert_dtypes()).mask(mask)
 
 
-def read_fits(data: bytes) -> RawTable:
+def read_fits(data: bytes, wanted: str | None) -> RawTable:
     from astropy.io import fits
     from astropy.table import Table
 
-    with _parsing("FITS"), fits.open(io.BytesIO(data), disable_image_compression=True) as hdus:
+    with parsing("FITS"), fits.open(io.BytesIO(data), disable_image_compression=True) as hdus:
         tables = [
             hdu
             for hdu in hdus
@@ -96,22 +96,53 @@ def read_fits(data: bytes) -> RawTable:
                 "this FITS file has no table: it is an image, or is truncated. "
                 "Give the catalogue of photometry."
             )
-        result = from_astropy(Table.read(tables[0], unit_parse_strict="silent"))
-        for column in tables[0].columns:
-            result.labels[column.name] = column.unit or ""
-        return _first_of(len(tables), "tables", result)
+
+        def read(k: int) -> RawTable:
+            result = from_astropy(Table.read(tables[k], unit_parse_strict="silent"))
+            result.labels |= {column.name: column.unit or "" for column in tables[k].columns}
+            return result
+
+        return _pick([hdu.name for hdu in tables], wanted, read)
 
 
-def _first_of(count: int, things: str, table: RawTable) -> RawTable:
-    if count > 1:
+def choose_table(names: list[str], wanted: str | None) -> int:
+    """The index of the table with this name or number; with one table, none need be given."""
+    options = [name.strip("/").casefold() for name in names]
+    asked = (wanted or "").strip("/").casefold()
+    if wanted is None and len(names) == 1:
+        return 0
+    if wanted is not None and options.count(asked) == 1:
+        return options.index(asked)
+    if asked.isdecimal() and len(asked) < 9 and 1 <= int(asked) <= len(names):
+        return int(asked) - 1
+    cause = "it has several tables" if wanted is None else f"no one table is named {wanted!r}"
+    raise InputError(f"{cause}. {_choice(names)}")
+
+
+def _choice(names: list[str]) -> str:
+    listed = ", ".join(f"{k} {name}".strip() for k, name in enumerate(names[:30], 1))
+    return f"Choose by name or number with --table, --field-table or --fakes-table: {listed}."
+
+
+def _pick(names: list[str], wanted: str | None, read: Callable[[int], RawTable]) -> RawTable:
+    """In these formats the first table is customarily the main one."""
+    table = read(choose_table(names, wanted or "1"))
+    if len(names) > 1 and wanted is None:
         table.warnings.append(
-            f"The file has {count} {things}, and only the first was read. "
-            "To use another, save it as a file of its own."
+            f"The file has {len(names)} tables, and only the first was read. {_choice(names)}"
         )
     return table
 
 
-def read_votable(data: bytes) -> RawTable:
+def described_units(lines: Iterable[bytes]) -> dict[str, str]:
+    """The units in the YAML that astropy keeps beside a table. No object in it is made."""
+    import yaml
+
+    header = yaml.load(b"\n".join(lines), yaml.BaseLoader) or {}
+    return {column["name"]: str(column.get("unit", "")) for column in header.get("datatype", ())}
+
+
+def read_votable(data: bytes, wanted: str | None) -> RawTable:
     from astropy.io import votable
 
     def refuse_links(tag: str, attributes: dict[str, str]) -> None:
@@ -124,7 +155,7 @@ def read_votable(data: bytes) -> RawTable:
     def refuse_entities(*_: object) -> None:
         raise InputError("this VOTable declares XML entities. Save it again without them.")
 
-    with _parsing("a VOTable"):
+    with parsing("a VOTable"):
         parser = expat.ParserCreate()
         parser.StartElementHandler, parser.EntityDeclHandler = refuse_links, refuse_entities
         if any(mark in data for mark in (b"STREAM", b"ENTITY", b"\0")):  # NUL: UTF-16
@@ -135,10 +166,11 @@ def read_votable(data: bytes) -> RawTable:
         tables = list(document.iter_tables())
         if not tables:
             raise InputError("this VOTable has no table: the query may have failed. Run it again.")
-        result = from_astropy(tables[0].to_table(use_names_over_ids=True))
+        names = [table.name or "" for table in tables]
+        result = _pick(names, wanted, lambda k: from_astropy(tables[k].to_table(True)))
     if any(info.value == "OVERFLOW" for info in document.iter_info()):
         result.warnings.append("The archive cut this table at its row limit. Raise the limit.")
-    return _first_of(len(tables), "tables", result)
+    return result
 
 
 def read_ascii(lines: list[str], kind: str) -> RawTable:
@@ -149,7 +181,7 @@ def read_ascii(lines: list[str], kind: str) -> RawTable:
     start = len(lines)
     if marks := _HEADER_ENDS.get(kind):
         start = max((i + 1 for i, x in enumerate(lines) if x.startswith(marks)), default=start)
-    with _parsing(f"a table in {kind.upper()} format"):
+    with parsing(f"a table in {kind.upper()} format"):
         # astropy holds every cell as a Python string, so it gets the rows a block at a time.
         # A list of lines is never taken for a path or an address.
         blocks = [
@@ -233,11 +265,11 @@ def sidecar(path: Path) -> str | None:
     return None
 
 
-def read_xlsx(data: bytes, keep: Collection[str]) -> RawTable:
-    """The first sheet that has cells. Formulas give the values that were saved with them."""
+def read_xlsx(data: bytes, keep: Collection[str], wanted: str | None) -> RawTable:
+    """A sheet that has cells. Formulas give the values that were saved with them."""
     import openpyxl
 
-    with _parsing("an xlsx workbook"):
+    with parsing("an xlsx workbook"):
         members = zipfile.ZipFile(io.BytesIO(data)).infolist()
         if not any(member.filename.startswith("xl/") for member in members):
             raise InputError("it is a zip archive, not an xlsx workbook. Unpack it first.")
@@ -246,14 +278,18 @@ def read_xlsx(data: bytes, keep: Collection[str]) -> RawTable:
                 f"this workbook unpacks to more than {MAX_XLSX_BYTES >> 20} MiB. Save it as CSV."
             )
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        sheets = [rows for sheet in book.worksheets if (rows := _sheet_rows(sheet))]
+        sheets = {sheet.title: rows for sheet in book.worksheets if (rows := _sheet_rows(sheet))}
     if not sheets:
         raise InputError("this workbook is empty. Export the table again.")
-    width = max(map(len, sheets[0]))
-    if width * len(sheets[0]) > MAX_XLSX_CELLS:
+    return _pick(list(sheets), wanted, lambda k: _sheet_table(list(sheets.values())[k], keep))
+
+
+def _sheet_table(rows: list[list[str]], keep: Collection[str]) -> RawTable:
+    width = max(map(len, rows))
+    if width * len(rows) > MAX_XLSX_CELLS:
         raise _too_many_cells()
-    text = "".join(",".join(row + [""] * (width - len(row))) + "\n" for row in sheets[0])
-    return _first_of(len(sheets), "sheets", read_text(text.encode(), keep, delimiter=","))
+    text = "".join(",".join(row + [""] * (width - len(row))) + "\n" for row in rows)
+    return read_text(text.encode(), keep, delimiter=",")
 
 
 def _too_many_cells() -> InputError:

@@ -16,7 +16,8 @@ from sfhlab.support.errors import InputError
 _IDS = ["id", ".*sourceid", "source", "(star|obj|object)(id|name)?", "name", "designation"]
 _IDS += ["seq", "number"]
 _SKY = [("ra", "dec?"), ("raicrs", "dec?icrs"), ("radeg", "dec?deg"), ("raj2000", "dec?j2000")]
-_SKY += [("alphaj2000", "deltaj2000")]
+_SKY += [("alphaj2000", "deltaj2000"), ("rightascension", "declination")]
+_SKY += [(f"ra{kind}", f"dec{kind}") for kind in ("mean", "stack")]
 _PIXELS = [("x", "y"), ("xpos", "ypos"), ("xpix", "ypix"), ("ximage", "yimage")]
 _PIXELS += [("xcenter", "ycenter"), ("xcentroid", "ycentroid")]
 _SEXAGESIMAL = re.compile(r"([+-]?)(\d+)[ :hd]+(\d+)[ :m]+(\d+\.?\d*)s?")
@@ -29,17 +30,34 @@ def star_info(
     taken: set[str],
 ) -> pd.DataFrame:
     """`row`, and `id`, `ra`, `dec`, `x` and `y` where found. `taken` columns hold photometry."""
-    info = pd.DataFrame({"row": np.arange(1, len(table.frame) + 1)})
+    info = pd.DataFrame({"row": np.arange(1, table.size + 1)})
     free = [name for name in table.columns if name not in taken] if table.named else []
     name = table.column(str(id_column), "--id-column") if id_column else _find_id(table, free)
     if name:
-        info["id"] = cells.texts(table.frame[name]).astype(str)
+        info["id"] = cells.labels(table[name])
         table.notes.append(f"Ids are from column {name}.")
-        if table.frame[name].dtype.kind == "f" and table.frame[name].abs().max() > 2**53:
+        if table[name].dtype.kind == "f" and table[name].abs().max() > 2**53:
             table.warnings.append(
                 f"Column {name} holds long ids as floating-point numbers, which have lost their "
                 "last digits. Load it as integers or text."
             )
+    for targets, pair in position_pairs(table, position_columns, free).items():
+        for target, column in zip(targets, pair, strict=True):
+            info[target] = position(table, column, target)
+        table.notes.append(f"Positions {', '.join(targets)} are from {', '.join(pair)}.")
+    parts = ["RAh", "RAm", "RAs", "DEd", "DEm", "DEs"]
+    if "ra" not in info and not position_columns and {*parts, "DE-"} <= set(free):
+        h, m, s, d, dm, ds = (cells.numbers(table[part])[0] for part in parts)
+        sign = np.where(cells.texts(table["DE-"]) == "-", -1, 1)
+        info["ra"], info["dec"] = 15 * (h + m / 60 + s / 3600), sign * (d + dm / 60 + ds / 3600)
+        table.notes.append("Positions ra, dec are from RAh to DEs.")
+    return info
+
+
+def position_pairs(
+    table: RawTable, position_columns: Sequence[str] | None, free: list[str]
+) -> dict[tuple[str, str], tuple[str, str]]:
+    """The columns of ("ra", "dec") and of ("x", "y"): as given, or as found among the `free`."""
     pairs = {("ra", "dec"): _find_sky(free), ("x", "y"): _find_pair(free, _PIXELS)}
     if position_columns:
         if isinstance(position_columns, str):
@@ -47,20 +65,13 @@ def star_info(
         if len(position_columns) != 2:
             raise InputError("--position-columns takes two columns. Give RA and Dec, or X and Y.")
         first, second = (table.column(str(x), "--position-columns") for x in position_columns)
-        sky = re.search(r"(?i)^_?(ra|alpha)|_ra$", first) or table.labels.get(first) == "deg"
+        sky = is_right_ascension(first) or table.labels.get(first) == "deg"
         pairs = {("ra", "dec") if sky else ("x", "y"): (first, second)}
-    for targets, pair in pairs.items():
-        if pair:
-            for target, column in zip(targets, pair, strict=True):
-                info[target] = _position(table, column, target)
-            table.notes.append(f"Positions {', '.join(targets)} are from {', '.join(pair)}.")
-    parts = ["RAh", "RAm", "RAs", "DEd", "DEm", "DEs"]
-    if "ra" not in info and not position_columns and {*parts, "DE-"} <= set(free):
-        h, m, s, d, dm, ds = (cells.numbers(table.frame[part])[0] for part in parts)
-        sign = np.where(cells.texts(table.frame["DE-"]) == "-", -1, 1)
-        info["ra"], info["dec"] = 15 * (h + m / 60 + s / 3600), sign * (d + dm / 60 + ds / 3600)
-        table.notes.append("Positions ra, dec are from RAh to DEs.")
-    return info
+    return {targets: pair for targets, pair in pairs.items() if pair}
+
+
+def is_right_ascension(name: str) -> bool:
+    return bool(re.search(r"(?i)^_?(ra(?!d[^e])|alpha|right)|(?<!pm)_ra$", name))
 
 
 def is_position(name: str) -> bool:
@@ -104,12 +115,13 @@ def _find_sky(columns: list[str]) -> tuple[str, str] | None:
     return _find_pair(columns, _SKY) or next(labelled, None)
 
 
-def _position(table: RawTable, column: str, target: str) -> np.ndarray:
-    values, other = cells.numbers(table.frame[column])
+def position(table: RawTable, column: str, target: str) -> np.ndarray:
+    values, other = cells.numbers(table[column])
     if target in ("ra", "dec"):
         scale = {"rad": 180 / np.pi, "hourangle": 15, "h": 15}
         values *= scale.get(table.labels.get(column, ""), 1)
-        written = cells.texts(table.frame[column][other])
+    if target in ("ra", "dec") and other.any():
+        written = cells.texts(table[column][other])
         for row, text in zip(np.flatnonzero(other), written, strict=True):
             if found := _SEXAGESIMAL.fullmatch(text.strip().replace("\u2212", "-")):
                 angle = float(found[2]) + float(found[3]) / 60 + float(found[4]) / 3600

@@ -14,7 +14,7 @@ _CELL = {d: re.compile(rf"( *{_QUOTED}[^{d}]*|[^{d}]*)[{d}]") for d in ";\t|,"}
 _CELL[SPACE] = re.compile(rf"({_QUOTED}[^ \t]*|[^ \t]+)[ \t]")
 _UNIT = re.compile(
     r"|-+|\[.*\]|\(.*\)|mag\(\w+\)|(?:ab|vega|st|m)? ?mags?|magnitudes?|units?|deg(?:rees?)?"
-    r"|pix(?:els?)?|px|arcsec|arcmin|mas(?:/yr)?|km/s|[hd]:m:s|[dh]ms|[mu]?jy|k?pc|[mg]?yr|dex|%",
+    r"|pix(?:els?)?|px|arcsec|arcmin|mas(?:/yr)?|km/s|[hd]:m:s|[dh]ms|[munµμ]?jy|n(?:ano)?m(?:gy|aggies|aggy)|k?pc|[mg]?yr|dex|%",
     re.IGNORECASE,
 )
 

@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from sfhlab.photometry.axes import Axis
 
 _INSTRUMENTS = ["acs", "acswfc", "wfc", "wfc3", "uvis", "wfc3uvis", "wfc3ir", "wfpc2", "nircam"]
+_INSTRUMENTS += ["niriss"]
 _SYNONYMS = {"2mass": ["tmass"], "bessell": ["johnson", "cousins"], "ps1": ["ps"]}
+_SYNONYMS |= {"roman": ["wfi", "romanwfi"], "nircam": ["jwst", "jwstnircam"]}
 _MAGNITUDE = [
     "{}",
     "{}mag",
@@ -20,6 +23,10 @@ _MAGNITUDE = [
     "{}abmag",
     "{}magab",
     "abmag{}",
+    "{}st",
+    "{}stmag",
+    "{}magst",
+    "stmag{}",
     "{}psfmag",
     "psfmag{}",
     "{}meanpsfmag",
@@ -55,9 +62,12 @@ _BAND_NM = dict(
 )
 
 
+@lru_cache(maxsize=20_000)
 def key(name: str) -> str:
     """A name without its case, punctuation, unit or mark of repetition."""
-    name = re.sub(r"(?<=.)[(\[]\s*mag\s*[)\]]| #\d+$", "", name.lower())
+    name = re.sub(
+        r"(?<=.)[(\[]\s*(?:ab|vega|st)? ?mag(?:\(\w+\))?\s*[)\]]| #\d+$", "", name.lower()
+    )
     return re.sub(r"[\W_]", "", name.replace("\u03c3", "sigma").replace("minus", ""))
 
 
@@ -94,7 +104,9 @@ def spellings(axis: Axis) -> set[str]:
         for second in stems(axis.filters[1])
         for mag in ("", "mag")
     }
-    return {pair + end for pair in pairs for end in ("", "mag", "color", "colour", "vega", "ab")}
+    return {
+        pair + end for pair in pairs for end in ("", "mag", "color", "colour", "vega", "ab", "st")
+    }
 
 
 def value_columns(axis: Axis, columns: list[str]) -> list[str]:
@@ -152,13 +164,8 @@ def error_columns(names: Iterable[str], axis: Axis, columns: list[str]) -> list[
 def column_stems(column: str) -> set[str]:
     """The keys that an error's name may be built on: F555W_VEGA goes with F555W_ERR."""
     full = key(column)
-    short = re.sub(r"^(?:instvega|mag(?=mag))|(?:vega|ab|std)(?:mag)?$", "", full)
+    short = re.sub(r"^(?:instvega|mag(?=mag))|(?:vega|ab|std?)(?:mag)?$", "", full)
     return {full, short, short.removesuffix("mag"), short + "mag"} - {"", "mag"} | {full}
-
-
-def says_ab(column: str, label: str) -> bool:
-    pattern = r"(?i)(?<![a-z])(?:ab|abmag|magab)(?![a-z])|(?<=mag)ab$|abmag"
-    return bool(re.search(pattern, column) or re.search(pattern, label))
 
 
 def wavelength_nm(name: str) -> float | None:

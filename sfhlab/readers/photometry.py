@@ -4,15 +4,15 @@ import itertools
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from sfhlab.photometry.axes import Axis, combination, filters_of
-from sfhlab.readers import names
+from sfhlab.readers import names, units
+from sfhlab.readers.placeholders import false_zeros, is_placeholder
 from sfhlab.readers.table import RawTable
 from sfhlab.support.errors import InputError
-
-_MAG_PER_FLUX = 2.5 / np.log(10)
 
 
 @dataclass(frozen=True)
@@ -22,15 +22,18 @@ class Request:
     axis: Axis
     column: str | None = None
     error: str | None = None
+    unit: str | None = None  # of a flux
 
     @classmethod
     def parse(cls, text: str, resolve: Callable[[str], str]) -> "Request":
         name, equals, rest = str(text).partition("=")
         parts = [part.strip() for part in rest.split(",")] if equals else []
-        if len(parts) > 2 or not all(parts):
+        if len(parts) == 3:
+            parts[2] = units.flux_unit(parts[2]) or ""
+        if len(parts) > 3 or not all(parts):
             raise InputError(
                 f"--axis {text!r} is not NAME, NAME=COLUMN or NAME=COLUMN,ERROR. "
-                "Write it like Bessell_V=Vmag,e_Vmag."
+                "Write it like Bessell_V=Vmag,e_Vmag, or for fluxes like LSST_g=fg,e_fg,nJy."
             )
         return cls(Axis.parse(name, resolve), *parts)
 
@@ -44,12 +47,7 @@ class Measured:
     origin: str
     error_origin: str
     columns: tuple[str, ...]
-
-
-def is_placeholder(values: np.ndarray, *, colour: bool = False) -> np.ndarray:
-    """NaN, or a number such as 99.999 that stands for no measurement."""
-    nines = np.isin(np.round(np.abs(values) if colour else -values, 4), (9.99, 9.999, 9.9999))
-    return ~(np.abs(values) < 50) | nines
+    unlit: np.ndarray | bool = False  # where a flux is zero or less
 
 
 def order_warnings(filters: Sequence[str], magnitudes: np.ndarray, remedy: str) -> list[str]:
@@ -76,6 +74,7 @@ class Photometry:
         self.table, self.rows = table, rows
         self.axes = [request.axis for request in requests]
         self.given = {request.axis: request for request in requests if request.column}
+        self.stated: dict[Axis, str | None] = {}  # the system of each that has a column
         self.owners: dict[str, Axis] = {}
         self.in_order = not table.named and not self.given
         if self.in_order:
@@ -118,7 +117,21 @@ class Photometry:
     def _candidates(self, axis: Axis) -> list[str]:
         if axis in self.given:
             return [self.table.column(self.given[axis].column or "", "--axis")]
-        return names.value_columns(axis, self.table.columns)
+        found = names.value_columns(axis, self.table.columns)
+        return found or ([] if axis.is_colour else units.flux_columns(self.table, axis.name))
+
+    def systems(self) -> dict[str, str]:
+        """Each filter's, as far as the measured columns say. A colour is in one system."""
+        found: dict[str, str] = {}
+        for axis, system in sorted(self.stated.items(), key=lambda item: item[1] is None):
+            system = system or next(filter(None, map(found.get, axis.filters)), None)
+            for name in axis.filters if system else ():
+                if found.setdefault(name, str(system)) != system:
+                    raise InputError(
+                        f"its columns give {name} in both {found[name]} and {system} magnitudes. "
+                        "Name columns of one system with --axis NAME=COLUMN."
+                    )
+        return found
 
     def _direct(self, axis: Axis) -> Measured:
         column = self.table.only(
@@ -129,10 +142,17 @@ class Photometry:
                 f"column {column!r} would be both {self.owners[column].name} and {axis.name}. "
                 "Give each its own column with --axis NAME=COLUMN."
             )
-        values = self.table.numbers(column, self.rows)
+        values, given = self.table.numbers(column, self.rows), self.given.get(axis)
+        if unit := (given and given.unit) or units.unit_of(self.table, column, axis.name):
+            return self._from_flux(axis, column, values, unit)
+        units.refuse_unknown_flux(self.table, column, axis)
+        self.stated[axis] = units.system_of(self.table, column)
         errors, error_origin = self._errors(axis, column)
         missing = is_placeholder(values, colour=axis.is_colour)
-        missing |= _false_zeros(values, errors, ~missing, axis.is_colour)
+        zeros, doubt = false_zeros(values, errors, ~missing, axis.is_colour)
+        if doubt:
+            self.table.warnings.append(f"In column {column}, {doubt}. Check what 0 means there.")
+        missing |= zeros
         values[missing] = np.nan
         if axis.is_colour and abs(_median(values[~missing])) > 8:
             raise InputError(
@@ -141,14 +161,28 @@ class Photometry:
             )
         return Measured(values, errors, f"column {column}", error_origin, (column,))
 
-    def _errors(self, axis: Axis, column: str | None) -> tuple[np.ndarray | None, str]:
-        """The errors of an axis that is in `column`, or that has no column."""
+    def _from_flux(self, axis: Axis, column: str, flux: np.ndarray, unit: str) -> Measured:
+        if axis.is_colour:
+            raise InputError(
+                f"column {column!r} holds fluxes, not the colour {axis.name}. Give each filter."
+            )
+        self.stated[axis] = "ab"
+        errors, origin = self._errors(axis, column, (flux, unit))
+        values = units.to_magnitudes(flux, unit)
+        values[is_placeholder(values)] = np.nan
+        said = f"column {column}, from {unit} to AB"
+        return Measured(values, errors, said, origin, (column,), flux <= 0)
+
+    def _errors(
+        self, axis: Axis, column: str | None, flux: tuple[np.ndarray, str] | None = None
+    ) -> tuple[np.ndarray | None, str]:
+        """The errors of an axis that is in `column`, perhaps as a `flux`, or that has no column."""
         table, given = self.table, self.given[axis].error if axis in self.given else None
         if given and table.find(given) is None:
             if given.lower() == "none":
                 return None, ""
             if re.fullmatch(r"[0-9]*\.[0-9]+", given):
-                return np.full(len(table.frame), float(given)), f"of {given} mag"
+                return np.full(table.size, float(given)), f"of {given} mag"
         if given:
             found = [table.column(given, "--axis")]
             if found == [column]:
@@ -160,12 +194,17 @@ class Photometry:
         else:
             others = [name for name in table.columns if name != column]
             keys = names.column_stems(column) if column else set()
-            found = names.error_columns(keys, axis, others)
+            found = units.flux_error_columns(table, str(column)) if flux else []
+            found = found or names.error_columns(keys, axis, others)
             found = found or names.error_columns(names.spellings(axis), axis, others)
         if found:
             remedy = f"Choose one with --axis {axis.name}={column or 'COLUMN'},ERROR."
             name = table.only(found, f"the error of {axis.name}", remedy)
-            return table.numbers(name, self.rows), f"from {name}"
+            errors = table.numbers(name, self.rows)
+            if flux:
+                return units.flux_errors(table, name, errors, *flux), f"from {name}"
+            if not units.flux_unit(table.labels.get(name, "")):  # if so, it is another column's
+                return errors, f"from {name}"
         if not axis.is_colour:
             return self._flux_errors(axis, column)
         (a, a_origin), (b, b_origin) = (self._errors(Axis((x,)), None) for x in axis.filters)
@@ -186,7 +225,7 @@ class Photometry:
                 used = [by_key[key] for key in keys]
                 signal, *noise = (self.table.numbers(name, self.rows) for name in used)
                 with np.errstate(all="ignore"):
-                    errors = _MAG_PER_FLUX * (noise[0] if noise else 1) / signal
+                    errors = units.MAG_PER_FLUX * (noise[0] if noise else 1) / signal
                 return errors, f"from the flux ({', '.join(used)})"
         return None, ""
 
@@ -202,8 +241,9 @@ class Photometry:
         if errors is None and len(known) == len(parts):
             errors, how = _propagate(pieces, known)
             error_origin = _joined([part.error_origin for part in parts]) + how
+        unlit = reduce(np.logical_or, [part.unlit for part in parts])
         columns = tuple(name for part in parts for name in part.columns)
-        return Measured(values, errors, origin.removeprefix("plus "), error_origin, columns)
+        return Measured(values, errors, origin.removeprefix("plus "), error_origin, columns, unlit)
 
     def _shortest_sum(self, axis: Axis) -> tuple[tuple[Axis, ...], np.ndarray]:
         wanted = filters_of(self.axes)
@@ -243,19 +283,6 @@ def _joined(origins: list[str]) -> str:
 
 def _median(values: np.ndarray) -> float:
     return float(np.median(values)) if len(values) else np.nan
-
-
-def _false_zeros(
-    values: np.ndarray, errors: np.ndarray | None, present: np.ndarray, colour: bool
-) -> np.ndarray:
-    """Zeros that stand for no measurement, as against a star that really is at zero."""
-    zero = values == 0
-    others = present & ~zero
-    if errors is None:
-        far_from_all = not colour and others.any() and np.abs(values[others]).min() > 5
-        return zero & far_from_all
-    # A colour of zero is common, and so is an error of zero in a table that rounds them.
-    return zero & (errors == 0) & (not colour or not (errors[others] == 0).any())
 
 
 def _quadrature(errors: list[np.ndarray]) -> np.ndarray:

@@ -6,8 +6,8 @@ import io
 import os
 import re
 import zlib
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +15,15 @@ import numpy as np
 import pandas as pd
 
 from sfhlab.photometry.catalog import Catalog
-from sfhlab.readers import binned, dolphot, formats
+from sfhlab.readers import arrow, binned, dolphot, formats, fortran, hdf5
 from sfhlab.readers.cells import texts
-from sfhlab.readers.table import RawTable, unique_names
-from sfhlab.readers.text import read_text, to_utf8
+from sfhlab.readers.table import MAX_BYTES, RawTable, too_large, unique_names
+from sfhlab.readers.text import to_utf8
 from sfhlab.support.errors import InputError
 
-MAX_BYTES = 2 * 2**30
+_BY_COLUMN = (b"PAR1", b"ARROW1", b"\x89HDF")
 _UNSUPPORTED = {
-    b"\x89HDF": "HDF5",
-    b"PAR1": "Parquet",
+    b"FEA1": "Feather of version 1",
     b"\x93NUMPY": "a NumPy array",
     b"\x80\x04\x95": "a pickle",
     b"\x80\x05\x95": "a pickle",
@@ -35,13 +34,13 @@ _UNSUPPORTED = {
 }
 
 
-def read_table(source: Any) -> pd.DataFrame:
+def read_table(source: Any, table: str | None = None) -> pd.DataFrame:
     """Any supported file, DataFrame or astropy Table, as it stands.
 
-    Columns without a header are named "1", "2", and so on.
+    Columns without a header are named "1", "2", and so on. `table` chooses among several.
     """
     with naming(source):
-        return load(source)[0].frame
+        return load(source, which=table)[0].whole()
 
 
 def name_of(source: Any) -> str:
@@ -60,18 +59,34 @@ def naming(source: Any) -> Iterator[None]:
         raise InputError(f"{name}: {error}") from error.__cause__
 
 
-def load(source: Any, keep: Collection[str] = ()) -> tuple[RawTable, str]:
-    """The table and its SHA-256. Text columns named in `keep` stay exactly as written."""
-    if isinstance(source, str | os.PathLike):
-        data = _read_bytes(os.fspath(source))
-        checksum = hashlib.sha256(data).hexdigest()
-        table = _from_bytes(data, Path(source).expanduser(), keep)
-    else:
+def load(
+    source: Any, keep: Collection[str] = (), which: str | None = None
+) -> tuple[RawTable, Callable[[], str]]:
+    """The table `which`, and what gives its SHA-256 once its columns have been read.
+
+    That is of the whole file, or of the columns in use if the others are never read. Text columns
+    named in `keep` stay exactly as written.
+    """
+    if not isinstance(source, str | os.PathLike):
         table = _from_memory(source.to_frame() if isinstance(source, Catalog) else source)
-        checksum = _content_checksum(table.frame)
-    if table.frame.empty:
+        whole = _content_checksum(dict(table.frame.items()))
+    elif (start := _start(path := Path(os.path.expanduser(source)))).startswith(_BY_COLUMN):
+        table, whole = _by_column(path, start, which), ""
+    else:
+        data = _read_bytes(os.fspath(source))
+        table, whole = _from_bytes(data, path, keep, which), hashlib.sha256(data).hexdigest()
+    if not (table.size and table.columns):
         raise InputError("the table has no rows. Export it again, or widen the query that made it.")
-    return table, checksum
+    return table, lambda: whole or _content_checksum(dict(sorted(table.opened.items())))
+
+
+def _start(path: Path) -> bytes:
+    """A pipe can be read only once, and any error is reported when the file is read in full."""
+    with suppress(OSError, ValueError):
+        if path.is_file():
+            with open(path, "rb") as stream:
+                return stream.read(8)
+    return b""
 
 
 def _read_bytes(name: str) -> bytes:
@@ -80,7 +95,7 @@ def _read_bytes(name: str) -> bytes:
     try:
         with open(os.path.expanduser(name), "rb") as stream:
             if os.fstat(stream.fileno()).st_size > MAX_BYTES:
-                raise _too_large("is")
+                raise too_large("is")
             return _bounded(stream, "is")
     except InputError:
         raise
@@ -93,19 +108,18 @@ def _bounded(stream: io.BufferedIOBase, verb: str) -> bytes:
     data = io.BytesIO()
     while block := stream.read(2**20):
         if data.tell() + len(block) > MAX_BYTES:
-            raise _too_large(verb)
+            raise too_large(verb)
         data.write(block)
     return data.getvalue()
 
 
-def _too_large(verb: str) -> InputError:
-    return InputError(
-        f"it {verb} more than {MAX_BYTES / 2**30:g} GiB, the limit. Keep only the rows and "
-        "columns that you need, or load it yourself and pass a DataFrame."
-    )
+def _by_column(source: Path | bytes, start: bytes, which: str | None) -> RawTable:
+    if start.startswith(b"\x89HDF"):
+        return hdf5.read_hdf5(source, which)
+    return arrow.read_parquet(source) if start.startswith(b"PAR1") else arrow.read_feather(source)
 
 
-def _from_bytes(data: bytes, path: Path, keep: Collection[str]) -> RawTable:
+def _from_bytes(data: bytes, path: Path, keep: Collection[str], which: str | None) -> RawTable:
     if data.startswith(b"\x1f\x8b"):
         try:
             data = _bounded(gzip.GzipFile(fileobj=io.BytesIO(data)), "unpacks to")
@@ -113,16 +127,18 @@ def _from_bytes(data: bytes, path: Path, keep: Collection[str]) -> RawTable:
             raise InputError(
                 f"this gzip file is damaged or truncated ({error}). Download it again."
             ) from error
+    if data.startswith(_BY_COLUMN):
+        return _by_column(data, data[:8], which)
     if data.startswith(b"SIMPLE  ="):
-        return formats.read_fits(data)
+        return formats.read_fits(data, which)
     if data.startswith(b"PK\x03\x04"):
-        return formats.read_xlsx(data, keep)
+        return formats.read_xlsx(data, keep, which)
     for start, kind in _UNSUPPORTED.items():
         if data.startswith(start):
             raise InputError(f"it is {kind}, which is not read. Save the table as CSV or FITS.")
     text, notes = to_utf8(data)
     if re.match(rb"\s*<", text) and re.search(rb"<(\w+:)?VOTABLE", text[:100_000]):
-        return formats.read_votable(data)
+        return formats.read_votable(data, which)
     table = _from_text(text, path, keep)
     table.notes += notes
     return table
@@ -153,11 +169,13 @@ def _from_text(data: bytes, path: Path, keep: Collection[str]) -> RawTable:
         return formats.read_ascii(data.decode().splitlines(), "daophot")
     if re.match(r"# +1 [A-Z_]+ .*\n# +\d+ [A-Z_]+", head):
         return formats.read_ascii(data.decode().splitlines(), "sextractor")
+    if fortran.DAOPHOT.match(data):
+        return fortran.read_daophot(data, keep)
     if cells := binned.read_layout(data):
         return cells
     if len(re.findall(rb"\n#Table\t", data)) > 1:
         raise InputError("it holds several VizieR tables. Download the one that you need alone.")
-    table = formats.read_with_readme(data, path) or read_text(data, keep)
+    table = formats.read_with_readme(data, path) or fortran.read_rows(data, keep)
     if not table.named:
         dolphot.name_columns(table, path)
     return table
@@ -185,12 +203,14 @@ def _from_memory(source: Any) -> RawTable:
     raise InputError("this is not a table. Give a file's path, a DataFrame or an astropy Table.")
 
 
-def _content_checksum(frame: pd.DataFrame) -> str:
+def _content_checksum(columns: Mapping[str, pd.Series]) -> str:
     digest = hashlib.sha256()
-    for name, column in frame.items():
+    for name, column in columns.items():
         digest.update(f"{name!r}{len(column)}".encode())
         if column.dtype.kind == "f":
-            digest.update(column.to_numpy(dtype="<f8", na_value=float("nan")).tobytes())
+            digest.update(np.ascontiguousarray(column.to_numpy("<f8", na_value=np.nan)).data)
+        elif column.dtype == np.int64:
+            digest.update(np.ascontiguousarray(column, "<i8").data)
         else:
             digest.update("\0".join(texts(column)).encode(errors="replace"))
     return digest.hexdigest()

@@ -2,14 +2,25 @@
 
 import difflib
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sfhlab.readers.cells import numbers
 from sfhlab.support.errors import InputError
+
+MAX_BYTES = 2 * 2**30
+MAX_ROWS = 50_000_000
+
+
+class Unread(NamedTuple):
+    """A column that is still in its file: what gets its cells, and their size when unpacked."""
+
+    cells: Callable[[], pd.Series]
+    size: Callable[[], int]
 
 
 @dataclass(eq=False)
@@ -18,6 +29,7 @@ class RawTable:
 
     `labels` holds a column's unit or description. `named` is false if the file has no header, and
     then `title` is any line that was skipped above the rows.
+    With `stored` columns, `frame` has none, and `opened` gathers those that have been asked for.
     Messages raised here leave out the file's name: `sources.naming` adds it.
     """
 
@@ -28,16 +40,49 @@ class RawTable:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    stored: dict[str, Unread] = field(default_factory=dict)
+    opened: dict[str, pd.Series] = field(default_factory=dict)
+
+    @classmethod
+    def unopened(cls, rows: int, stored: dict[str, Unread], labels: dict[str, str]) -> "RawTable":
+        if rows > MAX_ROWS:
+            raise InputError(
+                f"it has {rows:,} rows, over the limit of {MAX_ROWS:,}. Keep only those you need."
+            )
+        return cls(pd.DataFrame(index=pd.RangeIndex(rows)), labels, stored=stored)
+
     @property
     def columns(self) -> list[str]:
-        return list(self.frame.columns)
+        return list(self.stored or self.frame.columns)
+
+    @property
+    def size(self) -> int:
+        return len(self.frame)
+
+    def __getitem__(self, name: str) -> pd.Series:
+        if not self.stored:
+            return self.frame[name]
+        if name not in self.opened:
+            self.check_room([*self.opened, name])
+            self.opened[name] = self.stored[name].cells()
+        return self.opened[name]
+
+    def check_room(self, names: Iterable[str]) -> None:
+        if sum(max(8 * self.size, self.stored[name].size()) for name in names) > MAX_BYTES:
+            raise too_large("has columns that unpack to")
+
+    def whole(self) -> pd.DataFrame:
+        self.check_room(self.stored)
+        return (
+            pd.DataFrame({name: self[name] for name in self.stored}) if self.stored else self.frame
+        )
 
     def find(self, wanted: str) -> str | None:
         """The column with this name, in any letter case, or this number from 1."""
         wanted = wanted.strip()
         for fold in (str, _fold):
-            found = [name for name in self.columns if fold(name) == fold(wanted)]
-            found += [name for name in self.columns if fold(name).startswith(f"{fold(wanted)} #")]
+            own, folded = fold(wanted), {name: fold(name) for name in self.columns}
+            found = [name for name, x in folded.items() if x == own or x.startswith(f"{own} #")]
             if found:
                 return self.only(found, repr(wanted), "Give the column's number instead.")
         if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(self.columns):
@@ -79,15 +124,22 @@ class RawTable:
 
     def numbers(self, name: str, rows: np.ndarray | None = None) -> np.ndarray:
         """A column as float64, NaN where blank. Other text among `rows` (a mask) is refused."""
-        values, other = numbers(self.frame[name])
+        values, other = numbers(self[name])
         bad = np.flatnonzero(other if rows is None else other & rows)
         if len(bad):
-            cell = str(self.frame[name].iloc[bad[0]])[:40]
+            cell = str(self[name].iloc[bad[0]])[:40]
             raise InputError(
                 f"column {name!r} has {cell!r} in row {bad[0] + 1}, which is not a number "
                 f"({len(bad)} such in all). Correct or empty such cells, or choose another column."
             )
         return values
+
+
+def too_large(verb: str) -> InputError:
+    return InputError(
+        f"it {verb} more than {MAX_BYTES / 2**30:g} GiB, the limit. Keep only the rows and "
+        "columns that you need, or load it yourself and pass a DataFrame."
+    )
 
 
 def _fold(name: str) -> str:

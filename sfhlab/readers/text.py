@@ -53,7 +53,7 @@ def to_utf8(data: bytes) -> tuple[bytes, list[str]]:
         line = data.count(b"\n", 0, at) + 1
         raise InputError(
             f"line {line} has the control character {chr(data[at])!r}, so the file is damaged, or "
-            "binary and not FITS, xlsx or gzip. Remove the character, or save it as CSV or FITS."
+            "in a binary format that is not read. Remove the character, or save it as CSV or FITS."
         )
     if b"\n" not in data.rstrip():
         data = data.replace(b"\r", b"\n")

@@ -9,7 +9,9 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
+from sfhlab.photometry import polygon
 from sfhlab.readers import cells
+from sfhlab.readers.identity import is_right_ascension, position
 from sfhlab.readers.table import RawTable
 from sfhlab.support.errors import InputError
 
@@ -44,6 +46,11 @@ class Condition:
 
     @classmethod
     def parse(cls, text: str) -> "Condition":
+        if polygon.FORM.fullmatch(str(text)):
+            drawn = polygon.Polygon.parse(text)
+            side = "inside" if drawn.inside else "outside"
+            short = f"{side} the polygon in {' and '.join(drawn.names)}"
+            return Within(short, drawn.names[0], "", drawn.names[1], False, drawn)
         found = _FORM.fullmatch(str(text).strip())
         if not found or not found[1].strip() or not found[3].strip():
             raise InputError(
@@ -56,10 +63,10 @@ class Condition:
     def passes(self, table: RawTable) -> np.ndarray:
         """A mask of the rows that meet it. A blank never meets a condition on numbers."""
         name = table.column(self.column, "--where")
-        left, compare = table.frame[name], _OPERATORS[self.symbol]
+        left, compare = table[name], _OPERATORS[self.symbol]
         is_number = not self.quoted and cells.is_number(self.value)
         other = None if self.quoted or is_number else table.find(self.value)
-        right = table.frame[other] if other else pd.Series([self.value])
+        right = table[other] if other else pd.Series([self.value])
         if not other and not self.quoted and self.value.lower() in ("true", "false"):
             words = cells.texts(left).str.strip().str.lower()
             left = words.map(lambda word: _TRUTH.get(word, word))
@@ -92,6 +99,21 @@ class Condition:
             f"in --where {self.text!r}, {self.value!r} is neither a number nor a column. "
             f"{table.listing(self.value)} Compare with one of these, or with a number."
         )
+
+
+@dataclass(frozen=True)
+class Within(Condition):
+    """A polygon in the plane of `column` and the column `value`."""
+
+    drawn: polygon.Polygon
+
+    def passes(self, table: RawTable) -> np.ndarray:
+        first, second = (table.column(name, "--where") for name in (self.column, self.value))
+        if not is_right_ascension(first):
+            return self.drawn.passes(table.numbers(first), table.numbers(second))
+        middle, ra = self.drawn.corners[:, 0].mean(), position(table, first, "ra")
+        ra -= 360 * np.round((ra - middle) / 360)  # so that it may cross 0h
+        return self.drawn.passes(ra, position(table, second, "dec"))
 
 
 def _is_quoted(text: str) -> bool:

@@ -10,6 +10,7 @@ from sfhlab.readers import write_csv
 from sfhlab.results import storage
 from sfhlab.summaries.fitted import Fitted
 from sfhlab.support.errors import InputError
+from sfhlab.support.files import move
 
 TABLES = (
     *("p_bursts", "history", "cumulative", "bursts", "parameters", "diagnostics"),
@@ -79,10 +80,23 @@ def write(found: Fitted, folder: Path, overwrite: bool, figures: bool) -> None:
             if possible.get(figure, True):
                 options = {"absolute": True} if figure == "history" else {}
                 plots.save(getattr(plots, figure)(found, **options), draft / "figures" / figure)
-        (folder / "summary.json").unlink(missing_ok=True)
+        _set_aside(folder, draft / "old")
         for file in FILES:
             if (draft / file).exists():
                 (folder / file).parent.mkdir(exist_ok=True)
-                os.replace(draft / file, folder / file)
-            else:
-                (folder / file).unlink(missing_ok=True)  # it would describe the old result
+                move(draft / file, folder / file)
+
+
+def _set_aside(folder: Path, aside: Path) -> None:
+    """All of the old result, its summary first; or, if one of its files is held open, none."""
+    (aside / "figures").mkdir(parents=True)
+    moved = []
+    try:
+        for file in reversed(FILES):
+            if (folder / file).exists():
+                move(folder / file, aside / file)
+                moved.append(file)
+    except BaseException:
+        for file in reversed(moved):
+            move(aside / file, folder / file)
+        raise

@@ -12,6 +12,7 @@ from sfhlab.settings.kinds import (
     PATH,
     SPAN,
     SYSTEMS,
+    TABLE,
     TEXT,
     TEXTS,
     Kind,
@@ -43,8 +44,9 @@ class Settings:
 
     axes: Texts = _setting((), TEXTS, "data",
         "NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1")
+    table: str | None = _setting(None, TEXT, "data", "the name or number of one in several")
     where: Texts = _setting((), TEXTS, "data",
-        "keep the rows that meet a condition, such as 'Cluster == alphaPer'")
+        "keep the rows that meet a condition, such as 'SNR > 4' or 'inside X,Y: x y, x y, x y'")
     max_error: float = _setting(1.0, within(0.001, 9), "data",
         "drop stars with a larger error, in mag")
     id_column: str | None = _setting(None, TEXT, "data", "the stars' names, if not found")
@@ -60,6 +62,8 @@ class Settings:
         "NAME=LO:HI in apparent mag; either end may be empty")
     exclude: Texts = _setting((), TEXTS, "selection",
         "NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out")
+    polygons: Texts = _setting((), TEXTS, "selection",
+        "'inside NAME,NAME: x y, x y, x y' keeps a polygon of the CMD, and 'outside' leaves it out")
     completeness_limit: Free | None = _setting(None, FREE, "selection",
         "the magnitude at which a sigmoid completeness is one half")
     completeness_scale: Free = _setting(0.2, FREE, "selection", "the sigmoid's scale, in mag")
@@ -69,8 +73,9 @@ class Settings:
         "the filter of the sigmoid, table and error law; by default the first magnitude axis")
     free_laws: bool | None = _setting(None, FLAG, "selection",
         "infer errors and completeness where nothing gives them; by default for binned CMDs")
-    fakes: str | None = _setting(None, PATH, "selection",
+    fakes: str | None = _setting(None, TABLE, "selection",
         "artificial stars, which then give the errors and the completeness")
+    fakes_table: str | None = _setting(None, TEXT, "selection", "their table, in a file of several")
     fakes_sign: str = _setting("out-in", choice("out-in", "in-out"), "selection",
         "the sign of their differences")
     fakes_columns: Texts = _setting((), TEXTS, "selection",
@@ -116,7 +121,10 @@ class Settings:
     error_floor: float = _setting(0.03, within(0, 1), "likelihood",
         "added in quadrature to every error, in mag; the default narrows for a thinner sequence")
     outliers: bool = _setting(True, FLAG, "likelihood", "allow for stars that no model explains")
-    field: str | None = _setting(None, PATH, "likelihood", "a catalogue of a control field")
+    field: str | None = _setting(None, TABLE, "likelihood", "a catalogue of a control field")
+    field_table: str | None = _setting(None, TEXT, "likelihood", "its table, in a file of several")
+    field_where: Texts = _setting((), TEXTS, "likelihood",
+        "its own conditions on position; without field, it is these rows of the catalogue")
     field_axes: Texts = _setting((), TEXTS, "likelihood", "its axes, if its columns differ")
     field_area_ratio: float | None = _setting(None, within(1e-3, 1e6), "likelihood",
         "its area over the catalogue's; by default it is estimated from the CMD")

@@ -26,6 +26,30 @@ def _text(value: Any) -> str:
     return str(value).strip()
 
 
+class InMemory(str):
+    """A table where a path could be. As text, which is what a result keeps, it says only that."""
+
+    table: Any
+
+    def __eq__(self, other: object) -> bool:
+        return self.table is other.table if isinstance(other, InMemory) else str(self) == other
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = str.__hash__
+
+
+def _table(value: Any) -> str:
+    if isinstance(value, InMemory):
+        return value
+    if not any(hasattr(value, sign) for sign in ("columns", "keys", "dtype", "to_frame")):
+        return _text(value)
+    held = InMemory(f"{type(value).__name__} in memory")
+    held.table = value
+    return held
+
+
 def _flag(value: Any) -> bool:
     words = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
     if str(value).strip().lower() not in words:
@@ -90,7 +114,8 @@ def choice(*options: str) -> Kind:
 
 
 TEXT = Kind(_text, "text", "str | float")
-PATH = Kind(_text, "a path; write a table in memory to a file first", "str | float | PathLike[str]")
+PATH = Kind(_text, "a path", "str | float | PathLike[str]")
+TABLE = Kind(_table, "a path, or a table in memory", "Source")
 TEXTS = Kind(
     lambda value: tuple(map(_text, value if isinstance(value, list | tuple) else [value])),
     "a list of text",

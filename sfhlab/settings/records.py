@@ -24,6 +24,7 @@ class Columns:
     position_columns: Sequence[str]
     membership: str | None
     counts: str | None
+    table: str | None
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ class Observing:
 
     cuts: Sequence[str]
     exclude: Sequence[str]
+    polygons: Sequence[str]
     completeness_limit: Free | None
     completeness_table: str | None
     completeness_filter: str | None

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from sfhlab.support.cache import mark_used, prune
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import atomic, cache_dir
 
@@ -50,6 +51,7 @@ def cached(kind: str, key: object, build: Callable[[], Arrays]) -> Arrays:
     path = cache_dir() / "stellar" / f"{kind}-{digest(_method(), key)[:24]}.npz"
     # Damage can surface as almost any error of zipfile or numpy, and all have the same cure.
     with suppress(Exception), open(path, "rb") as stream, np.load(stream) as stored:
+        mark_used(path)
         return {str(name): stored[name] for name in stored["_names"]}
     logging.getLogger("sfhlab").info("Preparing the stellar %s (needed once)", kind)
     with threadpool_limits(1):  # BLAS rounds differently on more threads, and a seed would show it
@@ -57,4 +59,5 @@ def cached(kind: str, key: object, build: Callable[[], Arrays]) -> Arrays:
     # A full or read-only disk costs only the time to build again.
     with suppress(OSError, InputError), atomic(path, overwrite=True) as temporary:
         np.savez(temporary, _names=np.array(list(arrays)), **arrays)  # type: ignore[arg-type]
+    prune()
     return arrays

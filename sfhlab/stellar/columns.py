@@ -34,6 +34,11 @@ _COLUMNS = {
 }
 
 
+def describes(options: Sequence[Filter], text: str) -> bool:
+    """Whether a description of photometry mentions the family of any of these filters."""
+    return any(re.search(_SIGNS.get(x.family, squash(x.family)), squash(text)) for x in options)
+
+
 def _stem(column: str) -> str:
     return re.sub(r"(?<=.)_?mag$", "", column)
 
@@ -69,11 +74,7 @@ class Names:
 
     def _families(self) -> set[str]:
         """The families that the file says it holds."""
-        families = {known.family for known in KNOWN.values()}
-        said = squash(self.photometry)
-        return {
-            family for family in families if re.search(_SIGNS.get(family, squash(family)), said)
-        }
+        return {known.family for known in KNOWN.values() if describes([known], self.photometry)}
 
     def _own_column(self, name: str) -> str | None:
         """The column of this name. A single letter must have the right case."""

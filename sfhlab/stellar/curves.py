@@ -26,6 +26,12 @@ _GAIA_TO_AB = {
     "Gaia_DR2_BP": 25.3862 - 25.3488,
     "Gaia_DR2_RP": 25.1162 - 24.7627,
 }
+# JWST's zero is Sirius, dimmed by 1.395 mag (Rieke et al. 2022). These are wavelengths in microns,
+# and Vega's magnitude there: the trend is a model of Sirius, and the level is Li et al.'s (2025).
+_JWST_VEGA = (
+    (0.7, 0.9, 1.15, 1.5, 2.0, 2.8, 4.4),
+    (0.073, 0.04, 0.033, 0.023, 0.016, 0.009, 0.006),
+)
 _WFC3_RANGE = {"WFC3_UVIS": (2000, 10500), "WFC3_IR": (8500, 17200)}  # of the detectors
 _UNITS = {
     r"angstroms?|aa|å": 1.0,
@@ -113,7 +119,11 @@ def _installed(source: str) -> Curve:
         path = package_path(package, "data", "filters", f"{entry}.par")
         wavelength, response = np.loadtxt(path, usecols=(0, 1), unpack=True)
     elif package == "speclite":
-        lines = package_path(package, "data", "filters", f"{entry}.ecsv").read_text().splitlines()
+        lines = (
+            package_path(package, "data", "filters", f"{entry}.ecsv")
+            .read_text("utf-8")
+            .splitlines()
+        )
         wavelength, response = np.loadtxt(list(filter(starts_with_number, lines)), unpack=True)
     else:
         import h5py
@@ -163,6 +173,8 @@ def _vega_mag(known: Filter, curve: Curve) -> float:
         return curve.to_ab() - _GAIA_TO_AB[known.name]
     if known.family == "WFPC2":
         return _WFPC2_VEGA[min(_WFPC2_VEGA, key=lambda nm: abs(nm - int(known.band[1:4])))]
+    if known.family in ("NIRCAM", "NIRISS", "MIRI"):
+        return float(np.interp(curve.pivot / 1e4, *_JWST_VEGA))
     return 0.03 if known.family == "Bessell" else 0.0
 
 

@@ -1,6 +1,7 @@
-"""One isochrone file as named columns: PARSEC CMD, MIST, BaSTI-IAC or a plain table."""
+"""One isochrone file as named columns: PARSEC CMD, MIST, BaSTI-IAC, Dartmouth or a plain table."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,10 +11,10 @@ from sfhlab.stellar.metallicity import MAX_Z, z_to_mh
 from sfhlab.stellar.text import fields, numbers, starts_with_number
 from sfhlab.support.errors import InputError
 
-MAX_COLUMNS = 300
+MAX_COLUMNS = 3000
 
 # The names of each quantity, in lower case and in order of preference.
-_MASS = ("mini", "m_ini", "initial_mass", "m/mo(ini)", "mass")
+_MASS = ("mini", "m_ini", "initial_mass", "m/mo(ini)", "m/mo", "mass")
 _LOG_AGE = ("logage", "log_age", "log(age/yr)", "log10_isochrone_age_yr")
 _AGE_IN_MYR = {"age_myr": 1.0, "age_gyr": 1e3, "age_yr": 1e-6, "isochrone_age_yr": 1e-6}
 _MH = ("mh", "[m/h]", "[fe/h]_init", "feh")
@@ -23,7 +24,7 @@ _LOG_TE = ("logte", "log_teff", "logteff", "log_te")
 _PHASE = ("label", "stage", "phase", "ph")
 _OTHER = re.compile(
     r"age|eep|int_imf|m_act|star_mass|m/mo\(fin\)|log_?g|mbol(mag)?|\[fe/h\]|c/o|m_hec|period\d?"
-    r"|pmode|logmdot|slope|flum|teff"
+    r"|pmode|logmdot|slope|flum|teff|log_r|log_surf_z|surface_\w+"
 )
 _NOT_MAGNITUDES = {*_MASS, *_LOG_AGE, *_AGE_IN_MYR, *_MH, *_Z, *_LOG_L, *_LOG_TE, *_PHASE}
 # MIST's phases as PARSEC's labels. Wolf-Rayet stars, 9, are burning helium.
@@ -65,7 +66,7 @@ def _find_rows(path: Path, lines: list[str]) -> tuple[list[str], list[int], list
     if not headers:
         raise InputError(
             f"{path} has no header that names an initial mass (Mini, M_ini, initial_mass or "
-            "mass). Give PARSEC, MIST or BaSTI isochrones, or name the columns above the table."
+            "mass). Give PARSEC, MIST, BaSTI or Dartmouth isochrones, or name the columns."
         )
     width = len(fields(lines[rows[0]]))
     options = [fields(lines[k].lstrip("# \t")) for k in reversed(headers)]
@@ -93,6 +94,21 @@ def _find_rows(path: Path, lines: list[str]) -> tuple[list[str], list[int], list
 def _stated(pattern: str, lines: list[str], rows: list[int], other: list[int]) -> np.ndarray | None:
     """For each row, the latest value that a comment gives as `pattern = value`."""
     found = {k: float(m[1]) for k in other if (m := re.search(pattern + _VALUE, lines[k]))}
+    return _latest(found, rows)
+
+
+def _tabled(name: str, lines: list[str], rows: list[int], other: list[int]) -> np.ndarray | None:
+    """Likewise, for a comment that has names, above one that has their values."""
+    found = {}
+    for k in other[:-1]:
+        names, values = (line.lstrip("# ").split() for line in lines[k : k + 2])
+        if name in names and len(names) == len(values) and k + 1 < rows[-1] and "#" in lines[k + 1]:
+            with suppress(ValueError):
+                found[k] = float(values[names.index(name)])
+    return _latest(found, rows)
+
+
+def _latest(found: dict[int, float], rows: list[int]) -> np.ndarray | None:
     if not found or min(found) > rows[0]:
         return None
     return np.array(list(found.values()))[np.searchsorted(list(found), rows) - 1]
@@ -128,6 +144,8 @@ def _layout(names: list[str]) -> str:
     lower = {name.lower() for name in names}
     if "m/mo(ini)" in lower:
         return "BaSTI"
+    if {"eep", "m/mo"} <= lower:
+        return "Dartmouth"
     if {"eep", "initial_mass", "star_mass"} <= lower:
         return "MIST"
     return (
@@ -150,7 +168,7 @@ def read_sheet(path: Path, lines: list[str]) -> Sheet:
         for k in rows:
             lines[k] = " ".join(lines[k].split()[: len(names)])
     table = numbers(path, lines, rows, len(names))
-    promised = re.findall(r"(?:Np|number of EEPs, cols)\s*=\s*(\d{1,9})", comments)
+    promised = re.findall(r"(?:Np|EEPS|number of EEPs, cols)\s*=\s*(\d{1,9})", comments)
     if promised and sum(map(int, promised)) > len(rows):
         raise InputError(
             f"{path} has {len(rows)} rows where its header promises {sum(map(int, promised))}, "
@@ -168,6 +186,13 @@ def read_sheet(path: Path, lines: list[str]) -> Sheet:
         # Every BaSTI isochrone has its key points on the same rows.
         starts = np.flatnonzero(np.diff(rows, prepend=-9) > 3)
         eep = np.arange(len(rows)) - np.repeat(starts, np.diff(starts, append=len(rows)))
+    if layout == "Dartmouth" and (gyr := _stated("AGE", lines, rows, other)) is not None:
+        age = 1000 * gyr
+    if layout in ("MIST", "Dartmouth"):
+        iron, alpha = (_tabled(name, lines, rows, other) for name in ("[Fe/H]", "[a/Fe]"))
+        mh = iron if mh is None else mh
+        if mh is not None and alpha is not None:  # Salaris, Chieffi and Straniero (1993)
+            mh = mh + np.log10(0.694 * 10 ** alpha.clip(-2, 2) + 0.306)
     # Z is a magnitude only if something else gives the metallicity, and it is no metal fraction.
     z_is_metals = False
     if "Z" in names:
@@ -195,12 +220,12 @@ def read_sheet(path: Path, lines: list[str]) -> Sheet:
         raise InputError(f"{path} has no magnitudes. Fetch isochrones in a photometric system.")
     values = {"age_myr": age, "mh": mh, "mass": first(_MASS), "phase": phase, "eep": eep}
     values |= {"log_l": first(_LOG_L), "log_te": first(_LOG_TE)}
-    photometry = re.search(r"(?:system\s*[:=]|transformations\s+-)[ \t]*(.*)", comments, re.I)
-    av = re.search(r"\bA_?[vV]" + _VALUE, comments)
+    photometry = re.search(r"(?:system\**\s*[:=]|transformations\s+-)[ \t]*(.*)", comments, re.I)
+    av = re.search(r"\bA_?[vV](?:\s*,\s*R_?[vV])?" + _VALUE, comments)
     return Sheet(
         layout=layout,
         photometry=re.sub(r"</?\w+>", "", photometry[1][:200]).strip() if photometry else "",
-        names=tuple(names[k] for k in keep),
+        names=tuple(names[k].replace("_fSBmag", "mag") for k in keep),  # PARSEC 2.0's, unspun
         mags=table[:, keep],
         values={name: column for name, column in values.items() if column is not None},
         reddened=bool(av and float(av[1])),

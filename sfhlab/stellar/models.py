@@ -136,6 +136,11 @@ def _remarks(grid: Arrays, photometry: Photometry, builtin: bool) -> None:
         notes.append("Post-AGB stars and white dwarfs (PARSEC's label 9) are left out.")
     if grid["layout"] == "MIST":
         notes.append("MIST's initial [Fe/H] is used as [M/H].")
+    if grid["layout"] == "Dartmouth":
+        warnings.append(
+            "Dartmouth's isochrones end at the tip of the red giant branch. Leave the stars that "
+            "burn helium out of the fit, with --exclude."
+        )
     if (least := grid["mass"][grid["starts"][:-1]].max()) > 0.25:
         notes.append(f"The isochrones lack stars below {least:.3g} Msun: cut the data above them.")
     if grid["unused"]:
@@ -178,11 +183,13 @@ def _load(
     source: Source,
     names: Names,
     filters: tuple[str, ...],
-    system: tuple[tuple[str, tuple[str, str]], ...],
+    system: tuple[tuple[tuple[str, str], ...], ...],  # as the catalogue states, and the user
     own_curves: tuple[tuple[str, Path, str], ...],
     rv: float,
 ) -> StellarModels:
-    photometry = Photometry(filters, dict(system), {name: path for name, path, _ in own_curves}, rv)
+    photometry = Photometry(
+        filters, dict(system[0]), dict(system[1]), {n: path for n, path, _ in own_curves}, rv
+    )
     choice = (filters, system, rv, [(name, content) for name, _, content in own_curves])
     installed = [
         curves.vega_path(),
@@ -248,8 +255,8 @@ def load_models(
         for name, path in sorted(files.items())
         if name in resolved
     )
-    systems = {name: (own, "as the file states") for name, own in (stated or {}).items()}
-    systems |= {
-        n: (own, "as declared") for n, own in declared(system, resolved, names.resolve).items()
-    }
-    return _load(source, names, resolved, tuple(systems.items()), own_curves, float(rv))
+    systems = (
+        tuple((stated or {}).items()),
+        tuple(declared(system, resolved, names.resolve).items()),
+    )
+    return _load(source, names, resolved, systems, own_curves, float(rv))

@@ -1,8 +1,8 @@
 """A grid's magnitudes and extinctions in the chosen filters and system, and what to say of them."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,13 +16,13 @@ from sfhlab.stellar.bands import (
     synthesise,
 )
 from sfhlab.stellar.cache import Arrays
-from sfhlab.stellar.columns import Names
+from sfhlab.stellar.columns import Names, describes
 from sfhlab.stellar.curves import Curve, known_curve, read_curve
 from sfhlab.stellar.filters import KNOWN
 from sfhlab.stellar.spectra import CREDIT, Surfaces, shine
+from sfhlab.stellar.systems import LABELS, of_isochrones, settle
 from sfhlab.support.errors import InputError
 
-_LABELS = {"vega": "Vega", "ab": "AB", "st": "ST"}
 _TYPICAL_KELVIN = 7000
 
 
@@ -31,7 +31,8 @@ class Photometry:
     """The choice of filters, with the notes and warnings that gather as it is applied."""
 
     filters: Sequence[str]
-    systems: Mapping[str, tuple[str, str]]  # for some filters: a system, and how it is known
+    stated: Mapping[str, str]  # the systems that the catalogue gives
+    given: Mapping[str, str]  # and those that the user does
     curve_files: Mapping[str, Path]
     rv: float
     notes: list[str] = field(default_factory=list)
@@ -51,20 +52,12 @@ class Photometry:
         return curve
 
     def _systems(self, customary: Sequence[str | None]) -> list[str]:
-        groups: dict[tuple[str, str], list[str]] = {}
-        for name, usual in zip(self.filters, customary, strict=True):
-            if name not in self.systems and not usual:
-                self.warnings.append(
-                    f"{name} has no customary system, so Vega is assumed. State it with --system."
-                )
-            choice = self.systems.get(name, (usual or "vega", "by custom; --system changes it"))
-            groups.setdefault(choice, []).append(name)
-            self.used.append(choice[0])
-        said = (
-            f"{_LABELS[system]} for {', '.join(names)} ({how})"
-            for (system, how), names in groups.items()
-        )
-        self.notes.insert(0, f"Magnitude system: {'; '.join(said)}.")
+        usual = dict(zip(self.filters, customary, strict=True))
+        choice = settle(usual, self.stated, self.given)
+        chosen = dict(zip(usual, choice.systems, strict=True))
+        self.used = [chosen[name] for name in self.filters]
+        self.notes.insert(0, choice.note)
+        self.warnings += choice.warnings
         return self.used
 
     def builtin(self, grid: Arrays) -> tuple[np.ndarray, np.ndarray]:
@@ -123,8 +116,7 @@ class Photometry:
                 f"Two of {', '.join(self.filters)} are the same column of the isochrones. "
                 "Give each filter one name."
             )
-        stated = _stated_system(names.photometry)
-        curves, customary = [], []
+        curves, customary, tabulated = [], [], []
         for name, column in zip(self.filters, columns, strict=True):
             options = [KNOWN[name]] if name in KNOWN else names.likely_filters(column)
             if name != column:
@@ -139,6 +131,7 @@ class Photometry:
                     f"The extinction in {name} needs its curve. Give it with --filter-curve "
                     f"{name}=FILE, or rename the column after a known filter."
                 )
+            tabulated.append(stated := of_isochrones(names.photometry, partial(describes, options)))
             usual = {option.system for option in options}
             customary.append(usual.pop() if len(usual) == 1 else stated)
         systems = self._systems(customary)
@@ -148,13 +141,13 @@ class Photometry:
                 f"The isochrones have missing magnitudes, such as {np.abs(mags).max():g}, in "
                 f"{' or '.join(columns)}. Remove those rows."
             )
-        for k, (column, system) in enumerate(zip(columns, systems, strict=True)):
+        for k, (column, system, stated) in enumerate(zip(columns, systems, tabulated, strict=True)):
             have = stated or customary[k] or system
             mags[:, k] += _conversion(curves[k], have, system)
             if have != system or not stated:
                 self.notes.append(
-                    f"The isochrones' {column} is {'' if stated else 'taken to be '}{_LABELS[have]}"
-                    + (f", and is converted to {_LABELS[system]}." if have != system else ".")
+                    f"The isochrones' {column} is {'' if stated else 'taken to be '}{LABELS[have]}"
+                    + (f", and is converted to {LABELS[system]}." if have != system else ".")
                 )
         if not grid["log_te"].size:
             self.notes.append(
@@ -191,13 +184,6 @@ def _doubt(curve: Curve) -> str | None:
             "can be 0.1 mag off in so narrow a filter at any temperature: they lack emission lines"
         )
     return None
-
-
-def _stated_system(photometry: str) -> str | None:
-    ab, vega = re.search(r"\bab(mags?)?\b", photometry, re.I), "vega" in photometry.lower()
-    if re.search(r"\bST(mags?)?\b", photometry):
-        raise InputError("The isochrones are in ST magnitudes. Fetch them in Vega or AB.")
-    return None if bool(ab) == vega else "ab" if ab else "vega"
 
 
 def _conversion(curve: Curve, have: str, want: str) -> float:

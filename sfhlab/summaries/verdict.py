@@ -11,6 +11,7 @@ from sfhlab.sampler import diagnostics
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.summaries.history import age_quantile
 
+STEEP_TILT = 1.0
 AT_MAX_BURSTS = 0.05  # P(M_max) above which it limits the answer
 STRAGGLING_MYR = 1000.0  # populations older than this have blue stragglers
 EDGE, PILED = 0.05, 0.25  # draws are piled up if this share of the range holds that share of them
@@ -72,6 +73,11 @@ def cautions(posterior: Posterior, free: Mapping[str, Parameter]) -> list[str]:
         found.append(
             f"The main burst is dated more finely than the age bins, {size:.3g} Myr wide there, "
             "so its age is good only to a bin. Lower bin_growth if that matters."
+        )
+    if abs(tilt := np.median(draws.parameters.get("imf_tilt", 0.0))) > STEEP_TILT:
+        found.append(
+            f"The IMF is tilted by {tilt:.1f}, as when light stars have been lost. The mass formed "
+            "carries that on to all masses, and is not to be trusted: fix imf_tilt at 0 for it."
         )
     for name, parameter in free.items():
         position = (draws.parameters[name] - parameter.lo) / (parameter.hi - parameter.lo)

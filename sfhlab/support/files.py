@@ -3,14 +3,17 @@
 import hashlib
 import os
 import tempfile
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import platformdirs
 
 from sfhlab.support.errors import InputError
+
+PAUSES = (0.02, 0.1, 0.3, 0.6, 1.0, 0.0)  # seconds after each try to replace a file
 
 
 @contextmanager
@@ -29,9 +32,21 @@ def atomic(path: str | Path, *, overwrite: bool = False) -> Iterator[Path]:
         ) from error
     try:
         yield temporary
-        os.replace(temporary, path)
+        move(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def move(source: Path, target: Path) -> None:
+    """Windows refuses while either file is open, which a virus scanner's is only briefly."""
+    for pause in PAUSES:
+        with suppress(PermissionError):
+            return os.replace(source, target)
+        time.sleep(pause)
+    raise InputError(
+        f"Cannot replace {target.name}: it is open in another program, or protected. Close it, or "
+        "choose another folder, and try again."
+    )
 
 
 def checksum(path: str | Path) -> str:

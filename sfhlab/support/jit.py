@@ -11,6 +11,7 @@ import numba
 from numba.core import event
 from numba.extending import intrinsic
 
+from sfhlab.support.cache import mark_used, prune
 from sfhlab.support.files import cache_dir
 
 # Every fast-math licence but those that assume no NaN or infinity: -inf is how a move says no.
@@ -27,7 +28,11 @@ def _folder(subpackage: str) -> str:
     digest = hashlib.sha256(Path(__file__).read_bytes())
     for source in sorted((root / subpackage).rglob("*.py")):
         digest.update(source.read_bytes())
-    return str(cache_dir() / "compiled" / digest.hexdigest()[:16])
+    folder = cache_dir() / "compiled" / digest.hexdigest()[:16]
+    if not folder.exists():
+        prune()
+    mark_used(folder)
+    return str(folder)
 
 
 def kernel(function: Callable[..., Any]) -> Any:

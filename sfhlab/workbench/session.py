@@ -17,7 +17,7 @@ from sfhlab.results.result import Result
 from sfhlab.sampler.run import Progress
 from sfhlab.sampler.shapes import History
 from sfhlab.settings import Settings
-from sfhlab.settings.kinds import PATH
+from sfhlab.settings.kinds import PATH, TABLE
 from sfhlab.settings.records import Library, resolve
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import atomic
@@ -25,7 +25,7 @@ from sfhlab.workbench.examples import EXAMPLES, FIRST
 from sfhlab.workbench.preview import Preview, look
 
 FIELDS = {setting.name: setting for setting in fields(Settings)}
-PATHS = tuple(name for name, setting in FIELDS.items() if setting.metadata["kind"] is PATH)
+PATHS = tuple(name for name, setting in FIELDS.items() if setting.metadata["kind"] in (PATH, TABLE))
 READING = [name for name, setting in FIELDS.items() if setting.metadata["group"] == "data"]
 REUSING_Q = {"prior", "sampler"}
 

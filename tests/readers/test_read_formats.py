@@ -170,7 +170,7 @@ def workbook(sheets=1):
 def test_xlsx(tmp_path):
     stars = read_catalog(saved(tmp_path, workbook(sheets=2)), AXES)
     check(stars)
-    assert "2 sheets" in stars.warnings[0]
+    assert "2 tables" in stars.warnings[0]
 
 
 def test_sextractor(tmp_path):

@@ -52,10 +52,12 @@ TABLES = {
     "formats/vizier/ngc7790-phelps.dat": (1723, 13, "U-B", 0.818),
     VOTABLE: (1234, 36, "gdr2_ra", 41.192377),
 }
+BINNED = [
+    "ap142/ap142_out.cmd",
+    "aquarius/results_obshess.txt",
+    "aquarius/results_modelhess_PARSEC_YBC.txt",
+]
 NOT_TABLES = {
-    "catalogs/ap142/ap142_out.cmd": "line",
-    "catalogs/aquarius/results_obshess.txt": "correct or delete the line",
-    "catalogs/aquarius/results_modelhess_PARSEC_YBC.txt": "correct or delete the line",
     "catalogs/ap142/param.sfh": "line 1 has 7 values",
     "formats/cds_ngc55/ReadMe.txt": "CDS ReadMe",
     "formats/vizier/ngc7790-gupta.readme.txt": "CDS ReadMe",
@@ -109,6 +111,11 @@ def test_table(data, name):
     table = read_table(data / name)
     assert table.shape == (rows, columns)
     assert table[column][0] == (pytest.approx(value) if isinstance(value, float) else value)
+
+
+@pytest.mark.parametrize("name", BINNED)
+def test_a_binned_file_is_a_table_of_cells(data, name):
+    assert list(read_table(data / "catalogs" / name))[-1] == "count"
 
 
 @pytest.mark.parametrize("name", NOT_TABLES)

@@ -35,6 +35,8 @@ class Instrument(NamedTuple):
     directions: np.ndarray  # (limits, D) of the selection
     boxes: np.ndarray  # (boxes, 2, limits), whose probabilities are added with `signs`
     signs: np.ndarray
+    outline: np.ndarray  # (2, D + 1): position to the plane of any polygons, with a constant
+    edges: np.ndarray  # of what is kept in that plane; none without polygons
     magnitude: np.ndarray  # (D + 1,): position to the magnitude of the sigmoid
     usual_scale: np.ndarray  # (D,): the mean square of the stars' error scales
     floor: float  # the variance in the table that is not the measurement's
@@ -76,6 +78,8 @@ def tabulate(
     table, open_sky, plane = _table(survey, rows, basis)
     plane[:, -1] += plane[:, :-1] @ origin
     signs, boxes = survey.selection.signed_boxes()
+    outline = survey.selection.outline
+    to_plane = outline.plane if outline else np.zeros((2, len(origin)))
     instrument = Instrument(
         table=table,
         open_sky=open_sky,
@@ -83,6 +87,8 @@ def tabulate(
         directions=np.ascontiguousarray(survey.selection.directions),
         boxes=boxes - survey.selection.project(origin),
         signs=signs,
+        outline=np.ascontiguousarray(np.column_stack([to_plane, to_plane @ origin])),
+        edges=outline.edges if outline else np.zeros((0, 4)),
         magnitude=np.append(survey.magnitude, survey.magnitude @ origin),
         usual_scale=np.mean(survey.typical_scales**2, axis=0),
         floor=survey.floor**2,

@@ -11,6 +11,7 @@ from sfhlab.model.density import apart, bell, on_any_axes, on_two_axes
 from sfhlab.model.inferred import WIDER, Laws
 from sfhlab.model.moving.instrument import LOOKUP, REACH, TAIL_REACH, Blocks, Instrument
 from sfhlab.model.moving.laws import apply_laws
+from sfhlab.model.outline import share
 from sfhlab.stellar.dust import KNOTS
 from sfhlab.support.jit import inline
 
@@ -111,7 +112,23 @@ def _selected(axes: Axes, instrument: Instrument, scratch: Scratch) -> float:
                 error = np.sqrt(limits[1, k])
                 chance *= _normal_below(hi / error) - _normal_below(lo / error)
         total += chance
-    return total
+    return total * _outlined(axes, instrument, scratch) if len(instrument.edges) else total
+
+
+@inline
+def _outlined(axes: Axes, instrument: Instrument, scratch: Scratch) -> float:
+    """The chance that a star of the piece is on the right side of every polygon."""
+    line, plane, size = scratch.line, instrument.outline, len(axes)
+    x, y, xx, xy, yy = plane[0, size], plane[1, size], 1e-8, 0.0, 1e-8
+    for a in range(size):
+        x, y = x + plane[0, a] * line[2, a], y + plane[1, a] * line[2, a]
+        for b in range(size):
+            cov = line[3, a] * line[3, b] / 12.0 + 1e-4 * (a == b and instrument.cut_model)
+            if not instrument.cut_model:
+                cov += scratch.cov[a, b] + (a == b) * scratch.box[3, a] * instrument.usual_scale[a]
+            xx, yy = xx + plane[0, a] * cov * plane[0, b], yy + plane[1, a] * cov * plane[1, b]
+            xy += plane[0, a] * cov * plane[1, b]
+    return share(instrument.edges, x, y, max(xx, 1e-8), xy, yy)
 
 
 @inline
@@ -238,7 +255,7 @@ def _plainly_selected(axes: Axes, instrument: Instrument, line: np.ndarray, reac
                 return -1.0
             inside *= gap > 0
         total += inside
-    return total
+    return -1.0 if total and len(instrument.edges) else total
 
 
 @inline
