@@ -106,7 +106,8 @@ def wide_parquet(frame: pd.DataFrame, path: Path) -> None:
             for read in (READ, f"pq.read_table(path, columns={used})")
         )
         print(
-            f"parquet, {width} columns: {ours[1]:.2f} s, {ours[2]:.2f} GB, vs plain {ours[1] / plain[1]:.1f}"
+            f"parquet, {width} columns: {ours[1]:.2f} s, {ours[2]:.2f} GB, "
+            f"vs plain {ours[1] / plain[1]:.1f}"
         )
 
 

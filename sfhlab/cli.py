@@ -16,16 +16,10 @@ import sfhlab
 from sfhlab.batch import commands as batch
 from sfhlab.reproduce import commands as reproduce
 from sfhlab.settings import Settings
+from sfhlab.settings.definitions import flag
 from sfhlab.settings.kinds import FLAG, FREE, PATH, SPAN, SYSTEMS, TABLE, TEXTS
 from sfhlab.support.errors import InputError
 
-SINGULAR = {
-    "axes": "axis",
-    "cuts": "cut",
-    "filter_curves": "filter_curve",
-    "field_axes": "field_axis",
-    "polygons": "polygon",
-}
 GROUPS = ("data", "selection", "model", "likelihood", "prior", "sampler")
 
 
@@ -37,10 +31,6 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
-
-
-def flag(name: str) -> str:
-    return "--" + SINGULAR.get(name, name).replace("_", "-")
 
 
 def _add_settings(parser: argparse.ArgumentParser, groups: Sequence[str], *others: str) -> None:

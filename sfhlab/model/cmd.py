@@ -131,7 +131,7 @@ def _free_laws(
         return None
     remarks.warnings.append(
         f"Nothing gives the {' or the '.join(name for name, free in wanted.items() if free)}, so "
-        "smooth laws were inferred with the history. Artificial stars (--fakes) are surer."
+        "smooth laws were inferred with the history. It is surer to give --fakes."
     )
     return FreeLaws.of(catalog.axes, seen, survey.magnitude, **wanted)
 

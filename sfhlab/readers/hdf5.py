@@ -29,7 +29,7 @@ class Place(NamedTuple):
     rows: int
     row_bytes: int
     field: str | None = None
-    index: int | None = None
+    along: int | None = None
     unit: str = ""
 
 
@@ -49,9 +49,9 @@ def read_hdf5(source: Path | bytes, wanted: str | None) -> RawTable:
         with _opened(source) as file:
             dataset = file[place.dataset]
             if place.field is None:
-                return dataset[:] if place.index is None else dataset[:, place.index]
+                return dataset[:] if place.along is None else dataset[:, place.along]
             whole = dataset.fields(place.field)[:]
-            return whole if place.index is None else whole[:, place.index]
+            return whole if place.along is None else whole[:, place.along]
 
     def column(place: Place) -> pd.Series:
         mask = masks.get(f"{place.name}.mask")
@@ -123,7 +123,7 @@ def _fields(dataset: Any, units: dict[str, str]) -> Iterator[Place]:
         if not kind.shape:
             yield place
         elif len(kind.shape) == 1 and kind.shape[0] <= WIDEST_VECTOR:
-            yield from (place._replace(name=f"{name}_{k + 1}", index=k) for k in range(*kind.shape))
+            yield from (place._replace(name=f"{name}_{k + 1}", along=k) for k in range(*kind.shape))
 
 
 def _of_pandas(members: dict[str, Any]) -> Iterator[Place]:
@@ -138,7 +138,7 @@ def _of_pandas(members: dict[str, Any]) -> Iterator[Place]:
             steps = pickletools.genops(bytes(table.attrs[f"{field}_kind"]))
             names = [word for step, word, _ in steps if step.name in ("UNICODE", "STRING", "INT")]
             if (len(names),) == table.dtype[field].shape:
-                yield from (place._replace(name=str(x), index=k) for k, x in enumerate(names))
+                yield from (place._replace(name=str(x), along=k) for k, x in enumerate(names))
     for name, block in members.items():
         if name.endswith("_values") and block.ndim == 2 and block.dtype.kind in "biuf":
             for k, item in enumerate(members[name.replace("_values", "_items")][:]):

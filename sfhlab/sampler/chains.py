@@ -66,7 +66,7 @@ class Chains:
             self.walk = kind(likelihood, free, prior, shapes[1], rungs, chains, seed)
         self.pilot = self.walk.pilot_steps if self.walk else 0  # steps that come before step zero
         sketched = len(likelihood.q) >= LEAST_ROWS and moves == "tuned" and not rungs
-        self.sketch, leg = (Sketch(likelihood, prior), LEG) if sketched else (None, 0)
+        self.sketch, leg = Sketch(likelihood, prior) if sketched else None, LEG * sketched
         self.setup = make_setup(
             likelihood, prior, shapes, rungs, moves, rates, self.pilot + burn, leg
         )

@@ -25,6 +25,8 @@ FIXED = Standard(1.01, 400, 0.03)
 # A step of theta costs as much as a thousand of the history. This leaves an error of at most a
 # tenth of a standard deviation in any mean.
 MOVING = Standard(1.05, 100, 0.1)
+# Nobody quotes an offset, and what it does to the history shows in the rate's own diagnostics.
+OFFSETS = Standard(1.1, 40, 1.0)
 WINDOWS = 6  # the rate is diagnosed as the mass in this many spans of age
 
 
@@ -64,7 +66,16 @@ def standard(posterior: Posterior) -> Standard:
 
 
 def is_converged(table: pd.DataFrame, needed: Standard) -> bool:
-    return not ((table["r_hat"] > needed.r_hat).any() or (table["ess"] < needed.ess).any())
+    return all(
+        not ((rows["r_hat"] > own.r_hat).any() or (rows["ess"] < own.ess).any())
+        for rows, own in parts(table, needed)
+    )
+
+
+def parts(table: pd.DataFrame, needed: Standard) -> list[tuple[pd.DataFrame, Standard]]:
+    """The quantities that are quoted, then the models' offsets, each with its standard."""
+    offset = np.array([name.startswith("offset of") for name in table.index], bool)
+    return [(table[~offset], needed), (table[offset], OFFSETS)]
 
 
 def chain_spread(posterior: Posterior) -> float:

@@ -65,8 +65,8 @@ class TableMaker:
         """Take in what an evaluator gives. Returns the components' rows."""
         likelihood, stars = self.likelihood, q.shape[1]
         by_layer = (np.split(x, likelihood.layers) for x in (tables.rows, tables.row_count, q, n))
-        for layer in zip(*by_layer, strict=True):
-            self._fill_layer(*layer, extras)
+        for rows, count, own_q, own_n in zip(*by_layer, strict=True):
+            self._fill_layer(rows, count, own_q, own_n, extras)
         components = np.ones((len(extras), self.padded), np.float32)
         components[:, :stars] = _flushed(likelihood.with_membership(extras, extras) / self.scale)
         return components

@@ -24,6 +24,18 @@ from sfhlab.support.errors import InputError
 
 Free = float | str  # fixed, "LO:HI" or "MEAN+-SD"
 Texts = Sequence[str]  # kept as a tuple
+SINGULAR = {
+    "axes": "axis",
+    "cuts": "cut",
+    "filter_curves": "filter_curve",
+    "field_axes": "field_axis",
+    "polygons": "polygon",
+}
+
+
+def flag(name: str) -> str:
+    """A setting on the command line."""
+    return "--" + SINGULAR.get(name, name).replace("_", "-")
 
 
 def _is_blank(value: Any) -> bool:

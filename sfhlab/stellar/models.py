@@ -75,8 +75,7 @@ class StellarModels:
                 f"The isochrones have a single age, {ages[0]:.5g} Myr, and a history needs a "
                 "range. Fetch a grid of ages, in steps of about 0.05 in log age."
             )
-        node, weight = locate(mh, self._grid["mh"])
-        return make_strips(self._grid, node, weight, from_zero=self.age_range_myr[0] == 0)
+        return list(_strips(self, mh))
 
     def isochrone(self, age_myr: float, mh: float | None = None) -> Track:
         """The stars of one age."""
@@ -95,6 +94,12 @@ class StellarModels:
             (1 - f) * strip.log_te[0] + f * strip.log_te[1],
             (1 - f) * strip.helium[0] + f * strip.helium[1],
         )
+
+
+@lru_cache(maxsize=4)  # the workbench asks again at each move of a slider
+def _strips(models: StellarModels, mh: float | None) -> list[Strip]:
+    node, weight = locate(mh, models._grid["mh"])
+    return make_strips(models._grid, node, weight, from_zero=models.age_range_myr[0] == 0)
 
 
 def thin_grid(grid: Arrays, mags: np.ndarray, extinction: np.ndarray) -> Arrays:

@@ -18,6 +18,9 @@ EDGE, PILED = 0.05, 0.25  # draws are piled up if this share of the range holds 
 
 
 def convergence(table: pd.DataFrame, needed: diagnostics.Standard) -> str:
+    quoted, offsets = diagnostics.parts(table, needed)
+    only_offsets = diagnostics.is_converged(*quoted) and not diagnostics.is_converged(*offsets)
+    table, needed = offsets if only_offsets else quoted
     if table.empty:
         return "Converged: nothing varied."
     figures = (

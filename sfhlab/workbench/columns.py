@@ -1,36 +1,16 @@
 """The axes of the diagram, chosen from the columns that a table has."""
 
 from collections.abc import Callable, Mapping, Sequence
-from itertools import permutations
 from typing import Any
 
 import ipywidgets as w
 
 from sfhlab.fitting.reading import MAX_AXES
-from sfhlab.photometry.axes import Axis, combination
-from sfhlab.readers.names import value_columns, wavelength_nm
+from sfhlab.fitting.suggestions import FAMILIES, Option, by_position
+from sfhlab.readers.table import RawTable
 from sfhlab.stellar import filter_names
 from sfhlab.workbench import markup
 from sfhlab.workbench.controls import Change, on_edit, quietly
-
-SUGGESTED_AXES = 3
-
-
-def instruments(columns: list[str]) -> dict[str, list[str]]:
-    """For each instrument that the header could describe, two or three axes, the bluest first."""
-    families: dict[str, list[str]] = {}
-    for name in sorted(filter_names(), key=lambda name: wavelength_nm(name) or 0):
-        families.setdefault(name.rpartition("_")[0], []).append(name)
-    found = {}
-    for family, names in families.items():
-        axes = [Axis((name,)) for name in names if value_columns(Axis((name,)), columns)]
-        for pair in permutations(names, 2) if len(axes) == 1 else ():
-            colour = Axis(pair)
-            if value_columns(colour, columns) and combination(colour, axes) is None:
-                axes.append(colour)
-        if len(axes) > 1:
-            found[family] = [axis.name for axis in axes[:SUGGESTED_AXES]]
-    return dict(sorted(found.items(), key=lambda item: -len(item[1])))
 
 
 class AxisRow:
@@ -72,7 +52,8 @@ class Columns:
         self.rows: list[AxisRow] = []
         self.suggestions: dict[str, list[str]] = {}
         self.instrument = w.Dropdown(
-            description="Instrument", tooltip="Those whose filters match the file's columns"
+            description="Instrument",
+            tooltip="It fills in two axes. Check their filters and columns.",
         )
         on_edit(markup.named(self.instrument, "instrument"), self._suggested)
         headings = [
@@ -82,8 +63,10 @@ class Columns:
         self.table = w.VBox()
         self.widget = w.VBox([self.instrument, w.HBox(headings), self.table])
 
-    def offer(self, columns: list[str]) -> None:
-        self.columns, self.suggestions = columns, instruments(columns)
+    def offer(self, table: RawTable, options: list[Option]) -> None:
+        """If the header names no filter, every instrument is offered, on the likeliest columns."""
+        self.columns, self.suggestions = table.columns, {x.family: x.axes for x in options}
+        self.suggestions = self.suggestions or {x: by_position(table, x) for x in FAMILIES}
 
     def show(self, values: Mapping[str, Any]) -> None:
         axes = list(values["axes"])

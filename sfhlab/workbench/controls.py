@@ -11,44 +11,16 @@ from sfhlab.parameters import Parameter
 from sfhlab.settings.kinds import FLAG, SPAN, TEXTS, typed
 from sfhlab.stellar import z_to_mh
 from sfhlab.support.errors import InputError
+from sfhlab.workbench.distances import as_modulus
+from sfhlab.workbench.labels import label_of
 from sfhlab.workbench.markup import hint, named
 from sfhlab.workbench.session import FIELDS
 
 Change = Callable[..., None]  # takes settings as keywords
 Upload = Callable[[dict[str, bytes]], None]
 GROW = {"flex": "1 1 0"}
-LABELS = {
-    "where": "Keep rows where",
-    "max_error": "Largest error (mag)",
-    "id_column": "Column of names",
-    "system": "Magnitude system",
-    "cuts": "The cuts as text",
-    "exclude": "Boxes left out",
-    "completeness_limit": "50% complete (mag)",
-    "completeness_scale": "Sigmoid scale (mag)",
-    "fakes": "Artificial stars",
-    "fakes_sign": "Their sign",
-    "fakes_columns": "Their columns",
-    "distance_modulus": "Distance modulus (mag)",
-    "av": "A_V (mag)",
-    "mh": "[M/H] (dex)",
-    "z": "or Z",
-    "rv": "R_V",
-    "differential_av": "Extra A_V (mag)",
-    "imf": "IMF",
-    "imf_tilt": "IMF tilt",
-    "depth_pc": "Depth (pc)",
-    "error_floor": "Error floor (mag)",
-    "field": "Control field",
-    "bin_myr": "Age bin (Myr)",
-    "max_bursts": "Most bursts, M_max",
-    "time": "Times (Myr)",
-    "width": "Widths (Myr)",
-    "shape": "Burst shape",
-    "burn": "Burn-in steps",
-}
 BLANKS = {
-    "distance_modulus": "needed",
+    "distance_modulus": "24.5, or 790 kpc",
     "time": "LO:HI, or from the cuts",
     "width": "LO:HI, or from the times",
     "steps": "until converged",
@@ -139,7 +111,7 @@ class Control:
     def __init__(self, name: str, change: Change, upload: Upload | None = None) -> None:
         self.name, self.change, setting = name, change, FIELDS[name]
         self.kind, about = setting.metadata["kind"], setting.metadata["about"]
-        label = LABELS.get(name, name.replace("_", " ").capitalize())
+        label = label_of(name)
         common = {"description": label, "tooltip": f"{name}: {about}", "layout": GROW}
         options: list[tuple[str, Any]] = []
         if self.kind is FLAG:
@@ -163,7 +135,7 @@ class Control:
         parts, self.slider = [on_edit(self.entry, self._edited)], None
         if name in SLIDERS:
             self.slider = Slider(SLIDERS[name][2], self._slid)
-            self.entry.layout.flex = "0 0 236px"
+            self.entry.layout.flex = "0 0 250px"
             parts.append(self.slider)
         if upload:
             parts.append(uploader(upload))
@@ -173,6 +145,9 @@ class Control:
     def _edited(self, value: Any) -> None:
         if self.kind is TEXTS:
             value = [line.strip() for line in value.splitlines() if line.strip()]
+        if self.name == "distance_modulus":
+            with quietly():
+                self.entry.value = value = as_modulus(value)
         rival = {RIVALS[self.name]: None} if self.name in RIVALS and value.strip() else {}
         self._place({self.name: value})
         self.change(**{self.name: value}, **rival)

@@ -101,6 +101,13 @@ class Cuts:
         self.session.change(cuts=list(compress(values["cuts"], given)))
         return [cut for cut, kept in zip(values["cuts"], given, strict=True) if not kept]
 
+    def drag(self, name: str, end: int, value: float | None) -> None:
+        """Move one end of a cut, or open it."""
+        if row := self.rows.get(name):
+            with quietly():
+                row.boxes[end].value = typed(value)
+            row._typed("")
+
     def _send(self, name: str, lo: str, hi: str) -> None:
         cuts = list(self.session.values["cuts"])
         same = [self.names(cut) == name for cut in cuts]

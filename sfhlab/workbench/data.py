@@ -1,4 +1,4 @@
-"""Where the stars come from: an example, a path or an upload."""
+"""Where the stars come from: an example, a file, an upload, or an earlier run."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -6,17 +6,22 @@ from pathlib import Path
 from typing import Any
 
 import ipywidgets as w
+import pandas as pd
 
+from sfhlab.fitting import suggestions
 from sfhlab.photometry.catalog import Catalog
-from sfhlab.readers import read_table
-from sfhlab.readers.sources import name_of
+from sfhlab.readers import sources
+from sfhlab.readers.sources import name_of, naming
+from sfhlab.readers.table import RawTable
 from sfhlab.support.errors import InputError
-from sfhlab.workbench import markup
+from sfhlab.workbench import lassos, markup, opening
+from sfhlab.workbench.browser import Browser
 from sfhlab.workbench.columns import Columns
 from sfhlab.workbench.controls import GROW, Change, on_edit, quietly, uploader
 from sfhlab.workbench.examples import EXAMPLES
 from sfhlab.workbench.session import Session, Source
 
+FIRST_ROWS, FIRST_COLUMNS = 5, 40
 Load = Callable[[Callable[[], None]], None]  # runs a job that opens stars, then shows them
 
 
@@ -43,7 +48,7 @@ class Data:
             layout={"display": "none"},
         )
         self.path = w.Text(
-            description="File", placeholder="a path", continuous_update=False,
+            description="File", placeholder="stars, a run or a result", continuous_update=False,
             layout=GROW, **narrow,
         )  # fmt: skip
 
@@ -55,17 +60,22 @@ class Data:
         reopen = markup.button("Open", lambda: open_path(self.path.value), "Read the file again")
         self.upload = uploader(lambda files: load(lambda: self._open_file(session.receive(files))))
         self.keep = w.Checkbox(
-            session.source is None, description="Keep the settings",
+            session.source is None and session.fitted is None,
+            description="Keep the settings",
             indent=False, tooltip="Otherwise a new file starts from the defaults",
         )  # fmt: skip
         self.about, self.reading = w.HTML(), markup.named(w.HTML(), "reading")
+        self.rows, self.browser = markup.named(w.HTML(), "rows"), Browser(open_path)
+        self.advice = ""  # on the settings that a new file was given
         self.widget = w.VBox(
             [
                 markup.named(self.example, "example"),
                 self.download,
+                self.browser.widget,
                 w.HBox([markup.named(self.path, "path"), reopen]),
                 w.HBox([markup.named(self.upload, "catalog"), self.keep]),
                 self.about,
+                self.rows,
                 self.columns.widget,
                 self.reading,
             ]
@@ -74,15 +84,20 @@ class Data:
             with suppress(InputError):  # the preview reads it too, and says what is wrong
                 self._describe(session.source.catalog, session.example or "")
 
-    def _describe(self, catalog: Any, example: str) -> None:
-        table = read_table(catalog)
-        self.columns.offer(list(table.columns))
-        size = f"{name_of(catalog)}: {len(table):,} rows, {table.shape[1]} columns."
+    def _describe(self, catalog: Any, example: str) -> tuple[RawTable, list[suggestions.Option]]:
+        with naming(catalog):
+            table = sources.load(catalog, which=self.session.values["table"])[0]
+            options = suggestions.options(table, name_of(catalog))
+            first = {x: table[x].head(FIRST_ROWS) for x in table.columns[:FIRST_COLUMNS]}
+        self.columns.offer(table, options)
+        size = f"{name_of(catalog)}: {table.size:,} rows, {len(table.columns)} columns."
         self.about.value = markup.text([size, EXAMPLES[example].about if example else ""])
+        self.rows.value = markup.folded("First rows", markup.table(pd.DataFrame(first)))
         self.reading.value = ""
         markup.visible(self.download, False)
         with quietly():
             self.example.value = example
+        return table, options
 
     def _open_example(self, name: str, download: bool) -> None:
         try:
@@ -101,17 +116,25 @@ class Data:
             self.path.value = ""
 
     def _open_file(self, path: str | Path) -> None:
-        self._describe(path, "")
         whole, before = Path(path).expanduser().absolute(), self.session.source
+        if kept := opening.saved(whole):
+            if kept.catalog:
+                self._describe(kept.catalog, "")
+            self.session.open(
+                Source(kept.catalog) if kept.catalog else None, kept.settings, kept.result
+            )
+            return
+        table, options = self._describe(path, "")
         again = before and isinstance(before.catalog, Path) and before.catalog == whole
         settings = dict(self.session.values) if self.keep.value or again else {}
-        # F814W or V alone does not say which instrument it is: then the user must choose.
-        if not settings.get("axes") and len(self.columns.suggestions) == 1:
-            (settings["axes"],) = self.columns.suggestions.values()
+        if not settings.get("axes"):
+            plane = lassos.planes(table, None).get(lassos.PARALLAX)
+            guessed, self.advice = opening.first_settings(options, plane and plane.points[:, 0])
+            settings |= {"axes": guessed.get("axes", [])} if settings else guessed
+            settings["table"] = self.session.values["table"]
         self.session.open(Source(whole), settings)
-        if isinstance(path, Path):
-            with quietly():
-                self.path.value = ""
+        with quietly():
+            self.path.value = "" if isinstance(path, Path) else path
 
     def report(self, stars: Catalog) -> None:
         """What the reader took and dropped."""

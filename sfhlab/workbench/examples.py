@@ -20,7 +20,7 @@ class Example:
     def open(self, download: bool = False) -> tuple[Any, dict[str, Any]]:
         """The catalogue and its settings."""
         if self.truth is not None:
-            return sfhlab.simulate(self.truth, self.settings, stars=200, seed=1), self.settings
+            return sfhlab.simulate(self.truth, self.settings, stars=1000, seed=1), self.settings
         fetch = sfhlab.datasets.fetch
         paths = {role: str(fetch(name, download=download)) for role, name in self.files.items()}
         return paths.pop("catalog"), self.settings | paths
@@ -29,12 +29,36 @@ class Example:
 FIRST = "Simulated: two bursts"
 EXAMPLES = {
     FIRST: Example(
-        "Population 1 of Walmswell et al. (2013): bursts at 30 and 50 Myr.",
+        "Bursts at 25 and 70 Myr, observed as in Walmswell et al. (2013).",
         paper.SETTINGS,
-        paper.POPULATION_1,
+        [(25.0, 3.0, 0.25), (70.0, 8.0, 0.75)],
     ),
     "Simulated: one long burst": Example(
         "One Gaussian burst at 40 Myr, with a width of 15 Myr.", paper.SETTINGS, [(40.0, 15.0, 1.0)]
+    ),
+    "Praesepe, an open cluster": Example(
+        "Members from Gaia DR2 (Gaia Collaboration 2018), who give 710 Myr.",
+        {
+            "axes": ["Gaia_DR2_G=phot_g_mean_mag", "Gaia_DR2_BP-Gaia_DR2_RP"],
+            "where": ["Source == source_id", "Cluster == Praesepe"],
+            "cuts": ["Gaia_DR2_G=:13.3"],
+            "preset": "cluster",
+            "distance_modulus": "6.35+-0.1",
+            "av": "0:2.5",
+            "mh": "0+-0.15",
+        },
+        files={"catalog": "gaia_dr2/GaiaHRD_tab1a_DR2xmatch.csv"},
+    ),
+    "Aquarius, a dwarf galaxy": Example(
+        "HST photometry, binned by C. Garling. The fit takes about two minutes.",
+        {
+            "axes": ["ACS_WFC_F814W", "ACS_WFC_F475W-ACS_WFC_F814W"],
+            "preset": "galaxy",
+            "distance_modulus": 24.95,
+            "av": 0.135,
+            "mh": "-2.5:-0.5",
+        },
+        files={"catalog": "aquarius/results_obshess.txt"},
     ),
     "NGC 628 superbubble": Example(
         "Young stars from Mayya et al. (2023). Fit them, pin the fit, then allow for dust with "

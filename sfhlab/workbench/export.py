@@ -15,6 +15,7 @@ from sfhlab.readers import read_table, write_csv
 from sfhlab.results.folder import FILES
 from sfhlab.sampler.run import choose_seed
 from sfhlab.settings import Settings
+from sfhlab.settings.kinds import InMemory
 from sfhlab.settings.records import Library, resolve
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import atomic
@@ -22,6 +23,10 @@ from sfhlab.workbench.figures import DRAWING
 from sfhlab.workbench.session import PATHS, Session, Source, stamps
 
 UNFINISHED = "The fit was stopped early. These settings run it to its end, so its numbers differ."
+
+
+class Taken(InputError):
+    """The folder holds something that would be replaced."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,7 @@ class Recipe:
     def claim(self, overwrite: bool) -> None:
         for path, content in self.files.items():
             if path.exists() and not overwrite and path.read_bytes() != content:
-                raise InputError(f"{path} exists. Choose another folder, or tick Overwrite.")
+                raise Taken(f"{path} exists.")
 
     def write(self) -> None:
         for path, content in self.files.items():
@@ -58,6 +63,9 @@ def recipe(
     files: dict[Path, bytes] = {}
 
     def lasting(role: str, value: Any) -> str:
+        if isinstance(value, InMemory):
+            files[copy := folder / "inputs" / f"{role}.csv"] = _as_csv(value.table)
+            return str(copy)
         path = Path(os.path.expanduser(value)).absolute()
         if not os.path.exists(path):
             return str(value)  # such as an error law given in place
@@ -129,12 +137,12 @@ def save_result(session: Session, where: str, overwrite: bool) -> tuple[Path, Re
         raise InputError("There is no result to save yet. Press Run.")
     folder = _folder(where)
     if not overwrite and any((folder / name).exists() for name in FILES):
-        raise InputError(f"{folder} already holds a result. Choose another, or tick Overwrite.")
+        raise Taken(f"{folder} already holds a result.")
     made = _of_result(session, folder)
     if made:
         made.claim(overwrite)
     elif not overwrite and (folder / "run.yaml").exists():
-        raise InputError(f"{folder} holds another fit's run.yaml. Choose another folder.")
+        raise Taken(f"{folder} holds another fit's run.yaml.")
     with DRAWING:
         session.fitted.result.save(folder, overwrite=overwrite)
     if made:

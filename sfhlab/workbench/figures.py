@@ -1,4 +1,4 @@
-"""The workbench's pictures, as PNG. Those that follow a control have fixed margins, for speed."""
+"""The workbench's pictures, as PNG. That of the prior has fixed margins, for speed."""
 
 import io
 import threading
@@ -10,14 +10,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from sfhlab import plots
+from sfhlab.plots.histories import area_scale
+from sfhlab.plots.style import label_ages, legend
 from sfhlab.results.result import Result
 from sfhlab.sampler.prior import Prior
 from sfhlab.sampler.shapes import History
-from sfhlab.workbench.preview import Preview
+from sfhlab.workbench.plot import rings, span
+from sfhlab.workbench.preview import Preview, age_label
 
 DRAWING = threading.RLock()  # matplotlib's fonts and its parser of formulae are shared
 DPI = 150
@@ -63,56 +65,47 @@ def _label(preview: Preview) -> str:
     return "simulated" if preview.stars.simulated else ""
 
 
-def _span(values: np.ndarray, limits: tuple[float, float]) -> tuple[float, float]:
-    """The stars, less any strays, and those cuts that are near them."""
-    lo, hi = np.quantile(values, [0.0005, 0.9995], method="nearest")
-    reach = max(hi - lo, 0.5)
-    ends = [lo, hi, *(end for end in limits if lo - reach / 2 < end < hi + reach / 2)]
-    return min(ends) - 0.07 * reach, max(ends) + 0.07 * reach
-
-
-def _draw_cmd(ax: Axes, preview: Preview, x_name: str | None, y_name: str) -> None:
-    def plane(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        y = preview.along(y_name, points)
-        return preview.along(x_name, points) if x_name else 0 * y, y
-
-    every = len(preview.stars) // MOST_POINTS + 1
-    (x, y), kept = plane(preview.stars.values[::every]), preview.kept[::every]
+def _draw_cmd(ax: Axes, preview: Preview, x_name: str, y_name: str) -> None:
+    plane, every = preview.plane(x_name, y_name), len(preview.stars) // MOST_POINTS + 1
+    (x, y), kept = plane @ preview.stars.values[::every].T, preview.kept[::every]
     size = float(np.clip(13 / len(x) ** 0.25, 1.3, 3.5))
     if not kept.all():
         ax.plot(x[~kept], y[~kept], "x", color="0.65", ms=size, mew=0.6, label="left out")
     ax.plot(x[kept], y[kept], "o", color="0.1", ms=size, mew=0, label="kept")
     for k, (age, track) in enumerate(preview.tracks.items()):
-        label = f"{age:g} Myr" if age < 1000 else f"{age / 1000:g} Gyr"
-        ax.plot(*plane(track), DASHES[k % 4], color=plots.COLOURS[k % 7], lw=0.9, label=label)
-    left, right = _span(x, preview.limits(x_name or ""))
-    top, bottom = _span(y, preview.limits(y_name))
-    names = preview.selection.names
-    for k, box in enumerate(preview.selection.boxes):
-        ends = dict(zip(names, box.T.clip(-99, 99), strict=True))
-        (x0, x1), (y0, y1) = (ends.pop(name or "", (-99, 99)) for name in (x_name, y_name))
-        if k == 0:
-            outside = [(-99, -99, 99, y0), (-99, y1, 99, 99), (-99, y0, x0, y1), (x1, y0, 99, y1)]
-            ax.plot([x0, x1, x1, x0, x0], [y0, y0, y1, y1, y0], color="0.35", lw=0.8)
-        else:  # a box with a limit that this plane lacks hides only some of the stars under it
-            flat = all(lo == -99 and hi == 99 for lo, hi in ends.values())
-            outside = [(x0, y0, x1, y1)] if flat else []
-        for a, b, c, d in outside:
-            ax.add_artist(Rectangle((a, b), c - a, d - b, color="0.93", lw=0, zorder=0))
-    ax.set(xlim=(left, right), ylim=(bottom, top - 0.14 * (bottom - top)))
+        ax.plot(
+            *plane @ track.T,
+            DASHES[k % 4],
+            color=plots.COLOURS[k % 7],
+            lw=0.9,
+            label=age_label(age),
+        )
+    for ring in rings(preview.region(x_name, y_name)):
+        ax.plot(*ring.T, color="0.35", lw=0.8)
+    ax.set(xlim=span(x, 1), ylim=span(y, 1)[::-1])
     ax.set_xlabel(plots.axis_label(x_name) if x_name else "", parse_math=False)
     ax.set_ylabel(plots.axis_label(y_name), parse_math=False)
-    ax.legend(
-        loc="upper center", ncols=3, fontsize=8, columnspacing=0.6, handlelength=1.6,
-        handletextpad=0.4, edgecolor="none", framealpha=0.9,
-    )  # fmt: skip
+    legend(ax)
 
 
 @picture
-def cmd(preview: Preview, x_name: str | None, y_name: str) -> Any:
-    ax = _emptied(3.3, 4.7, _label(preview))
-    _draw_cmd(ax, preview, x_name, y_name)
-    return ax.figure
+def artificial(fakes: Any, preview: Preview) -> Any:
+    """Their completeness, and their errors in each axis, against the magnitude put in."""
+    figure, name = Figure((3.6, 3.2), layout="constrained"), preview.names[0]
+    upper, lower = (plots.panel(ax, "") for ax in figure.subplots(2, sharex=True))
+    table, true = pd.DataFrame(fakes.observed - fakes.true), preview.along(name, fakes.true)
+    edges = np.linspace(true.min(), true.max() + 1e-6, int(np.clip(len(true) / 100, 5, 40)))
+    groups = table.groupby((edges[1:] + edges[:-1])[np.digitize(true, edges) - 1] / 2)
+    upper.plot(groups[0].count() / groups.size(), color="k", lw=1.2)
+    lo, middle, hi = (groups.quantile(level) for level in (0.16, 0.5, 0.84))
+    for k, axis in enumerate(fakes.axes):
+        lower.plot(middle[k], color=plots.COLOURS[k], lw=1, label=plots.axis_label(axis.name))
+        lower.fill_between(middle.index, lo[k], hi[k], color=plots.COLOURS[k], alpha=0.2, lw=0)
+    upper.set(ylabel="Completeness", ylim=(0, 1.05))
+    lower.set(ylabel="Out - in, 68%", ylim=np.clip(lower.get_ylim(), -0.5, 0.5))
+    lower.set_xlabel(plots.axis_label(name), parse_math=False)
+    legend(lower)
+    return figure
 
 
 def _draw_prior(ax: Axes, prior: Prior, rough: bool) -> None:
@@ -123,7 +116,8 @@ def _draw_prior(ax: Axes, prior: Prior, rough: bool) -> None:
         ages, height = (edges[1:] + edges[:-1]) / 2, k + 0.9 * masses / masses.max()
         ax.fill_between(ages, k, height, color=plots.COLOURS[2], alpha=0.6, lw=0.6)
     ax.set(xlim=prior.time, ylim=(-0.1, 5.1), yticks=[])
-    ax.set_xlabel("Age (Myr)" + "; range is rough until run" * rough)
+    label_ages(ax)
+    ax.set_xlabel(ax.get_xlabel() + "; range is rough until run" * rough)
     ax.set_ylabel("Rate\n(peak = 1)")
 
 
@@ -135,43 +129,61 @@ def prior_draws(prior: Prior, rough: bool) -> Any:
     return ax.figure
 
 
-def _headed(ax: Axes, title: str) -> Any:
-    """With a title, and room for the legend above the curves."""
-    ax.set_ylim(0, 1.2 * ax.get_ylim()[1])
-    ax.set_title(title, loc="left", fontsize=9, x=0.2, y=1)  # clear of any power of ten
-    ax.legend(loc="upper center", ncols=2, fontsize=8, frameon=False, labelspacing=0.2)
-    return ax.figure
+def _history_axes(label: str = "") -> Axes:
+    return plots.panel(None, label, (3.8, 3.5))
 
 
 def _pinned(result: Result) -> str:
-    return "pinned" + " (simulated)" * bool(result.label)
+    return f"pinned ({result.grade}{', simulated' * bool(result.label)})"
 
 
-def _pin_history(ax: Axes, pinned: Result | None, m: int | None, absolute: bool) -> None:
-    if pinned is not None:
-        shared = m if m in pinned.posterior.n_bursts else None
-        table = pinned.history(shared, absolute=absolute)
-        ages = (table["age_lo_myr"] + table["age_hi_myr"]) / 2
-        ax.plot(ages, table[["lo", "hi"]], color=PINNED, lw=0.5, alpha=0.6)
-        label = _pinned(pinned) + ", all $M$" * (shared != m)
-        ax.plot(ages, table["mean"], "--", color=PINNED, lw=1.3, label=label)
+def _pin_history(ax: Axes, pinned: Result, m: int | None, absolute: bool) -> None:
+    """The axes grow to hold it."""
+    shared = m if m in pinned.posterior.n_bursts else None
+    table, (left, right), top = (
+        pinned.history(shared, absolute=absolute),
+        ax.get_xlim(),
+        ax.get_ylim()[1],
+    )
+    ages = ((table["age_lo_myr"] + table["age_hi_myr"]) / 2).to_numpy()
+    lo, hi, mean = (table[key] * area_scale(ax, ages, absolute) for key in ("lo", "hi", "mean"))
+    ax.plot(ages, lo, ages, hi, color=PINNED, lw=0.5, alpha=0.6)
+    label = _pinned(pinned) + ", all $M$" * (shared != m)
+    ax.plot(ages, mean, "--", color=PINNED, lw=1.3, label=label)
+    held = ages[mean > 0.02 * mean.max()]
+    ax.set(
+        xlim=(min(left, held[0]), max(right, 1.1 * held[-1])),
+        ylim=(0, max(top, 1.1 * max(*hi, *mean))),
+    )
+    label_ages(ax)
+    legend(ax, title=f"$M$ = {m}" if m else None, title_fontsize=8)
 
 
 @picture
 def history(
     result: Result, m: int | None, absolute: bool, pinned: Result | None, truth: History | None
 ) -> Any:
-    ax = _fixed(3.6, 3.0)
-    _pin_history(ax, pinned, m, absolute)
+    ax = _history_axes()
     plots.history(result, m, absolute=absolute, curves=("mean",), truth=truth, ax=ax)
-    return _headed(ax, f"$M$ = {m}" if m else "All $M$")
+    if pinned is not None:
+        _pin_history(ax, pinned, m, absolute)
+    return ax.figure
 
 
 @picture
 def history_so_far(table: pd.DataFrame, simulated: bool) -> Any:
-    ax = _fixed(3.6, 3.0, "simulated" * simulated)
+    ax = _history_axes("simulated" * simulated)
     plots.draw_history(ax, table, ("mean",))
-    return _headed(ax, "So far")
+    legend(ax, title="So far", title_fontsize=8)
+    return ax.figure
+
+
+@picture
+def galaxy(result: Result) -> Any:
+    figure = Figure((6.6, 3.0), layout="constrained")
+    for draw, ax in zip((plots.rates, plots.metallicity), figure.subplots(1, 2), strict=True):
+        draw(result, ax=ax)
+    return figure
 
 
 @picture
@@ -189,8 +201,11 @@ def summary(result: Result, m: int | None, pinned: Result | None) -> Any:
         left.set_ylim(top=1.1 * max(left.get_ylim()[1], 1.25 * chances["probability"].max()))
         formed = pinned.cumulative(m if m in pinned.posterior.n_bursts else None)
         right.plot(formed["age_myr"], formed["mean"], "--", **style)
-        for ax in (left, right):
-            ax.legend(fontsize=8, frameon=False)
+        if not right.xaxis_inverted():
+            last = formed["age_myr"][formed["mean"] > 0.005].max()
+            right.set_xlim(right=max(right.get_xlim()[1], last))
+            label_ages(right)
+        legend(left)
     return figure
 
 
@@ -217,12 +232,10 @@ overview = picture(plots.overview)
 @picture
 def still(preview: Preview, result: Result | None, caption: str) -> Any:
     """The CMD with its cuts, beside the history or else draws from the prior."""
-    figure = Figure((7.2, 3.6))
-    figure.subplots_adjust(0.09, 0.19, 0.98, 0.92, 0.3)
+    figure = Figure((7.2, 4.0), layout="constrained")
     left, right = (plots.panel(ax, _label(preview)) for ax in figure.subplots(1, 2))
-    colour = next((name for name in preview.names if "-" in name), None)
+    colour = next((name for name in preview.names if "-" in name), "")
     _draw_cmd(left, preview, colour, preview.names[0])
-    left.set_title(preview.count, loc="left", fontsize=9)
     if result is not None:
         plots.history(result, curves=("mean",), ax=right)
     elif preview.prior is not None:
@@ -230,5 +243,5 @@ def still(preview: Preview, result: Result | None, caption: str) -> Any:
         right.set_title("Drawn from the prior", loc="left", fontsize=9)
     else:
         right.set_axis_off()
-    figure.text(0.5, 0.02, caption, ha="center", fontsize=8, color="0.3")
+    figure.supxlabel(f"{preview.count}. {caption}", fontsize=8, color="0.3")
     return figure

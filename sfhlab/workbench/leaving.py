@@ -1,5 +1,6 @@
 """The controls that save a result and export settings."""
 
+import re
 import shlex
 from collections.abc import Callable
 from itertools import count
@@ -7,27 +8,29 @@ from pathlib import Path
 
 import ipywidgets as w
 
-import sfhlab
 from sfhlab.workbench import export, markup
 from sfhlab.workbench.controls import GROW
 from sfhlab.workbench.lanes import Lane
+from sfhlab.workbench.launch import notebook
 from sfhlab.workbench.session import Session
 
 
-def general_notebook() -> Path:
-    """fit.ipynb: inside the package once installed, and beside it in a checkout."""
-    package = Path(sfhlab.__file__).parent
-    installed = package / "templates" / "notebooks" / "fit.ipynb"
-    return installed if installed.exists() else package.parent / "notebooks" / "fit.ipynb"
+def unused(folder: Path) -> str:
+    """NAME-1, NAME-2 and so on: the first that does not exist."""
+    stem = re.sub(r"-\d+$", "", folder.name)
+    first = 1 if stem != folder.name else 2
+    return next(str(x) for k in count(first) if not (x := folder.parent / f"{stem}-{k}").exists())
 
 
 class Leaving:
     def __init__(self, session: Session, output: str | Path | None) -> None:
         self.session, self.lane = session, Lane(self._failed)
         home = Path(output or "output/workbench").expanduser()
-        unused = next(str(x) for k in count(1) if not (x := home / f"fit-{k}").exists())
         self.folder = w.Text(
-            unused, description="Folder", style={"description_width": "50px"}, layout=GROW
+            unused(home / "fit-1"),
+            description="Folder",
+            style={"description_width": "50px"},
+            layout=GROW,
         )
         self.overwrite = w.Checkbox(description="Overwrite", indent=False)
         self.save = markup.button(
@@ -55,12 +58,19 @@ class Leaving:
 
         def job() -> None:
             self.message.value, self.listing.value = markup.text(f"{doing}...", "hint"), ""
-            folder, made = write(self.session, where, overwrite)
+            try:
+                folder, made = write(self.session, where, overwrite)
+            except export.Taken as error:
+                self.folder.value = unused(Path(where.strip()).expanduser())
+                raise export.Taken(
+                    f"{error} Press again to write to {self.folder.value} instead. To replace it, "
+                    "give its name again and tick Overwrite."
+                ) from None
             what = "the result, its tables and figures" if doing == "Saving" else ""
             what = ", ".join(filter(None, [what, "run.yaml and run.py" if made else ""]))
             remark = made.remark if made else "Its inputs are unknown or have changed: no run.yaml."
             if made:
-                paths = general_notebook(), folder / "rerun.ipynb", "-f", folder / "run.yaml"
+                paths = notebook("fit.ipynb"), folder / "rerun.ipynb", "-f", folder / "run.yaml"
                 command = shlex.join(["papermill", *map(str, paths)])
                 blocks = (command, made.parameters, made.script)
                 titles = ("To repeat it:", "run.yaml", "run.py")

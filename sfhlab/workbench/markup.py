@@ -9,6 +9,7 @@ import ipywidgets as w
 import pandas as pd
 
 from sfhlab.support.errors import InputError
+from sfhlab.workbench.labels import in_controls
 
 STYLE = """<style>
 .sfh { max-width: 1300px; width: 100%; --jp-widgets-inline-label-width: 136px; }
@@ -41,7 +42,8 @@ STYLE = """<style>
 .sfh .sfh-lines > label { min-height: 22px; }
 .sfh .sfh-axis { flex-wrap: wrap; justify-content: flex-end; }
 .sfh .sfh-controls > .widget-tab-contents { height: 440px; overflow-y: auto; flex: 1 0 auto; }
-.sfh .sfh-plots { flex: 1 1 480px; min-width: 0; align-items: flex-start; }
+.sfh .sfh-plots { flex: 1 1 480px; min-width: 0; }
+.sfh .sfh-pair { align-items: flex-start; }
 .sfh .widget-image { width: 100%; height: auto; margin: 0; }
 .sfh .sfh-faded { opacity: 0.55; }
 .sfh table { border-collapse: collapse; margin: 4px 0; }
@@ -51,6 +53,15 @@ STYLE = """<style>
   background: var(--jp-layout-color2, #eee); }
 .sfh .widget-checkbox { margin: 0 6px; align-items: center; }
 .sfh .widget-checkbox input { vertical-align: middle; }
+.sfh .sfh-tools { width: auto; margin: 0; }
+.sfh .sfh-tools .widget-toggle-button { width: auto; }
+.sfh .js-plotly-plot { min-width: 0; }
+.sfh .shapelayer path { pointer-events: none !important; }
+.sfh .shapelayer [drag-helper] > path { pointer-events: stroke !important; }
+.sfh-key { font-size: 12px; text-align: center; }
+.sfh-path { color: var(--jp-ui-font-color2, #666); font-size: 11px; }
+.sfh .sfh-files select { height: auto; }
+.sfh-rows { overflow-x: auto; font-size: 11px; white-space: nowrap; }
 .sfh-numbers { padding-left: 10px; }
 .sfh-numbers table { font-size: 12px; }
 .sfh-count { text-align: center; font-weight: bold; }
@@ -63,10 +74,18 @@ STYLE = """<style>
 
 
 def text(lines: str | Iterable[str], kind: str = "text") -> str:
-    """Lines of plain text in the style "text", "hint", "good", "warn" or "blank"."""
+    """Lines of plain text in the style "text", "hint", "good", "warn", "blank" or "path"."""
     lines = lines.splitlines() if isinstance(lines, str) else lines
-    body = "<br>".join(html.escape(line) for line in lines if line)
+    body = "<br>".join(html.escape(x if kind == "path" else in_controls(x)) for x in lines if x)
     return f'<div class="sfh-{kind}">{body}</div>' if body else ""
+
+
+def key(colours: dict[str, str]) -> str:
+    """A legend of lines."""
+    items = (
+        f'<b style="color:{x}">&mdash;</b>&nbsp;{html.escape(name)}' for name, x in colours.items()
+    )
+    return " &nbsp; ".join(items) or "&nbsp;"
 
 
 def code(source: str) -> str:

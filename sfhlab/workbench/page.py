@@ -1,35 +1,41 @@
-"""The page: controls on the left, the CMD and the history beside them, and results below."""
+"""The page: controls, the CMD and the history side by side; then other views, and results."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import ipywidgets as w
+import numpy as np
 
+from sfhlab.fitting.reading import read_artificial
 from sfhlab.parameters import number
 from sfhlab.photometry.catalog import Catalog
-from sfhlab.plots import axis_label
+from sfhlab.settings import Settings
 from sfhlab.settings.presets import PRESETS
 from sfhlab.support.errors import InputError
 from sfhlab.workbench import figures, markup
 from sfhlab.workbench.controls import GROW, Control, on_edit, quietly
 from sfhlab.workbench.cuts import Cuts
 from sfhlab.workbench.data import Data
+from sfhlab.workbench.distances import as_extinction
 from sfhlab.workbench.lanes import Lane
+from sfhlab.workbench.lassos import PARALLAX
 from sfhlab.workbench.leaving import Leaving
 from sfhlab.workbench.markup import Picture, hint, named
-from sfhlab.workbench.preview import Preview
+from sfhlab.workbench.opening import from_parallaxes
 from sfhlab.workbench.results import Results
 from sfhlab.workbench.running import REFUSED, Listener, Runner
 from sfhlab.workbench.session import FIELDS, REUSING_Q, Session
+from sfhlab.workbench.views import Views
 
 # Each tab's usual settings, and the groups whose other settings it folds away.
 TABS = {
     "Data": ("", "data"),
-    "Cuts": ("cuts exclude", ""),
+    "Cuts": ("cuts exclude polygons", ""),
     "Model": (
-        "preset library distance_modulus av mh z imf binary_fraction differential_av",
+        "preset distance_modulus av mh z chemistry library imf binary_fraction differential_av",
         "model",
     ),
     "Survey": (
@@ -43,7 +49,7 @@ ADVICE = {
     "Cuts": "Apparent magnitudes. Put the faint cut where the catalogue is complete, or describe "
     "its completeness under Survey.",
     "Model": "A number fixes the distance, A_V or metallicity. LO:HI or MEAN+-SD frees it, and "
-    "the isochrones then show the middle.",
+    "the isochrones then show the middle. For a chemistry, give [M/H] as a range.",
     "Survey": "Errors, completeness and field stars. With none of these, the catalogue's own "
     "errors are used, and it is taken as complete inside the cuts.",
     "Prior": "Times are uniform and widths log-uniform. A small alpha lets one burst hold most of "
@@ -59,8 +65,10 @@ class Page:
         self.session = session
         self.painter, self.reporter = Lane(self._failed), Lane(self._failed)
         self.runner = Runner(self._run, self._failed)
-        self.results = Results(session, self.reporter, self.runner, Leaving(session, output))
-        self.data, self.cuts = Data(session, self.change, self._load), Cuts(session, self._cut)
+        self.results = Results(
+            session, self.reporter, self.runner, Leaving(session, output), self._light
+        )
+        self.data, self.cuts = Data(session, self.change, self._load), Cuts(session, self._set)
         self.controls = {
             name: Control(
                 name, self.change, partial(self._upload, name) if name in UPLOADS else None
@@ -69,16 +77,16 @@ class Page:
             if name != "axes"
         }
         self.message, self.obstacle = named(w.HTML(), "message"), named(w.HTML(), "obstacle")
-        self.count = named(w.HTML(), "count")
-        self.cmd, self.prior = Picture("cmd"), Picture("prior")
-        self._prior_drawn: object = None
-        self.y, self.x = w.Dropdown(layout=GROW), w.Dropdown(layout=GROW)
-        self.ages = w.Text(
-            description="Isochrones (Myr)", placeholder="automatic", continuous_update=False,
-            style={"description_width": "116px"}, tooltip="Ages to draw, such as 10 30 100",
-        )  # fmt: skip
-        for widget in (self.y, self.x, named(self.ages, "ages")):
-            on_edit(widget, lambda _: self._repaint())
+        self.views = Views(session, self._set, self.cuts.drag, self._repaint, self._failed)
+        self.prior, self.fakes = Picture("prior"), Picture("fakes")
+        self._drawn: dict[Picture, object] = {}
+        self.reddening = w.Text(description="or E(B-V)", continuous_update=False, layout=GROW)
+        on_edit(named(self.reddening, "reddening"), self._redden)
+        self.parallaxes = markup.button(
+            "From parallaxes",
+            self._from_parallaxes,
+            "Take the distance from the stars that are kept",
+        )
         self.widget = self._arrange()
         self._show_settings()
         self.results.refresh()
@@ -86,7 +94,8 @@ class Page:
     def _arrange(self) -> w.VBox:
         usual = {name for names, _ in TABS.values() for name in names.split()}
         homes = {group: tab for tab, (_, groups) in TABS.items() for group in groups.split()}
-        panes = []
+        panes: list[w.VBox] = []
+        beneath = {"av": [w.HBox([self.reddening, self.parallaxes])], "fakes": [self.fakes]}
 
         def home(name: str) -> str:
             group = FIELDS[name].metadata["group"]
@@ -94,7 +103,8 @@ class Page:
 
         for tab, (names, _) in TABS.items():
             parts = {"Data": [self.data.widget], "Cuts": [self.cuts.widget]}.get(tab, [])
-            parts += [self.controls[name].widget for name in names.split()]
+            for name in names.split():
+                parts += [self.controls[name].widget, *beneath.get(name, [])]
             if tab in ADVICE:
                 parts.insert(1 if tab == "Cuts" else len(parts), hint(ADVICE[tab]))
             others = [
@@ -106,15 +116,17 @@ class Page:
             parts += [w.Accordion([w.VBox(others)], titles=["More"])] if others else []
             panes.append(w.VBox(parts))
         self.tabs = named(w.Tab(panes, titles=list(TABS)), "controls")
-        self.plane, results = w.HBox([self.y, self.x]), self.results
-        left = w.VBox([self.cmd, self.count, self.plane, self.ages], layout={"flex": "33 1 0"})
+        left, results = self.views.widget, self.results
+        left.layout.flex = "44 1 0"
         right = w.VBox(
             [results.blank, results.history, self.prior, results.stale], layout={"flex": "36 1 0"}
         )
         left.layout.min_width = right.layout.min_width = "0"
-        middle = named(w.HBox([self.tabs, named(w.HBox([left, right]), "plots")]), "wrap")
+        plots = w.VBox([self.views.toolbar, named(w.HBox([left, right]), "pair")])
+        middle = named(w.HBox([self.tabs, named(plots, "plots")]), "wrap")
         style = w.HTML(markup.STYLE, layout={"display": "none"})
-        parts = [style, self.runner.widget, self.message, self.obstacle, middle, results.widget]
+        parts = [style, self.runner.widget, self.message, self.obstacle, middle]
+        parts += [results.verdict, self.views.linked.widget, results.widget]
         return w.VBox(parts).add_class("sfh")
 
     def _failed(self, error: Exception) -> None:
@@ -131,10 +143,12 @@ class Page:
         def load() -> None:
             self.message.value = markup.text("Reading...", "hint")
             job()
-            self.message.value = ""
+            self.message.value, self.data.advice = markup.text(self.data.advice, "good"), ""
             with quietly():
-                self.ages.value = ""
+                self.views.typed_ages.value = self.reddening.value = ""
+            self.views.lit = None
             self._show_settings()
+            self.results.refresh()
 
         self.painter.submit("load", load)
 
@@ -162,52 +176,68 @@ class Page:
             self._run()
         self._repaint()
 
-    def _cut(self, cuts: list[str]) -> None:
-        self.change(cuts=cuts)
-        self.controls["cuts"].show(self.session.values)
+    def _set(self, **changes: Any) -> None:
+        """A change that comes from anywhere but the settings' own controls."""
+        self.change(**changes)
+        for name in changes:
+            self.controls[name].show(self.session.values)
 
     def _repaint(self) -> None:
         self.painter.submit("preview", self._paint)
 
     def _paint(self) -> None:
         try:
-            preview = self.session.preview(self._ages())
+            preview = self.session.preview(self.views.ages)
         except InputError as error:
-            self.obstacle.value, self.count.value = markup.failure(error), ""
-            for picture in (self.cmd, self.prior):
-                picture.add_class("sfh-faded")
+            self.obstacle.value, self.views.count.value = markup.failure(error), ""
+            self._fade(w.DOMWidget.add_class)
             self.results.mark()
             return
-        self._offer_planes(preview)
-        self.cmd.show(figures.cmd(preview, self.x.value, self.y.value))
-        self.count.value = markup.text(preview.count)
+        self.views.show(preview)
         self.obstacle.value = markup.text(preview.obstacle, "warn")
+        self._fade(w.DOMWidget.remove_class)
         self.results.mark()
         self.cuts.show(preview)
         self.data.report(preview.stars)
-        if (prior := preview.prior, preview.rough) != self._prior_drawn:
-            self._prior_drawn = prior, preview.rough
-            self.prior.show(figures.prior_draws(prior, preview.rough) if prior else b"")
-        for picture in (self.cmd, self.prior):
-            picture.remove_class("sfh-faded")
+        markup.visible(self.parallaxes, PARALLAX in self.session.planes())
+        prior, rough, settings = preview.prior, preview.rough, self.session.settings
+        self._draw(
+            self.prior,
+            prior and (prior, rough),
+            lambda: figures.prior_draws(prior, rough) if prior else b"",
+        )
+        fakes = [value for name, value in self.session.values.items() if "fakes" in name]
+        self._draw(
+            self.fakes,
+            settings.fakes and (fakes, preview.stars),
+            lambda: figures.artificial(read_artificial(preview.stars.axes, settings), preview),
+        )
 
-    def _ages(self) -> list[float]:
-        try:
-            return [number(age) for age in self.ages.value.replace(",", " ").split()]
-        except ValueError:
-            raise InputError("Give the isochrones' ages in Myr, such as 10 30 100.") from None
+    def _fade(self, act: Callable[[Any, str], None]) -> None:
+        for widget in (self.prior, *self.views.plots):
+            act(widget, "sfh-faded")
 
-    def _offer_planes(self, preview: Preview) -> None:
-        for menu, colour in ((self.y, False), (self.x, True)):
-            names = [name for name in preview.names if ("-" in name) == colour]
-            options = tuple((axis_label(name).removesuffix(" (mag)"), name) for name in names)
-            if options != menu.options:
-                with quietly():
-                    first = next(
-                        (k for k, x in enumerate(names) if x in preview.selection.names), 0
-                    )
-                    menu.options, menu.index = options, first if options else None
-        markup.visible(self.plane, len(preview.names) > 2)
+    def _draw(self, picture: Picture, state: object, draw: Callable[[], bytes]) -> None:
+        """Behind the live plots, and only if what it shows has changed."""
+        if state != self._drawn.get(picture):
+            self._drawn[picture] = state
+            self.reporter.submit(str(id(picture)), lambda: picture.show(draw() if state else b""))
+
+    def _light(self, rows: np.ndarray | None) -> None:
+        self.views.lit = rows
+        self._repaint()
+
+    def _redden(self, text: str) -> None:
+        with suppress(InputError, ValueError):  # the preview says what is wrong with R_V
+            self._set(av=as_extinction(text, number(self.session.values["rv"] or Settings.rv)))
+
+    def _from_parallaxes(self) -> None:
+        def take() -> None:
+            rows = self.session.preview().stars.info["row"] - 1
+            parallax = self.session.planes()[PARALLAX].points[rows, 0]
+            self._set(**from_parallaxes(parallax, self.session.values))
+
+        self.painter.submit("parallaxes", take)
 
     def _run(self) -> None:
         self.message.value = ""
@@ -226,4 +256,5 @@ class Page:
 
     def _ended(self) -> None:
         self.results.ended()
+        self.views.lit = None
         self.reporter.submit("prior", self._repaint)  # the fit has found the range of ages

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from typing import Any
 
 import numpy as np
+import shapely
 
 from sfhlab.fitting.prepare import make_prior
 from sfhlab.fitting.reading import resolver
@@ -15,7 +16,6 @@ from sfhlab.photometry.catalog import Catalog
 from sfhlab.sampler.prior import Prior
 from sfhlab.settings import Settings
 from sfhlab.settings.records import Library, Physics, resolve
-from sfhlab.stellar import StellarModels, Strip
 from sfhlab.support.errors import InputError
 
 ROUND_AGES = (5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000)
@@ -29,12 +29,14 @@ class Preview:
     stars: Catalog
     cuts: Sequence[str]
     selection: Selection
+    boxes: Selection  # without the polygons
     kept: np.ndarray
     names: tuple[str, ...]  # the magnitudes and colours that can be drawn and cut
     tracks: dict[float, np.ndarray]
     prior: Prior | None
     obstacle: str
     rough: bool = False  # whether the prior's range of ages is an estimate
+    reddening: np.ndarray | None = None  # what an A_V of 1 adds to each axis
 
     @property
     def count(self) -> str:
@@ -45,12 +47,28 @@ class Preview:
         weights = direction(Axis.parse(name), self.stars.axes)
         return np.einsum("na,a->n", self.stars.values if points is None else points, weights)
 
+    def plane(self, x: str, y: str) -> np.ndarray:
+        """(2, axes): what gives two magnitudes or colours. With one axis, `x` is empty."""
+        weights = [direction(Axis.parse(name or y), self.stars.axes) for name in (x, y)]
+        return np.array([bool(x) * weights[0], weights[1]])
+
+    def region(self, x: str, y: str) -> Any:
+        """What is kept of that plane, for shapely."""
+        if x:
+            return self.selection.seen_in(self.plane(x, y))
+        lo, hi = np.clip(self.limits(y), -99, 99)
+        return shapely.box(-99, lo, 99, hi)
+
     def limits(self, name: str) -> tuple[float, float]:
         """The cuts on a magnitude or colour; infinite at an open end."""
-        if name not in self.selection.names:
+        if name not in self.boxes.names:
             return -np.inf, np.inf
-        lo, hi = self.selection.boxes[0, :, self.selection.names.index(name)]
+        lo, hi = self.boxes.boxes[0, :, self.boxes.names.index(name)]
         return float(lo), float(hi)
+
+
+def age_label(myr: float) -> str:
+    return f"{myr:.4g} Myr" if myr < 1000 else f"{myr / 1000:.4g} Gyr"
 
 
 def look(
@@ -60,11 +78,12 @@ def look(
 
     `oldest` is the end of the default time prior, if a fit has found it.
     """
-    selection = Selection.parse(stars.axes, settings.cuts, settings.exclude, resolver(settings))
-    names = [*cmd_basis(stars.axes)[0], *(a.name for a in stars.axes), *selection.names]
+    limits = stars.axes, settings.cuts, settings.exclude, resolver(settings)
+    selection, boxes = Selection.parse(*limits, settings.polygons), Selection.parse(*limits)
+    names = [*cmd_basis(stars.axes)[0], *(a.name for a in stars.axes), *boxes.names]
     kept = selection.contains(stars.values)
     preview = Preview(
-        stars, settings.cuts, selection, kept, tuple(dict.fromkeys(names)), {}, None, ""
+        stars, settings.cuts, selection, boxes, kept, tuple(dict.fromkeys(names)), {}, None, ""
     )
     if not kept.any():
         preview = replace(preview, obstacle="No star is inside the cuts. Widen them, under Cuts.")
@@ -74,25 +93,17 @@ def look(
         return replace(preview, obstacle=preview.obstacle or str(error))
 
 
-@lru_cache(maxsize=4)
-def _strips(models: StellarModels, mh: float | None) -> list[Strip]:
-    return models.strips(mh)
-
-
-@lru_cache(maxsize=64)
-def _isochrone(models: StellarModels, age: float, mh: float | None) -> tuple[np.ndarray, ...]:
-    return models.isochrone(age, mh)[1:3]
-
-
 def _with_model(
     preview: Preview, settings: Settings, ages: Sequence[float], oldest: float | None
 ) -> Preview:
     if settings.distance_modulus is None:
-        raise InputError("Give the distance modulus, under Model (0 for absolute magnitudes).")
+        raise InputError("Give the distance, under Model (0 for absolute magnitudes).")
     physics = resolve(Physics, settings)
     library = resolve(Library, settings)
     name = build.serving(library, physics, settings.time)[0][0]
-    population = build.make_population(preview.stars.axes, library, physics, name)
+    population = build.make_population(
+        preview.stars.axes, library, physics, name, preview.stars.systems
+    )
     models = population.models
     if settings.mh is None and settings.z is None and np.ptp(models.mh_range) > 0:
         raise InputError("Give the metallicity, under Model.")
@@ -104,7 +115,7 @@ def _with_model(
 
     # The fit finds the oldest age that shows stars from q. Until then, count along isochrones,
     # which falls short where errors scatter older stars into the cuts.
-    strips, guide = _strips(models, values.mh), preview.names[0]
+    strips, guide = models.strips(values.mh), preview.names[0]
     points = place(
         np.concatenate([strip.mags[1] for strip in strips]),
         np.concatenate([strip.extinction[1] for strip in strips]),
@@ -119,7 +130,12 @@ def _with_model(
 
     if not ages:
         inside = [age for age in ROUND_AGES if lo <= age <= min(hi, models.age_range_myr[1])]
-        ages = inside[-MOST_ISOCHRONES:] or np.clip([lo, hi], *models.age_range_myr).tolist()
+        spread = 2 if len(inside) >= 2 * MOST_ISOCHRONES else 1
+        ages = (
+            inside[::-spread][:MOST_ISOCHRONES][::-1]
+            or np.clip([lo, hi], *models.age_range_myr).tolist()
+        )
     prior = make_prior(settings, (lo, np.inf), hi)
-    tracks = {age: place(*_isochrone(models, age, values.mh)) for age in ages}
-    return replace(preview, tracks=tracks, prior=prior, rough=not (settings.time or oldest))
+    tracks = {age: stars.isochrone(age) for age in ages}
+    rough, dust = not (settings.time or oldest), stars.to_axes(models.typical_extinction[None])[0]
+    return replace(preview, tracks=tracks, prior=prior, rough=rough, reddening=dust)

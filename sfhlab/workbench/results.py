@@ -2,9 +2,11 @@
 
 import threading
 from collections.abc import Callable
+from textwrap import shorten
 from typing import Any
 
 import ipywidgets as w
+import numpy as np
 import pandas as pd
 
 from sfhlab import report
@@ -16,11 +18,13 @@ from sfhlab.summaries.history import history
 from sfhlab.support.errors import InputError
 from sfhlab.workbench import figures, markup
 from sfhlab.workbench.controls import GROW, on_edit, quietly
+from sfhlab.workbench.labels import label_of
 from sfhlab.workbench.lanes import Lane
 from sfhlab.workbench.leaving import Leaving
 from sfhlab.workbench.markup import Picture, named
+from sfhlab.workbench.preview import age_label
 from sfhlab.workbench.running import Listener, Runner
-from sfhlab.workbench.session import Session, differences
+from sfhlab.workbench.session import FIELDS, Session, differences
 
 TABS = ("Summary", "Bursts", "Stars", "Checks", "Assumptions", "Save and export")
 LEAST_DRAWS = 20  # of a number of bursts, for it to be offered
@@ -41,7 +45,14 @@ def parse_bursts(text: str) -> list[tuple[float, float, float]]:
 class Results:
     """Draws only the tab that is open."""
 
-    def __init__(self, session: Session, lane: Lane, runner: Runner, leaving: Leaving) -> None:
+    def __init__(
+        self,
+        session: Session,
+        lane: Lane,
+        runner: Runner,
+        leaving: Leaving,
+        light: Callable[[np.ndarray | None], None],
+    ) -> None:
         self.session, self.lane, self.runner = session, lane, runner
         self._drawn: dict[int, Any] = {}
         self._described: Result | None = None
@@ -51,20 +62,24 @@ class Results:
         self.stale, self.verdict = named(w.HTML(), "stale"), named(w.HTML(), "verdict")
         self.m = w.Dropdown(description="Bursts", style={"description_width": "44px"})
         self.m.layout.width = "220px"
-        self.absolute = w.Checkbox(description="Rate in Msun/yr", indent=False)
+        self.absolute = w.Checkbox(True, description="Rate in Msun/yr", indent=False)
         for widget in (named(self.m, "m"), self.absolute):
             on_edit(widget, lambda _: self.refresh())
         self.pin = markup.button(
             "Pin", self._pin, "Keep this fit, to compare it with the next", icon="thumb-tack"
         )
         self.unpin = markup.button("Unpin", lambda: self._pin(False), "Forget the pinned fit")
-        self.choices = w.HBox([self.m, self.absolute, self.pin, self.unpin])
+        self.lit = named(
+            w.Dropdown(description="Light up", style={"description_width": "56px"}), "lit"
+        )
+        on_edit(self.lit, lambda bursts: lane.submit("light", lambda: light(self._rows_of(bursts))))
+        self.choices = w.HBox([self.lit, self.m, self.absolute, self.pin, self.unpin])
         self.numbers = named(w.HTML(layout={"flex": "1 1 430px"}), "numbers")
         self.bursts, self.diagnostics, self.notes = w.HTML(), w.HTML(), w.HTML()
         self.summary, self.marginals, self.stars, self.check, self.recovered = map(
             Picture, ("summary", "marginals", "stars", "check", "recovered")
         )
-        self.offsets = Picture("offsets")
+        self.offsets, self.galaxy = Picture("offsets"), Picture("galaxy")
         self.offsets.layout.max_width = "480px"
         self.injection = w.Text(description="Bursts to inject", layout=GROW)
         self.inject = markup.button(
@@ -76,7 +91,9 @@ class Results:
             "What could these data resolve? Give each burst's time (Myr), width (Myr) and mass "
             "fraction, with semicolons between bursts."
         )
-        plotted = w.VBox([self.summary], layout={"flex": "3 1 440px", "max_width": "780px"})
+        plotted = w.VBox(
+            [self.summary, self.galaxy], layout={"flex": "3 1 440px", "max_width": "780px"}
+        )
         injecting = [advice, w.HBox([self.injection, self.inject]), self.recovered, self.recovery]
         self.panes = [
             named(w.HBox([plotted, self.numbers]), "wrap"),
@@ -89,7 +106,15 @@ class Results:
         pages = [w.VBox([self.nothing, pane]) for pane in self.panes]
         self.tabs = named(w.Tab([*pages, self.leaving.widget], titles=TABS), "results")
         on_edit(self.tabs, lambda _: lane.submit("tab", self._draw_tab), "selected_index")
-        self.widget = w.VBox([self.verdict, self.choices, self.tabs])
+        self.widget = w.VBox([self.choices, self.tabs])
+
+    def _rows_of(self, bursts: tuple[int, ...]) -> np.ndarray | None:
+        """Those of the stars that are likelier than not to come from these bursts."""
+        fitted = self.session.fitted
+        if not bursts or fitted is None or fitted.source is not self.session.source:
+            return None
+        stars = fitted.result.classify()
+        return stars["row"][stars[[f"p_burst_{k}" for k in bursts]].sum(axis=1) > 0.5].to_numpy()
 
     def _pin(self, keep: bool = True) -> None:
         fitted = self.session.fitted
@@ -100,7 +125,9 @@ class Results:
         """Say whether the result still matches the controls."""
         with self._marking:
             changed = self.session.stale()
-            words = f"Stale: {', '.join(changed)} changed."
+            words = (
+                f"Stale: {', '.join(label_of(x) if x in FIELDS else x for x in changed)} changed."
+            )
             self.stale.value = markup.text(words, "warn") if changed and not self._live else ""
             for widget in (self.history, self.verdict, *self.panes):
                 faded = changed and not (self._live and widget is self.history)
@@ -156,10 +183,13 @@ class Results:
             if p * draws >= LEAST_DRAWS
         ]
         with quietly():
+            self.lit.options, self.lit.index = [("nothing", ()), *_origins(result)], 0
             self.m.options = options
             self.m.value = chosen if chosen in dict(options).values() else 0
         sound = result.grade == "good"
-        self.verdict.value = markup.text(result.verdict, "good" if sound else "warn")
+        headline = f"Main age: {report.with_interval(**result.main_age_myr())} Myr. "
+        headline = headline if result.settings.chemistry == "single" else ""
+        self.verdict.value = markup.text(headline + result.verdict, "good" if sound else "warn")
         self.recovered.show()
         self.recovery.value = self.injection.value = ""
 
@@ -188,11 +218,12 @@ class Results:
             columns["pinned fit"] = _headlines(pinned)
             for name in differences(pinned.settings, result.settings):
                 for column, fit in zip(columns.values(), (result, pinned), strict=True):
-                    column[name] = _shown(getattr(fit.settings, name))
+                    column[label_of(name)] = _shown(getattr(fit.settings, name))
         table = pd.DataFrame(columns).fillna("").rename_axis(" ").reset_index()
         libraries = markup.table(report.readable_libraries(result)) if result.libraries else ""
         self.numbers.value = markup.table(table) + markup.text(remark, "hint") + libraries
         self.summary.show(figures.summary(result, m, None if pinned is result else pinned))
+        self.galaxy.show(b"" if result.settings.chemistry == "single" else figures.galaxy(result))
 
     def _bursts(self, result: Result, m: int | None) -> None:
         which = f"M = {m}" if m else f"M = {result.n_bursts}, the most probable"
@@ -243,9 +274,28 @@ class Results:
             self.runner.start(work, None, lambda: None)
 
 
+def _origins(result: Result) -> list[tuple[str, tuple[int, ...]]]:
+    """Each episode, with the bursts that are nearest to it; then each burst."""
+    events, times = result.episodes()["age_myr"].to_numpy(), result.bursts()["time_myr"].to_numpy()
+    nearest = np.abs(np.log(times[:, None] + 1) - np.log(events + 1)).argmin(axis=1)
+    found = [
+        (
+            f"episode at {age_label(float(f'{age:.2g}'))}",
+            tuple((np.flatnonzero(nearest == k) + 1).tolist()),
+        )
+        for k, age in enumerate(events)
+    ]
+    found += [
+        (f"burst {k} at {age_label(float(f'{t:.2g}'))}", (k,)) for k, t in enumerate(times, 1)
+    ]
+    return list({bursts: (name, bursts) for name, bursts in reversed(found) if bursts}.values())[
+        ::-1
+    ]
+
+
 def _shown(value: Any) -> str:
     if isinstance(value, tuple):
-        return ", ".join(map(str, value)) or "none"
+        return ", ".join(shorten(str(item), 60) for item in value) or "none"
     return "default" if value is None else str(value)
 
 
@@ -256,6 +306,7 @@ def _headlines(result: Result) -> dict[str, str]:
         "stars": f"{origin['stars_used']:,} of {origin['stars_read']:,}",
         "ages (Myr)": "{:.5g} to {:.5g}".format(*result.posterior.prior.time),
         "grade": result.grade,
+        "misfit beyond chance": f"{result.fitness.misfit:.0%} (p = {result.p_value:.2g})",
         "main age (Myr)": report.with_interval(**result.main_age_myr()),
         "episodes": f"{result.n_episodes} (P = {result.p_episodes()['probability'].max():.2f})",
         "most probable M": f"{m} (P = {(result.posterior.n_bursts == m).mean():.2f})",

@@ -19,6 +19,7 @@ Watcher = Callable[[Posterior], None]
 Work = Callable[[Listener], Callable[[], None]]  # samples, and returns what shows the outcome
 REDRAW = 0.7  # seconds between histories at first; it grows, to leave the cores to the chains
 LEAST_DRAWS = 50
+UNDRAWN = "Stopped before any draw was kept."
 REFUSED = "No new fit: see the message below."
 
 
@@ -63,7 +64,7 @@ class Runner:
     """Stop keeps what has been sampled. Starting again abandons it."""
 
     def __init__(self, run: Callable[[], None], failed: Callable[[Exception], None]) -> None:
-        self.lane = Lane(failed)
+        self.lane, self._failed, self._has_draws = Lane(failed), failed, False
         self._latest: object = None
         self._stop = threading.Event()
         self.run = markup.button("Run", run, "Fit the history", icon="play", button_style="primary")
@@ -79,13 +80,20 @@ class Runner:
         self.status.value = markup.text(words)
 
     def _ask_to_stop(self) -> None:
-        if self.run.disabled:
-            self.say("Stopping when this stage ends...")
-            self._stop.set()
+        """It answers at once. A stage that cannot be cut short is left to end unheeded."""
+        if not self.run.disabled:
+            return
+        self._stop.set()
+        self._busy(False)
+        if self._has_draws:
+            return self.say("Stopped. Summarising the draws so far...")
+        self._latest, self.lane = None, Lane(self._failed)
+        self.say(UNDRAWN)
 
     def start(self, work: Work, so_far: Watcher | None, ended: Callable[[], None]) -> None:
         """`so_far` is given the draws now and then, and `ended` is called however the run ends."""
         self._latest = self._stop = stop = threading.Event()
+        self._has_draws = False
         self._busy(True)
         self.say("Starting...")
         self.lane.submit("run", lambda: self._run(work, so_far, ended, stop))
@@ -110,18 +118,25 @@ class Runner:
                 draws = now.posterior()
                 if draws is not None and draws.n_bursts.size >= LEAST_DRAWS:
                     due = clock + min(REDRAW + 0.15 * (clock - began), 5)
+                    self._has_draws = True
                     so_far(draws)
             return stop.is_set()
 
+        def enter(stage: str) -> None:
+            if self._latest is not stop and stage == "Sampling":  # by now q is safely kept
+                raise Abandoned
+            if not stop.is_set():
+                self.say(f"{stage}...")
+
         try:
-            with Stages(lambda stage: None if stop.is_set() else self.say(f"{stage}...")):
+            with Stages(enter):
                 show = work(listen)
             if self._latest is stop:
                 show()
                 took = time.monotonic() - began
                 outcome = f"{'Stopped after' if stop.is_set() else 'Finished in'} {took:.1f} s."
         except KeyboardInterrupt:
-            outcome = "Stopped before any draw was kept."
+            outcome = UNDRAWN
         except Abandoned:
             pass
         finally:

@@ -13,6 +13,7 @@ from sfhlab.fitting.fit import fit
 from sfhlab.fitting.prepare import Problem, prepare
 from sfhlab.fitting.reading import read_stars
 from sfhlab.photometry.catalog import Catalog
+from sfhlab.readers.sources import load
 from sfhlab.results.result import Result
 from sfhlab.sampler.run import Progress
 from sfhlab.sampler.shapes import History
@@ -21,6 +22,7 @@ from sfhlab.settings.kinds import PATH, TABLE
 from sfhlab.settings.records import Library, resolve
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import atomic
+from sfhlab.workbench import lassos
 from sfhlab.workbench.examples import EXAMPLES, FIRST
 from sfhlab.workbench.preview import Preview, look
 
@@ -87,7 +89,7 @@ class Session:
         self.values = given.to_dict()
         self.fitted = None if result is None else self._adopt(result)
         self.pinned: Result | None = None
-        self._read: tuple[Any, Catalog] | None = None
+        self._read: dict[str, tuple[Any, Any]] = {}
         self._posed: tuple[Any, Problem] | None = None
 
     def _adopt(self, result: Result) -> Fitted:
@@ -110,14 +112,18 @@ class Session:
             changes = {k: new[k] for k in new if self.values[k] == old[k]} | changes
         self.values = self.values | changes
 
-    def open(self, source: Source, settings: Mapping[str, Any]) -> None:
-        self.source, self.values = source, Settings().to_dict() | dict(settings)
+    def open(
+        self, source: Source | None, settings: Mapping[str, Any], result: Result | None = None
+    ) -> None:
+        usual = Settings(preset=settings.get("preset")).to_dict()
+        self.source, self.values = source, usual | dict(settings)
+        self.fitted = self.fitted if result is None else self._adopt(result)
 
     def chosen(self) -> tuple[Source, Settings]:
         """The catalogue and settings of the controls, or a refusal that says what is missing."""
         source, settings = self.source, self.settings
         if source is None:
-            raise InputError("Choose an example, give a path or upload a file, under Data.")
+            raise InputError("Choose an example or a file of stars, under Data.")
         if not settings.axes:
             raise InputError("Choose the instrument, or name each axis's filter, under Data.")
         return source, settings
@@ -126,11 +132,32 @@ class Session:
         return self._look(*self.chosen(), ages)
 
     def _look(self, source: Source, settings: Settings, ages: Sequence[float] = ()) -> Preview:
+        stars = self._stars("kept", source, settings)
+        return look(stars, settings, ages, self._oldest(source, settings))
+
+    def _remembered(self, name: str, key: Any, make: Callable[[], Any]) -> Any:
+        found = next((item for item in list(self._read.values()) if item[0] == key), None)
+        self._read[name] = found = found or (key, make())
+        return found[1]
+
+    def _stars(self, name: str, source: Source, settings: Settings) -> Catalog:
         reading = [getattr(settings, name) for name in (*READING, "isochrones", "filter_curves")]
-        key, read = (source, reading, stamps(source, settings)), self._read
-        if read is None or read[0] != key:
-            self._read = read = key, read_stars(source.catalog, settings)
-        return look(read[1], settings, ages, self._oldest(source, settings))
+        key = source, reading, stamps(source, settings)
+        return self._remembered(name, key, lambda: read_stars(source.catalog, settings))
+
+    def everyone(self) -> Catalog:
+        """The stars before any lasso."""
+        source, settings = self.chosen()
+        where = lassos.without_polygons(settings.where)
+        return self._stars("all", source, Settings.of(settings, where=where))
+
+    def planes(self) -> dict[str, lassos.Plane]:
+        source, settings = self.chosen()
+        which, columns = settings.table, settings.position_columns
+        key = source, which, columns, stamps(source, settings)[0]
+        return self._remembered(
+            "planes", key, lambda: lassos.planes(load(source.catalog, which=which)[0], columns)
+        )
 
     def _oldest(self, source: Source, settings: Settings) -> float | None:
         if (fitted := self.fitted) is None or fitted.source is not source:

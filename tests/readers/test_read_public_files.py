@@ -101,7 +101,7 @@ def test_every_file_is_listed(data):
         "stars"
     ]
     members = {f"catalogs/open_clusters/{name}.csv": stars for name, stars in clusters.items()}
-    assert names == {*TABLES, *NOT_TABLES, *members}
+    assert names == {*TABLES, *NOT_TABLES, *members, *(f"catalogs/{x}" for x in BINNED)}
     assert all(read_table(data / name).shape == (stars, 15) for name, stars in members.items())
 
 

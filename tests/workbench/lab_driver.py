@@ -8,12 +8,12 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
-from pathlib import Path
 
 from playwright.sync_api import expect, sync_playwright
 
-NOTEBOOKS = Path(__file__).resolve().parents[2] / "notebooks"
-PATIENCE = 240  # seconds, for a loaded machine that has yet to compile the sampler
+PATIENCE = int(
+    os.environ.get("PAT", 240)
+)  # seconds, for a loaded machine that has yet to compile the sampler
 QUIET = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),
@@ -26,6 +26,12 @@ PIXELS = """name => {
     canvas.getContext('2d').drawImage(image, 0, 0, 300, 300);
     return canvas.toDataURL();
 }"""
+PLACES = """([name, points]) => {
+    const plot = document.querySelector(`.sfh-${name} .js-plotly-plot`);
+    const {xaxis, yaxis} = plot._fullLayout, box = plot.getBoundingClientRect();
+    return points.map(([x, y]) =>
+        [box.x + xaxis._offset + xaxis.l2p(x), box.y + yaxis._offset + yaxis.l2p(y)]);
+}"""
 
 
 def chromium():
@@ -36,7 +42,6 @@ def chromium():
 def jupyterlab(folder):
     """Serve `folder`, with settings of its own. Yields the workbench notebook's address."""
     home, token = folder / ".jupyter", secrets.token_hex(16)
-    shutil.copy(NOTEBOOKS / "workbench.ipynb", folder)
     news = home / "settings/@jupyterlab/apputils-extension/notification.jupyterlab-settings"
     news.parent.mkdir(parents=True)
     news.write_text(json.dumps({"fetchNews": "false", "checkForUpdates": False}))
@@ -49,7 +54,7 @@ def jupyterlab(folder):
         "IPYTHONDIR": "ipython",
     }
     command = [
-        *(sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root"),
+        *(sys.executable, "-P", "-m", "sfhlab", "lab", "--", "--no-browser", "--allow-root"),
         *("--ip=127.0.0.1", "--port=0", f"--ServerApp.root_dir={folder}"),
         "--LabApp.news_url=None",
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
@@ -112,6 +117,21 @@ class Bench:
         changed = f"([name, before]) => ![before, ''].includes(({PIXELS})(name))"
         self.page.wait_for_function(changed, arg=[name, before], polling=100)
 
+    def trace(self, view, points):
+        """Drag through these points of a live plot, in its own units."""
+        self.part(view).locator(".js-plotly-plot").scroll_into_view_if_needed()
+        self.page.wait_for_timeout(600)  # for the tool to reach the plot
+        (first, *rest), mouse = self.page.evaluate(PLACES, [view, points]), self.page.mouse
+        mouse.move(*first)
+        mouse.down()
+        for place in rest:
+            mouse.move(*place, steps=3)
+        mouse.up()
+
+    def lasso(self, tool, view, corners):
+        self.part("tools").get_by_role("button", name=tool).click()
+        self.trace(view, corners)
+
     def drag(self, handle, pixels):
         handle.hover()
         box, mouse = handle.bounding_box(), self.page.mouse
@@ -121,18 +141,22 @@ class Bench:
 
 
 @contextmanager
-def workbench(folder, width=1366, height=768):
+def workbench(folder, width=1366, height=1400):
     """Open the notebook, and choose Run All Cells as it says."""
     expect.set_options(timeout=1000 * PATIENCE)
     with jupyterlab(folder) as address, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium(), args=QUIET)
         page = browser.new_page(viewport={"width": width, "height": height})
         page.set_default_timeout(1000 * PATIENCE)
+        asked = []
+        page.on("request", lambda request: asked.append(request.url))
         page.goto(address)
         expect(page.locator("#jp-main-statusbar")).to_contain_text("(ipykernel) | Idle")
         page.get_by_role("menuitem", name="Run", exact=True).click()
         page.locator('.lm-Menu-item[data-command="runmenu:run-all"]').click()
         bench = Bench(page)
         bench.sees("count", "stars kept")
+        expect(page.locator("img.sfh-cmd, .sfh-cmd .shapelayer path").first).to_be_attached()
         yield bench
+        assert [x for x in asked if x.startswith("http") and "//127.0.0.1:" not in x] == []
         browser.close()

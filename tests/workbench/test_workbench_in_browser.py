@@ -9,6 +9,7 @@ import sys
 
 import nbformat
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from lab_driver import PATIENCE, chromium, workbench
@@ -42,6 +43,77 @@ def write_stars(path):
     return np.loadtxt(path, delimiter=",", skiprows=1, usecols=0)
 
 
+def repeated_by_papermill(bench, folder):
+    """The exported settings, and the summary that the page and its command both give."""
+    command = shlex.split(bench.part("results").locator("pre").first.text_content())
+    subprocess.run(
+        [sys.executable, "-m", *command, "-p", "inject", "False"], check=True, timeout=PATIENCE
+    )
+    saved, repeated = (
+        json.loads((place / "summary.json").read_text()) for place in (folder, folder / "rerun")
+    )
+    assert saved == repeated
+    return yaml.safe_load((folder / "run.yaml").read_text())["settings"], saved
+
+
+def fitted_and_repeated(bench, folder):
+    bench.tab("Fit")
+    bench.enter(bench.box("chains"), 1)
+    bench.enter(bench.box("steps"), 4000)
+    bench.press("Run")
+    bench.sees("status", "Finished")
+    bench.part("lit").locator("select").select_option(index=1)
+    bench.tab("Save and export")
+    bench.press("Save result")
+    bench.sees("saved", "Wrote the result")
+    bench.page.screenshot(path=folder / "page.png")
+    return repeated_by_papermill(bench, folder / "output/workbench/fit-1")
+
+
+@pytest.mark.slow
+def test_a_gaia_file_through_a_lasso_and_a_polygon(bench, tmp_path, data):
+    table = pd.read_csv(data / "catalogs/gaia_dr2/GaiaHRD_tab1a_DR2xmatch.csv")
+    table = table.query("Source == source_id and Cluster in ('Praesepe', 'Pleiades')")
+    table.loc[:, "source_id":].assign(ref_epoch=2015.5).to_csv(tmp_path / "gaia.csv", index=False)
+    bench.part("files").locator("select").select_option(label="../")
+    bench.part("files").locator("select").select_option(label=f"{tmp_path.name}/")
+    bench.part("files").locator("select").select_option(label="gaia.csv")
+    bench.sees("message", "Lasso its members")
+    bench.lasso("Keep", "motion", [(-41, -20), (-28, -20), (-28, -9.5), (-41, -9.5)])
+    bench.sees("reading", "fails inside the polygon in pmra and pmdec")
+    bench.tab("Model")
+    bench.press("From parallaxes")
+    expect(bench.box("distance_modulus")).to_have_value(re.compile(r"^6\.3"))
+    before = bench.part("count").inner_text()
+    bench.lasso("Leave out", "cmd", [(0.95, 11.2), (1.6, 11.2), (1.6, 12.6), (1.2, 12.6)])
+    expect(bench.part("count")).not_to_have_text(before)
+    settings, saved = fitted_and_repeated(bench, tmp_path)
+    assert settings["axes"] == ["Gaia_DR2_G", "Gaia_DR2_BP-Gaia_DR2_RP"]
+    assert len(settings["where"]) == len(settings["polygons"]) == 1
+    assert 450 < saved["main_age_myr"]["mode"] < 1100  # published: 710 Myr
+
+
+@pytest.mark.slow
+def test_a_galaxy_through_a_polygon(bench, tmp_path, data):
+    bench.enter(bench.part("path").locator("input"), data / "catalogs/aquarius/results_obshess.txt")
+    bench.sees("obstacle", "Choose the instrument")
+    bench.enter(bench.part("axis").nth(0).locator("input"), I)
+    bench.enter(bench.part("axis").nth(1).locator("input"), f"ACS_WFC_F475W-{I}")
+    bench.sees("count", "stars kept")
+    bench.tab("Model")
+    bench.part("set-preset").locator("select").select_option(label="galaxy")
+    for name, value in {"distance_modulus": "977 kpc", "av": 0.135, "mh": "-2:-1"}.items():
+        bench.enter(bench.box(name), value)
+    expect(bench.part("obstacle")).to_have_text("")
+    before = bench.part("count").inner_text()
+    bench.lasso("Keep", "cmd", [(-0.45, 21.5), (2.4, 21.5), (1.7, 26.8), (-0.45, 26.8)])
+    expect(bench.part("count")).not_to_have_text(before)
+    settings, saved = fitted_and_repeated(bench, tmp_path)
+    assert settings["distance_modulus"] == 24.949 and len(settings["polygons"]) == 1
+    assert 3000 < saved["median_age_myr"]["mode"] < 11_000
+
+
+@pytest.mark.slow
 def test_from_a_file_to_a_history_that_papermill_repeats(bench, tmp_path):
     page, file = bench.page, tmp_path / "<b>my $tars$.csv"
     magnitudes = write_stars(file)
@@ -61,11 +133,13 @@ def test_from_a_file_to_a_history_that_papermill_repeats(bench, tmp_path):
 
     # Move a cut.
     bench.tab("Cuts")
-    cut, before = bench.part("cut").first, bench.picture("cmd")
+    cut = bench.part("cut").first
     bench.drag(cut.locator(".noUi-handle").last, -25)
-    bench.redrawn("cmd", before)
     expect(cut.locator("input").last).to_have_value(re.compile(r"^2[01]"))
     expect(bench.part("count")).not_to_contain_text("150 of")
+    at = float(cut.locator("input").last.input_value())
+    bench.trace("cmd", [(0.3, at), (0.3, at - 1)])  # its line on the plot
+    expect(cut.locator("input").last).to_have_value(re.compile(r"^(19|20)"))
     bench.enter(cut.locator("input").last, 21.505)
     bench.sees("count", f"{(magnitudes <= 21.505).sum()} of 150 stars kept")
 
@@ -83,7 +157,7 @@ def test_from_a_file_to_a_history_that_papermill_repeats(bench, tmp_path):
     bench.sees("status", "Sampling")
     bench.press("Stop")
     bench.sees("verdict", "stopped early")
-    bench.sees("stale", "max_bursts")
+    bench.sees("stale", "Most bursts")
 
     # Run under the changed prior, to the end.
     bench.tab("Fit")
@@ -117,17 +191,10 @@ def test_from_a_file_to_a_history_that_papermill_repeats(bench, tmp_path):
     # The command that the page gives repeats the numbers, without the file that was uploaded.
     file.unlink()
     folder = tmp_path / "my fit"
-    command = shlex.split(bench.part("results").locator("pre").first.text_content())
-    subprocess.run(
-        [sys.executable, "-m", *command, "-p", "inject", "False"], check=True, timeout=PATIENCE
-    )
-    settings = yaml.safe_load((folder / "run.yaml").read_text())["settings"]
+    settings, saved = repeated_by_papermill(bench, folder)
     assert settings | MODEL == settings
     assert (settings["cuts"], settings["max_bursts"]) == ([f"{V}=:21.505"], 4)
-    saved, repeated = (
-        json.loads((place / "summary.json").read_text()) for place in (folder, folder / "rerun")
-    )
-    assert saved == repeated and saved["simulated"]
+    assert saved["simulated"]
     last = nbformat.read(folder / "rerun.ipynb", 4).cells[-1].outputs
     assert [set(output.data) for output in last] == [{"image/png", "text/plain"}]
 

@@ -8,15 +8,14 @@ from dataclasses import fields
 from pathlib import Path
 
 import ipywidgets as w
-import numpy as np
 import pytest
 import yaml
+from page_driver import enter, opened, run, same_draws, settled, upload, walk
 
 import sfhlab
 from sfhlab import InputError, Settings, paper
 from sfhlab.readers import write_csv
 from sfhlab.workbench import export, figures, session
-from sfhlab.workbench.columns import instruments
 from sfhlab.workbench.examples import EXAMPLES
 from sfhlab.workbench.lanes import Lane
 
@@ -39,53 +38,13 @@ def undrawn(monkeypatch, request, tmp_path):
     """Drawing takes most of the time, so it is left to the tests that ask for `drawn`."""
     monkeypatch.chdir(tmp_path)
     if "drawn" not in request.fixturenames:
-        for name in ("cmd", "prior_draws", "history", "history_so_far", "summary"):
+        for name in ("prior_draws", "history", "history_so_far", "summary"):
             monkeypatch.setattr(figures, name, lambda *_: b"png")
 
 
 @pytest.fixture
 def drawn():
     return b"\x89PNG"
-
-
-def settled(page):
-    for lane in (page.runner.lane, page.reporter, page.painter, page.results.leaving.lane) * 2:
-        assert lane.idle.wait(240)
-    return page
-
-
-def opened(*arguments):
-    bench = sfhlab.Workbench(*arguments)
-    return bench, settled(bench._page)
-
-
-def enter(page, **values):
-    for name, value in values.items():
-        page.controls[name].entry.value = value
-    settled(page)
-
-
-def run(page):
-    page.runner.run.click()
-    settled(page)
-
-
-def upload(widget, name, content):
-    file = {"name": name, "type": "", "size": len(content), "last_modified": 0}
-    widget.set_state({"value": [file | {"content": memoryview(content)}]})
-
-
-def walk(widget):
-    yield widget
-    for child in getattr(widget, "children", ()):
-        yield from walk(child)
-
-
-def same_draws(first, second):
-    for name in ("n_bursts", "time", "fraction", "mass"):
-        np.testing.assert_array_equal(
-            getattr(first.posterior, name), getattr(second.posterior, name)
-        )
 
 
 def test_every_setting_is_on_the_page_and_others_are_untouched_by_an_edit(stars):
@@ -115,7 +74,7 @@ def test_cuts_select_and_open_and_follow_their_text(stars):
     bench, page = opened(stars, QUICK)
     slider = page.cuts.rows[V].slider.children[0]
     slider.value = (-8, -4.2)
-    assert f"{(stars.values[:, 0] <= -4.2).sum()} of 60" in settled(page).count.value
+    assert f"{(stars.values[:, 0] <= -4.2).sum()} of 60" in settled(page).views.count.value
     slider.value = (slider.min, -4.2)
     assert bench.settings.cuts[0] == f"{V}=:-4.2"
     enter(page, cuts=f"{V}=-5:-4")
@@ -148,7 +107,7 @@ def test_only_a_change_of_prior_reuses_q_and_it_gives_a_fresh_fit_s_numbers(star
     assert len(built) == 1 and bench.result.posterior.prior.time == (12, 80)
     same_draws(bench.result, sfhlab.fit(stars, bench.settings))
     enter(page, av="0.1")
-    assert "Stale: av changed" in page.results.stale.value
+    assert "Stale: A_V (mag) changed" in page.results.stale.value
     run(page)
     assert len(built) == 2 and not page.results.stale.value
 
@@ -179,7 +138,7 @@ def test_refusals_are_text_in_the_panel_and_keep_the_result(stars, result):
     for name, bad, words in [
         ("cuts", f"{V}=10:11", "No star is inside the cuts"),
         ("alpha", "<img src=x>", "&lt;img src=x&gt;"),
-        ("distance_modulus", "", "Give the distance modulus, under Model"),
+        ("distance_modulus", "", "Give the distance, under Model"),
         ("field", "<b>.dat", "&lt;b&gt;.dat: cannot be read"),
     ]:
         good = page.controls[name].entry.value
@@ -200,7 +159,9 @@ def test_stop_in_burn_in_keeps_the_last_result_and_the_logger(stars, result):
     page.runner.status.observe(lambda e: "Sampling..." in e["new"] and sampling.set(), "value")
     page.runner.run.click()
     assert sampling.wait(240)
+    lane = page.runner.lane
     page.runner.stop.click()
+    assert lane.idle.wait(240)
     assert "before any draw" in settled(page).runner.status.value
     assert bench.result is result and logging.getLogger("sfhlab").level == level
 
@@ -212,16 +173,20 @@ def test_a_new_file_starts_from_the_defaults_and_offers_its_columns(stars):
     for row, name, column in zip(page.data.columns.rows[:], "IV", "21", strict=True):
         row.name.value, row.column.value = f"Bessell_{name}", column
     assert bench.settings.axes == ("Bessell_I=2", "Bessell_V=1")
-    assert "3 of 3" in settled(page).count.value
+    assert "3 of 3" in settled(page).views.count.value
     enter(page, cuts="Bessell_V=:22\nBessell_I=:21")
     page.data.columns.rows[1].name.value = "Bessell_B"
     assert bench.settings.cuts == ("Bessell_I=:21",) and "Bessell_V=:22" in page.message.value
 
 
-def test_instruments_are_offered_but_never_guessed_between():
-    assert {"ACS_WFC", "WFC3_UVIS", "WFPC2"} <= set(instruments(["F555W", "F814W", "x"]))
-    assert instruments(["Vmag", "B-V"])["Bessell"] == ["Bessell_V", "Bessell_B-Bessell_V"]
-    assert instruments(["1", "2"]) == {}
+def test_instruments_are_offered_but_never_guessed_between(stars):
+    bench, page = opened(stars, QUICK)
+    upload(page.data.upload, "a.csv", b"F555W,F814W\n20.1,19.5\n21.0,20.2\n")
+    assert {"ACS_WFC", "WFC3_UVIS", "WFPC2"} <= set(settled(page).data.columns.suggestions)
+    assert not bench.settings.axes
+    upload(page.data.upload, "b.dat", b"1 20.1 19.5\n2 21.0 20.2\n3 22.3 21.1\n")
+    settled(page).data.columns.instrument.value = "WFPC2"
+    assert bench.settings.axes == ("WFPC2_F606W=2", "WFPC2_F814W=3")
 
 
 @pytest.mark.parametrize("kind", ["simulated", "frame", "upload"])
@@ -260,7 +225,7 @@ def test_nothing_is_overwritten_unasked_and_a_result_is_saved_with_its_own_setti
     kept = (folder / "run.yaml").read_text()
     assert "alpha" not in kept and sfhlab.load(folder).settings == result.settings
     for write in (export.save_result, export.export_settings):
-        with pytest.raises(InputError, match="Overwrite"):
+        with pytest.raises(InputError, match="exists|already holds"):
             write(state, "out", False)
     assert (folder / "run.yaml").read_text() == kept
     export.export_settings(state, "out", True)
@@ -272,7 +237,7 @@ def test_every_tab_draws_beside_a_pinned_fit(stars, result, drawn):
     results = page.results
     results.pin.click()
     run(page)
-    assert "pinned fit" in results.numbers.value and "max_bursts" in results.numbers.value
+    assert "pinned fit" in results.numbers.value and "Most bursts" in results.numbers.value
     before = results.history.value
     results.m.index = 1
     assert settled(page).results.history.value != before
@@ -281,23 +246,14 @@ def test_every_tab_draws_beside_a_pinned_fit(stars, result, drawn):
     results.inject.click()
     assert "p-value" in settled(page).results.recovery.value and not page.message.value
     images = [widget for widget in walk(page.widget) if isinstance(widget, w.Image)]
-    images.remove(results.offsets)  # which simulated stars do not have
-    assert len(images) == 8 and all(bytes(image.value).startswith(drawn) for image in images)
-
-
-def test_a_redrawn_cmd_keeps_nothing_of_the_last(stars, drawn):
-    def picture(**changes):
-        preview = sfhlab.Workbench(stars, QUICK | changes)._session.preview()
-        return figures.cmd(preview, paper.V_I, V)
-
-    first = picture()
-    assert picture(cuts=[f"{V}=:-4"], exclude=[f"{V}=-5:-4.5"], av=1) != first == picture()
+    images = [x for x in images if x not in (results.offsets, results.galaxy, page.fakes)]
+    assert len(images) == 7 and all(bytes(image.value).startswith(drawn) for image in images)
 
 
 def test_with_nobody_there_it_is_a_picture_and_builds_no_widget(drawn):
     bench = sfhlab.Workbench(settings={"mh": -1, "max_bursts": 3})
     shown = bench._repr_mimebundle_()
-    assert shown["image/png"].startswith(drawn) and "200 of 200" in shown["text/plain"]
+    assert shown["image/png"].startswith(drawn) and "1,000 of 1,000" in shown["text/plain"]
     assert "_page" not in vars(bench) and bench.settings.mh == -1
     assert "cannot be read" in sfhlab.Workbench("no.csv", QUICK)._repr_mimebundle_()["text/plain"]
 

@@ -27,7 +27,8 @@ Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]  # such as 
 
 
 class Walk:
-    climbs, lagging, first_lessons = CLIMBS, LAGGING, FIRST_LESSONS
+    climbs, lagging = CLIMBS, LAGGING
+    first_lessons: tuple[int, ...] = FIRST_LESSONS
 
     def __init__(
         self, likelihood: Likelihood, free: Free, prior: Prior, other_shape: str, rungs: int,

@@ -1,0 +1,153 @@
+"""The live CMD: the stars, the cuts to drag, the polygons, and the isochrones."""
+
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets as w
+import numpy as np
+import shapely
+from plotly.offline import get_plotlyjs
+
+from sfhlab.photometry.catalog import Catalog
+from sfhlab.plots import COLOURS, axis_label
+from sfhlab.workbench import markup
+from sfhlab.workbench.plot import KEPT, LEFT_OUT, LIT, Cloud, Plot, path, rings, span
+from sfhlab.workbench.preview import Preview, age_label
+
+REST = 0.025  # of the view: how far from its edge the line of an open cut waits
+BARS = 5
+
+
+class Diagram:
+    """`drawn` gets the plane's names and a lasso's corners; `cut` a name, an end and its value."""
+
+    def __init__(
+        self,
+        drawn: Callable[[tuple[str, str], np.ndarray], None],
+        cut: Callable[[str, int, float | None], None],
+    ) -> None:
+        self.cut, self.names, self._shown, self._moves = cut, ("", ""), None, 0
+        self.plot = Plot(
+            470, lambda xy: drawn(self.names, xy), self._dragged, library=get_plotlyjs()
+        )
+        self.key = markup.named(w.HTML(), "key")
+        self.widget = w.VBox([self.key, markup.named(self.plot, "cmd")])
+
+    def show(self, preview: Preview, everyone: Catalog, names: tuple[str, str], lit: Any) -> None:
+        """`everyone` also has the stars that a lasso elsewhere left out; `lit` is rows, or None."""
+        state: Any = (preview.stars, everyone, names, id(lit), preview.reddening is None)
+        if state != self._shown:
+            self._shown, self.names = state, names
+            cloud = self._cloud(preview, everyone, lit)
+            self.plot.show(cloud, self._bars(preview, cloud), self._notes(preview, cloud))
+        tracks = [
+            path(self._pieces(preview, track), line={"color": COLOURS[k % 7], "width": 1.3})
+            for k, track in enumerate(preview.tracks.values())
+        ]
+        self.plot.shapes = [*self._lines(preview), self._veil(preview), *tracks]
+        self.key.value = markup.key(
+            {age_label(x): COLOURS[k % 7] for k, x in enumerate(preview.tracks)}
+        )
+
+    def _place(self, preview: Preview, points: np.ndarray) -> np.ndarray:
+        return points @ preview.plane(*self.names).T
+
+    def _cloud(self, preview: Preview, everyone: Catalog, lit: Any) -> Cloud:
+        (x, y), rows = self._place(preview, everyone.values).T, everyone.info["row"].to_numpy()
+        kind = np.where(np.isin(rows, preview.stars.info["row"]), KEPT, LEFT_OUT)
+        home = span(x[kind == KEPT], 1), span(y[kind == KEPT], 1)[::-1]
+        kind[np.isin(rows, () if lit is None else lit)] = LIT
+        titles = axis_label(self.names[0]) if self.names[0] else "", axis_label(self.names[1])
+        return Cloud(titles, x, y, kind, rows, everyone.info.get("id", ()), home)
+
+    def _pieces(self, preview: Preview, track: np.ndarray) -> list[np.ndarray]:
+        parts = np.split(self._place(preview, track), np.flatnonzero(np.isnan(track[:, 0])))
+        return [part[~np.isnan(part[:, 0])].round(3) for part in parts]
+
+    def _stops(self, axis: int) -> np.ndarray:
+        assert self.plot.cloud is not None
+        ends = np.sort(self.plot.cloud.home[axis])
+        return ends + REST * np.ptp(ends) * np.array([1, -1])
+
+    def _lines(self, preview: Preview) -> list[dict[str, Any]]:
+        """The lower and upper cut on x, then on y. Each drag renames them, so they go back."""
+        lines = []
+        for axis, (own, other) in enumerate([("x", "y"), ("y", "x")]):
+            limits = preview.limits(self.names[axis])
+            for limit, at in zip(limits, np.clip(limits, *self._stops(axis)).tolist(), strict=True):
+                style = {"color": "#555", "width": 1.5, "dash": "solid" if limit == at else "dot"}
+                lines.append(
+                    {"type": "line", "line": style, "name": str(self._moves), f"{own}ref": own}
+                    | {
+                        f"{own}0": at,
+                        f"{own}1": at,
+                        f"{other}ref": "paper",
+                        f"{other}0": 0,
+                        f"{other}1": 1,
+                    }
+                )
+        return lines
+
+    def _dragged(self, line: int, middle: list[float]) -> None:
+        (axis, end), self._moves = divmod(line, 2), self._moves + 1
+        if axis < 2 and self.names[axis]:
+            past = (middle[axis] - self._stops(axis)[end]) * (1 if end else -1) >= 0
+            self.cut(self.names[axis], end, None if past else round(middle[axis], 2))
+
+    def _veil(self, preview: Preview) -> dict[str, Any]:
+        """Over all that is left out."""
+        assert self.plot.cloud is not None
+        around = shapely.box(*np.sort(self.plot.cloud.home).T.ravel()).buffer(
+            15, join_style="mitre"
+        )
+        hidden = around.difference(preview.region(*self.names))
+        return path(
+            rings(hidden), fillcolor="rgba(200,205,215,0.6)", line={"width": 0.7, "color": "#555"}
+        )
+
+    def _bars(self, preview: Preview, cloud: Cloud) -> list[dict[str, Any]]:
+        """The median errors, along the right edge."""
+        if (errors := preview.stars.errors) is None:
+            return []
+        errors = np.sqrt(errors**2 @ preview.plane(*self.names).T ** 2)
+        y = self._place(preview, preview.stars.values)[:, 1]
+        edges = np.linspace(min(cloud.home[1]), max(cloud.home[1]), BARS + 1)
+        groups = [own for k in range(BARS) if (own := (y >= edges[k]) & (y < edges[k + 1])).any()]
+        typical = np.array([[*np.median(errors[own], axis=0), np.median(y[own])] for own in groups])
+        x, style = (
+            np.interp(0.88, [0, 1], cloud.home[0]),
+            {"color": COLOURS[3], "width": 2, "thickness": 1},
+        )
+        bars = {
+            f"error_{name}": style | {"array": typical[:, k].tolist()}
+            for k, name in enumerate("xy")
+        }
+        marks = {"mode": "markers", "marker": {"size": 2, "color": COLOURS[3]}}
+        where = {"x": [float(x)] * len(groups), "y": typical[:, 2].tolist()}
+        return [where | marks | bars | {"hovertemplate": "typical errors<extra></extra>"}]
+
+    def _notes(self, preview: Preview, cloud: Cloud) -> list[dict[str, Any]]:
+        """The reddening vector, and the mark of simulated stars."""
+        notes: list[dict[str, Any]] = []
+        if preview.reddening is not None:
+            step = self._place(preview, preview.reddening)
+            room = 0.2 * np.ptp(cloud.home, axis=1)
+            av = next((x for x in (2, 1, 0.5) if (x * np.abs(step) < room).all()), 0.2)
+            x, y = (
+                float(np.interp(f, [0, 1], ends))
+                for f, ends in zip((0.66, 0.9), cloud.home, strict=True)
+            )
+            tail = {"ax": x, "ay": y, "axref": "x", "ayref": "y", "text": f"A<sub>V</sub> = {av:g}"}
+            notes.append(
+                tail
+                | {
+                    "x": x + av * step[0],
+                    "y": y + av * step[1],
+                    "arrowhead": 2,
+                    "yanchor": "bottom",
+                }
+            )
+        if preview.stars.simulated:
+            corner = {"xref": "paper", "yref": "paper", "x": 0.05, "y": 0.97, "showarrow": False}
+            notes.append(corner | {"text": "<i>simulated</i>"})
+        return notes

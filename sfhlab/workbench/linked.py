@@ -1,0 +1,60 @@
+"""The same stars on the sky, in proper motion and in parallax."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import ipywidgets as w
+import numpy as np
+
+from sfhlab.photometry.catalog import Catalog
+from sfhlab.plots import COLOURS
+from sfhlab.workbench import markup
+from sfhlab.workbench.lassos import SKY, VIEWS, Plane, drawn_in
+from sfhlab.workbench.plot import CONTROL, KEPT, LEFT_OUT, LIT, Cloud, Plot, path, rings, span
+
+
+class Linked:
+    """`drawn` gets the view's name and a lasso's corners."""
+
+    def __init__(self, drawn: Callable[[str, np.ndarray], None]) -> None:
+        layout = {"flex": "1 1 0", "min_width": "0", "max_width": "430px", "display": "none"}
+        self.plots = {
+            x: markup.named(Plot(290, partial(drawn, x), layout=layout), x) for x in VIEWS
+        }
+        self.widget = w.HBox(list(self.plots.values()))
+        self._shown: object = None
+
+    def show(
+        self,
+        planes: dict[str, Plane],
+        everyone: Catalog,
+        stars: Catalog,
+        values: Mapping[str, Any],
+        lit: Any,
+    ) -> None:
+        state = (everyone, stars, values["field_where"], id(lit))
+        if state == self._shown:
+            return
+        self._shown, rows = state, everyone.info["row"].to_numpy()
+        kind = np.where(np.isin(rows, stars.info["row"]), KEPT, LEFT_OUT)
+        if SKY in planes and (field := drawn_in(values["field_where"], planes[SKY])):
+            points = planes[SKY].points[rows - 1].T
+            kind[np.all([polygon.passes(*points) for polygon in field], axis=0)] = CONTROL
+        kind[np.isin(rows, () if lit is None else lit)] = LIT
+        for view, plot in self.plots.items():
+            plane = planes.get(view)
+            points = plane.points[rows - 1] if plane else np.empty((0, 2))
+            markup.visible(plot, known := np.isfinite(points).all(axis=1).any())
+            if plane is None or not known:
+                continue
+            (x, y), trim = points.T, 0 if view == SKY else 0.01
+            home = span(x, 1e-4, trim)[:: -1 if plane.mirrored else 1], span(y, 1e-4, trim)
+            plot.show(
+                Cloud(plane.titles, x, y, kind, rows, everyone.info.get("id", ()), home), [], []
+            )
+            plot.shapes = [
+                path(rings(polygon.shape), line={"color": colour, "width": 1.5})
+                for name, colour in (("field_where", COLOURS[2]), ("where", COLOURS[0]))
+                for polygon in drawn_in(values[name], plane)
+            ]

@@ -1,0 +1,88 @@
+"""What a file means to the workbench: stars with first settings, a run, or a result. No widgets."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import sfhlab
+from sfhlab.fitting import suggestions
+from sfhlab.readers.yamlio import read_yaml
+from sfhlab.results.result import Result
+from sfhlab.settings import Settings
+from sfhlab.support.errors import InputError
+from sfhlab.workbench.session import FIELDS, PATHS
+
+GAIA_FAINTEST = 18.0  # G: past this, BP is biased and lists of members thin out
+FAINTEST_DWARF = 7.0  # absolute G: the models of cooler dwarfs are poor
+PARALLAX_BIAS, PARALLAX_NOISE = 0.03, 0.15  # mas
+TIGHT, LOOSE = 0.15, 0.5  # the fractional range of one cluster's: unasked, and on request
+
+
+class Saved(NamedTuple):
+    catalog: Path | None
+    settings: dict[str, Any]
+    result: Result | None
+
+
+def saved(path: Path) -> Saved | None:
+    """A run file, or a result by its folder or its files. None for anything else."""
+    if path.suffix.lower() in (".yaml", ".yml"):
+        return _run(path)
+    if path.name == "summary.json" or path.is_dir():
+        path = (path if path.is_dir() else path.parent) / "result.npz"
+    if path.suffix != ".npz":
+        return None
+    result, run = sfhlab.load(path), path.with_name("run.yaml")
+    made = _run(run) if run.exists() else Saved(None, result.settings.to_dict(), None)
+    return made._replace(result=result)
+
+
+def _run(path: Path) -> Saved:
+    values = read_yaml(path)
+    if not isinstance(values, dict) or not isinstance(values.get("catalog"), str):
+        raise InputError(f"{path.name} names no catalog. Open a run.yaml that was exported here.")
+    if not isinstance(more := values.get("settings") or {}, dict):
+        raise InputError(f"The settings in {path.name} are not names with values. Export it again.")
+    settings = Settings.of({k: v for k, v in values.items() if k in FIELDS} | more).to_dict()
+
+    def found(name: str) -> str:
+        """Beside the file, also if its folder has been moved since it was exported."""
+        if name in sfhlab.datasets.NAMES:
+            return str(sfhlab.datasets.fetch(name))
+        moved = "inputs" + name.rpartition("inputs")[2]
+        return next((str(x) for x in (path.parent / name, path.parent / moved) if x.exists()), name)
+
+    settings |= {name: found(settings[name]) for name in PATHS if settings[name]}
+    return Saved(Path(found(values["catalog"])).absolute(), settings, None)
+
+
+def first_settings(options: list[suggestions.Option], parallax: Any) -> tuple[dict[str, Any], str]:
+    """What the header makes plain, and what to tell the user of that."""
+    if not suggestions.is_sure(options):
+        return {}, ""
+    family, settings = options[0].family, dict[str, Any](axes=options[0].axes)
+    if not family.startswith("Gaia"):
+        return settings, ""
+    settings |= {"preset": "cluster", "av": "0:2.5", "mh": "0+-0.15"}
+    settings |= {"cuts": [f"{family}_G=:{GAIA_FAINTEST:g}"]}
+    said = "Taken as an open cluster, of near solar metallicity. "
+    try:
+        settings |= from_parallaxes(parallax, settings, TIGHT)
+    except InputError:
+        return settings, said + "Lasso its members, then press From parallaxes, under Model."
+    return settings, said + "Its distance is from the parallaxes. Check Model and Cuts, then Run."
+
+
+def from_parallaxes(parallax: Any, values: dict[str, Any], spread: float = LOOSE) -> dict[str, Any]:
+    """The distance of stars that share one; and for Gaia's first cut, one that suits it."""
+    known = np.empty(0) if parallax is None else parallax[np.isfinite(parallax)]
+    lo, middle, hi = np.quantile(known, [0.16, 0.5, 0.84]) if len(known) else (0, 0, 0)
+    if not middle > 3 * PARALLAX_BIAS or hi - lo > spread * middle + PARALLAX_NOISE:
+        raise InputError("These stars share no parallax. Lasso the members, or type the distance.")
+    modulus, error = 10 - 5 * np.log10(middle), max(0.1, 2.17 * PARALLAX_BIAS / middle)
+    first, limit = f"_G=:{GAIA_FAINTEST:g}", min(GAIA_FAINTEST, modulus + FAINTEST_DWARF)
+    cuts = [
+        f"{x.partition('=')[0]}=:{limit:.1f}" if x.endswith(first) else x for x in values["cuts"]
+    ]
+    return {"distance_modulus": f"{modulus:.2f}+-{error:.2f}", "cuts": cuts}

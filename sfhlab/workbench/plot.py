@@ -1,0 +1,158 @@
+"""A live plot of stars, drawn by the plotly.js that comes in the plotly package.
+
+The whole figure is the widget's state, so no update is lost while the page is still loading.
+"""
+
+import html
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import anywidget
+import numpy as np
+import shapely
+import traitlets
+
+from sfhlab.plots import COLOURS
+
+LEFT_OUT, KEPT, CONTROL, LIT = range(4)
+KINDS = (("left out", "#c4c4c4"), ("kept", "#222"), ("control", COLOURS[2]), ("lit", COLOURS[1]))
+MOST_POINTS = 3000  # in view; past this, the stars show as a Hess diagram
+CELLS = (90, 120)
+SLACK = 0.004  # of the view: how far a drawn outline may be moved, to spare it corners
+Ranges = Sequence[Sequence[float]]  # the ends of x, and of y
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    """Stars in one plane. `kind` indexes `KINDS`, and `ids` may be empty."""
+
+    titles: tuple[str, str]
+    x: np.ndarray
+    y: np.ndarray
+    kind: np.ndarray
+    rows: np.ndarray
+    ids: Any
+    home: Ranges
+
+
+class Plot(anywidget.AnyWidget):
+    """`drawn` gets a lasso's corners, and `dragged` the number of a line and its new middle."""
+
+    _esm = Path(__file__).with_suffix(".js")
+    library = traitlets.Unicode().tag(sync=True)  # one plot on the page brings it
+    figure: Any = traitlets.Dict({"data": [], "layout": {}}).tag(sync=True)
+    shapes: Any = traitlets.List().tag(sync=True)
+    tool = traitlets.Unicode("zoom").tag(sync=True)
+
+    def __init__(
+        self,
+        height: int,
+        drawn: Callable[[np.ndarray], None],
+        dragged: Callable[[int, list[float]], None] = lambda *_: None,
+        **state: Any,
+    ) -> None:
+        super().__init__(**state)
+        self.height, self.drawn, self.dragged = height, drawn, dragged
+        self.cloud: Cloud | None = None
+        self.zoom: Ranges | None = None
+        self.extras: tuple[list[dict[str, Any]], list[dict[str, Any]]] = [], []
+        self.on_msg(lambda _, message, __: self.hear(message))
+
+    def hear(self, message: dict[str, Any]) -> None:
+        if self.cloud is None:
+            return
+        if "zoom" in message:
+            self.look_at(message["zoom"])
+        elif "line" in message:
+            self.dragged(message["line"], message["at"])
+        elif len(message["lasso"][0]) > 2:
+            size = np.ptp(self.zoom or self.cloud.home, axis=1)
+            line = shapely.LineString(np.transpose(message["lasso"]) / size).simplify(SLACK)
+            corners, digits = shapely.get_coordinates(line) * size, 4 - int(np.log10(size.min()))
+            if len(corners) > 2:
+                self.drawn(corners.round(digits))
+
+    def look_at(self, zoom: Ranges | None) -> None:
+        self.zoom = zoom
+        if self.cloud is not None:
+            self.show(self.cloud, *self.extras)
+
+    def show(self, cloud: Cloud, traces: list[dict[str, Any]], notes: list[dict[str, Any]]) -> None:
+        """With further `traces` and plotly's annotations. Other stars or axes end any zoom."""
+        if self.cloud is None or (self.cloud.titles, self.cloud.home) != (cloud.titles, cloud.home):
+            self.zoom = None
+        self.cloud, self.extras, view = cloud, (traces, notes), self.zoom or cloud.home
+        frame = {"zeroline": False, "showgrid": False, "showline": True, "mirror": True}
+        frame |= {"ticks": "inside", "linecolor": "#444"}  # type: ignore[dict-item]
+        axes = {
+            name: frame
+            | {"range": list(ends), "title": {"text": html.escape(title), "standoff": 6}}
+            for name, ends, title in zip(("xaxis", "yaxis"), view, cloud.titles, strict=True)
+        }
+        layout = {"height": self.height, "margin": {"l": 52, "r": 8, "t": 8, "b": 42}}
+        layout |= {"showlegend": False, "hovermode": "closest", "annotations": notes, **axes}
+        self.figure = {"data": [*_stars(cloud, view), *traces], "layout": layout}
+
+
+def _stars(cloud: Cloud, view: Ranges) -> list[dict[str, Any]]:
+    (left, right), (bottom, top) = np.sort(view)
+    seen = (cloud.x >= left) & (cloud.x <= right) & (cloud.y >= bottom) & (cloud.y <= top)
+    crowded, traces = seen.sum() > MOST_POINTS, []
+    if crowded:
+        own = seen & (cloud.kind != LEFT_OUT)
+        traces.append(_hess(cloud.x[own], cloud.y[own], np.sort(view)))
+    for kind, (name, colour) in enumerate(KINDS):
+        chosen = np.flatnonzero(seen & (cloud.kind == kind) & (not crowded or kind != KEPT))
+        chosen = chosen[:: len(chosen) * (1 + crowded) // (MOST_POINTS + 1) + 1]
+        ids = cloud.ids.iloc[chosen].tolist() if len(cloud.ids) else [""] * len(chosen)
+        words = [
+            f"row {row} {html.escape(str(x))}"
+            for row, x in zip(cloud.rows[chosen], ids, strict=True)
+        ]
+        size = float(np.clip(22 / (seen.sum() + 1) ** 0.25, 2.5, 6)) + (kind == LIT)
+        traces.append(
+            {"x": cloud.x[chosen].tolist(), "y": cloud.y[chosen].tolist(), "text": words}
+            | {"name": name, "mode": "markers", "marker": {"color": colour, "size": size}}
+            | {"hovertemplate": "%{text}<br>%{x:.3f}, %{y:.3f}"}
+        )
+    return traces
+
+
+def _hess(x: np.ndarray, y: np.ndarray, view: np.ndarray) -> dict[str, Any]:
+    """Stars that came binned lie on a grid, which finer cells would show as stripes."""
+    edges: list[Any] = []
+    for values, ends, cells in zip((x, y), view, CELLS, strict=True):
+        places = np.unique(values[:: len(values) // 20_000 + 1].round(6))
+        if 1 < len(places) < 4 * cells:
+            step = np.median(np.diff(places))
+            wider = np.ceil(np.ptp(places) / step / (2 * cells))
+            edges.append(np.arange(places[0] - step / 2, places[-1] + wider * step, wider * step))
+        else:
+            edges.append(np.linspace(ends[0], ends[1], cells + 1))
+    counts = np.histogram2d(x, y, edges)[0].T
+    shade = np.where(counts > 0, np.log10(counts + 1).round(2), None)  # type: ignore[call-overload]
+    return {
+        "type": "heatmap", "x": edges[0].tolist(), "y": edges[1].tolist(), "z": shade.tolist(),
+        "colorscale": [[0, "#ddd"], [1, "#000"]], "showscale": False, "hoverinfo": "skip",
+    }  # fmt: skip
+
+
+def path(lines: list[np.ndarray], **style: Any) -> dict[str, Any]:
+    """A shape of some (points, 2) lines."""
+    parts = [
+        "M" + "L".join(f"{x:.8g},{y:.8g}" for x, y in line.tolist()) for line in lines if len(line)
+    ]
+    return {"type": "path", "path": "".join(parts) or "M0,0", "xref": "x", "yref": "y", **style}
+
+
+def rings(region: Any) -> list[np.ndarray]:
+    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(region))]
+
+
+def span(values: np.ndarray, least: float, trim: float = 0.0005) -> tuple[float, float]:
+    """That of the stars, less any strays, with a margin."""
+    lo, hi = np.nanquantile(values, [trim, 1 - trim], method="nearest")
+    margin = 0.09 * max(hi - lo, least)
+    return float(lo - margin), float(hi + margin)

@@ -1,0 +1,110 @@
+"""The live plots together, with the mouse's tools."""
+
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets as w
+import numpy as np
+
+from sfhlab.parameters import number
+from sfhlab.photometry.polygon import Polygon
+from sfhlab.plots import axis_label
+from sfhlab.support.errors import InputError
+from sfhlab.workbench import lassos, markup
+from sfhlab.workbench.controls import GROW, Change, on_edit, quietly
+from sfhlab.workbench.diagram import Diagram
+from sfhlab.workbench.linked import Linked
+from sfhlab.workbench.preview import Preview
+from sfhlab.workbench.session import Session
+
+TOOLS = {
+    "Zoom": "Drag a box to zoom in, or drag the line of a cut",
+    "Pan": "Drag to move the view",
+    lassos.KEEP: "Draw round the stars to keep, in any plot",
+    lassos.LEAVE: "Draw round the stars to leave out, in any plot",
+    lassos.FIELD: "Draw round a control field, on the sky",
+}
+
+
+class Views:
+    """`change` sets settings and shows them in their controls."""
+
+    def __init__(
+        self,
+        session: Session,
+        change: Change,
+        cut: Callable[[str, int, float | None], None],
+        repaint: Callable[[], None],
+        failed: Callable[[Exception], None],
+    ) -> None:
+        self.session, self.change, self.failed = session, change, failed
+        self.diagram, self.linked = Diagram(self._polygon, cut), Linked(self._lasso)
+        self.plots = [self.diagram.plot, *self.linked.plots.values()]
+        self.lit: np.ndarray | None = None
+        self.tool = w.ToggleButtons(options=list(TOOLS), tooltips=list(TOOLS.values()))
+        on_edit(markup.named(self.tool, "tools"), self._arm)
+        whole = markup.button("Unzoom", self._whole, "Undo every zoom")
+        self.clear = markup.button(
+            "Clear", lambda: change(**lassos.cleared(session.values)),
+            "Remove every lasso and polygon",
+        )  # fmt: skip
+        self.toolbar = markup.named(w.HBox([self.tool, whole, self.clear]), "wrap")
+        self.count = markup.named(w.HTML(), "count")
+        self.y, self.x = w.Dropdown(layout=GROW), w.Dropdown(layout=GROW)
+        self.typed_ages = w.Text(
+            description="Isochrones (Myr)", placeholder="automatic", continuous_update=False,
+            style={"description_width": "116px"}, tooltip="Ages to draw, such as 10 30 100",
+        )  # fmt: skip
+        for widget in (self.y, self.x, markup.named(self.typed_ages, "ages")):
+            on_edit(widget, lambda _: repaint())
+        self.plane = w.HBox([self.y, self.x])
+        self.widget = w.VBox([self.diagram.widget, self.count, self.plane, self.typed_ages])
+
+    def _arm(self, tool: str) -> None:
+        for plot in self.plots:
+            plot.tool = tool.lower() if tool in ("Zoom", "Pan") else "lasso"
+
+    def _whole(self) -> None:
+        for plot in self.plots:
+            plot.look_at(None)
+
+    def _polygon(self, names: tuple[str, str], corners: np.ndarray) -> None:
+        if self.tool.value == lassos.FIELD or not names[0]:
+            return self.failed(
+                InputError("Draw a control field on the sky, and a polygon on two axes.")
+            )
+        drawn = Polygon(self.tool.value == lassos.KEEP, names, corners)
+        self.change(polygons=[*self.session.values["polygons"], drawn.text])
+
+    def _lasso(self, view: str, corners: np.ndarray) -> None:
+        try:
+            plane = self.session.planes()[view]
+            self.change(
+                **lassos.lassoed(self.session.values, self.tool.value, view, plane, corners)
+            )
+        except InputError as error:
+            self.failed(error)
+
+    @property
+    def ages(self) -> list[float]:
+        try:
+            return [number(age) for age in self.typed_ages.value.replace(",", " ").split()]
+        except ValueError:
+            raise InputError("Give the isochrones' ages in Myr, such as 10 30 100.") from None
+
+    def show(self, preview: Preview) -> None:
+        self._offer_planes(preview)
+        everyone, lit = self.session.everyone(), self.lit
+        self.diagram.show(preview, everyone, (self.x.value or "", self.y.value), lit)
+        self.count.value = markup.text(preview.count)
+        self.linked.show(self.session.planes(), everyone, preview.stars, self.session.values, lit)
+
+    def _offer_planes(self, preview: Preview) -> None:
+        for menu, colour in ((self.y, False), (self.x, True)):
+            names = [name for name in preview.names if ("-" in name) == colour]
+            options: Any = tuple((axis_label(name).removesuffix(" (mag)"), name) for name in names)
+            if options != menu.options:
+                cut = next((k for k, x in enumerate(names) if x in preview.boxes.names), 0)
+                with quietly():
+                    menu.options, menu.index = options, cut if options else None
+        markup.visible(self.plane, len(preview.names) > 2)

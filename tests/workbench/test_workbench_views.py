@@ -1,0 +1,130 @@
+"""The live plots, files and units of the workbench. The stars are simulated."""
+
+import re
+import threading
+
+import numpy as np
+import pytest
+from page_driver import enter, opened, run, same_draws, settled
+
+import sfhlab
+from sfhlab import paper
+from sfhlab.workbench import figures, session
+from sfhlab.workbench.labels import in_controls
+
+V, COLOUR = paper.V, paper.V_I
+QUICK = paper.SETTINGS | {"steps": 6000, "chains": 2, "time": (0, 100), "bin_myr": 2, "seed": 5}
+
+
+@pytest.fixture(autouse=True)
+def aside(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    for name in ("prior_draws", "history", "history_so_far", "summary"):
+        monkeypatch.setattr(figures, name, lambda *_: b"png")
+
+
+@pytest.fixture(scope="module")
+def table():
+    stars = sfhlab.simulate([(15, 2, 0.1), (70, 5, 0.9)], paper.SETTINGS, stars=400, seed=2)
+    x, y = np.mgrid[:20, :20].reshape(2, -1) + 0.5
+    return stars.to_frame().assign(x=x, y=y, id="<b>", age=stars.info["true_age_myr"])
+
+
+def draw(page, plot, tool, x0, x1, y0, y1):
+    page.views.tool.value = tool
+    plot.hear({"lasso": [[x0, x1, x1, x0], [y0, y0, y1, y1]]})
+    settled(page)
+
+
+def shown(plot, name):
+    return next(trace for trace in plot.figure["data"] if trace.get("name") == name)
+
+
+def test_lassos_and_dragged_cuts_become_settings(table):
+    bench, page = opened(table, QUICK)
+    sky, cmd = page.views.linked.plots["sky"], page.views.diagram.plot
+    draw(page, sky, "Keep", 5, 10, 5, 10)
+    draw(page, sky, "Control field", 2, 12, 2, 12)
+    assert len(shown(cmd, "kept")["x"]) == 25 and len(shown(sky, "control")["x"]) == 75
+    assert bench.settings.field_area_ratio == 3 and "&lt;b&gt;" in shown(cmd, "kept")["text"][0]
+    assert sfhlab.prepare(table, bench.settings).cmd.control.count == 75
+    page.views.clear.click()
+    assert settled(page) and bench.settings == sfhlab.Settings.of(QUICK)
+    draw(page, cmd, "Leave out", 0.5, 3, -9, 0)
+    cmd.hear({"line": 3, "at": [0.5, -3.512]})
+    kept = ((table[V] <= -3.51) & (table[COLOUR] < 0.5)).sum()
+    assert f"{kept} of 400" in settled(page).views.count.value
+    cmd.hear({"line": 3, "at": [0.5, 5]})
+    assert f"{V}=-8:" in bench.settings.cuts
+
+
+def test_an_episode_lights_up_its_stars_and_a_saved_fit_reopens(table, monkeypatch):
+    save = sfhlab.Result.save
+    monkeypatch.setattr(sfhlab.Result, "save", lambda *a, **k: save(*a, **k, figures=False))
+    table.to_csv("stars.csv", index=False)
+    bench, page = opened("stars.csv", QUICK)
+    run(page)
+    young = next(x for x, _ in page.results.lit.options if re.search(r"at 1\d Myr", x))
+    page.results.lit.label, first = young, bench.result
+    lit = shown(settled(page).views.linked.plots["sky"], "lit")
+    ages = table.set_index(["x", "y"]).loc[list(zip(lit["x"], lit["y"], strict=True)), "age"]
+    assert (ages < 40).mean() > 0.8 and len(shown(page.views.diagram.plot, "lit")["x"]) == len(ages)
+    for _ in range(2):
+        page.results.leaving.save.click()
+        settled(page)
+    assert page.results.leaving.folder.value.endswith("fit-2")
+    other, page = opened()
+    page.data.path.value = "output/workbench/fit-1/run.yaml"
+    assert settled(page) and other.settings == first.settings and other.result is None
+    page.data.path.value = "output/workbench/fit-1"
+    assert not settled(page).results.stale.value
+    same_draws(other.result, first)
+
+
+def test_many_stars_are_a_hess_diagram_until_one_zooms_in():
+    _, page = opened(sfhlab.simulate([(30, 4, 1)], paper.SETTINGS, stars=8000, seed=1), QUICK)
+    plot = page.views.diagram.plot
+    assert plot.figure["data"][0]["type"] == "heatmap" and not shown(plot, "kept")["x"]
+    plot.hear({"zoom": [[0.5, 3], [-5, -8]]})
+    assert min(shown(plot, "kept")["x"]) >= 0.5
+
+
+def test_distance_and_dust_can_be_typed_as_they_are_quoted(table):
+    bench, page = opened(table, QUICK)
+    for text, modulus in (
+        ("1 kpc", 10),
+        ("100:1000 pc", "5.0:10.0"),
+        ("1+-0.1 Mpc", "25.0+-0.217"),
+    ):
+        enter(page, distance_modulus=text)
+        assert bench.settings.distance_modulus == modulus
+    page.reddening.value = "0.1+-0.02"
+    assert bench.settings.av == "0.31+-0.062"
+
+
+def test_stop_answers_while_the_model_is_being_built(table, monkeypatch):
+    building, release = threading.Event(), threading.Event()
+    monkeypatch.setattr(
+        session, "prepare", lambda *a: building.set() or release.wait(240) and sfhlab.prepare(*a)
+    )
+    bench, page = opened(table, QUICK)
+    page.runner.run.click()
+    assert building.wait(240)
+    lane = page.runner.lane
+    page.runner.stop.click()
+    assert "Stopped" in page.runner.status.value and not page.runner.run.disabled
+    release.set()
+    assert lane.idle.wait(240) and bench.result is None
+
+
+def test_messages_name_the_controls():
+    said = in_controls("Give --system ab or raise error_floor, in my_error_floor.csv")
+    assert said == "Give “Magnitude system” ab or raise “Error floor”, in my_error_floor.csv"
+
+
+def test_the_axes_hold_a_pinned_fit(table):
+    young, old = (sfhlab.fit(table[own], QUICK) for own in (table["age"] < 40, table["age"] > 40))
+    ax = sfhlab.plots.history(young, absolute=True).axes[0]
+    figures._pin_history(ax, old, None, True)
+    ages, rate = ax.lines[-1].get_data()
+    assert ax.get_xlim()[1] > ages[np.argmax(rate)] > 60 and ax.get_ylim()[1] > max(rate)
