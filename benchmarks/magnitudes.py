@@ -60,7 +60,7 @@ def errors(folder):
         if bands is not None:
             grid = stars._asdict() | {"mags": bands, "mh": stars.mh[:1], "age_myr": [1]}
             grid["starts"] = np.array([0, len(bands)])
-            served.append(Photometry(names, {}, {}, 3.1).builtin(grid)[0] - true)
+            served.append(Photometry(names, {}, {}, {}, 3.1).builtin(grid)[0] - true)
     return [np.concatenate(part) if part else None for part in (kelvin, modelled, served)]
 
 

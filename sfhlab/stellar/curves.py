@@ -27,7 +27,8 @@ _GAIA_TO_AB = {
     "Gaia_DR2_RP": 25.1162 - 24.7627,
 }
 # JWST's zero is Sirius, dimmed by 1.395 mag (Rieke et al. 2022). These are wavelengths in microns,
-# and Vega's magnitude there: the trend is a model of Sirius, and the level is Li et al.'s (2025).
+# and Vega's magnitude there: the trend is a model of Sirius, and the level is the 0.04 that
+# is reported for F090W.
 _JWST_VEGA = (
     (0.7, 0.9, 1.15, 1.5, 2.0, 2.8, 4.4),
     (0.073, 0.04, 0.033, 0.023, 0.016, 0.009, 0.006),

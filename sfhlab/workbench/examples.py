@@ -50,7 +50,7 @@ EXAMPLES = {
         files={"catalog": "gaia_dr2/GaiaHRD_tab1a_DR2xmatch.csv"},
     ),
     "Aquarius, a dwarf galaxy": Example(
-        "HST photometry, binned by C. Garling. The fit takes about two minutes.",
+        "HST photometry, binned by C. Garling. The fit takes a few minutes.",
         {
             "axes": ["ACS_WFC_F814W", "ACS_WFC_F475W-ACS_WFC_F814W"],
             "preset": "galaxy",

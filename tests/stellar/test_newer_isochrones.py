@@ -92,5 +92,5 @@ def test_dartmouth(tmp_path):
 
 
 def test_jwsts_zero_is_sirius():
-    """Li et al. (2025) give 0.04 mag in F090W between the two conventions."""
+    """It is reported as 0.04 mag from Vega's in F090W, where CALSPEC's Vega is 0.522 AB."""
     assert known_curve("NIRCAM_F090W").to_ab() == pytest.approx(0.522 - 0.04, abs=0.005)

@@ -59,6 +59,7 @@ def repeated_by_papermill(bench, folder):
 def fitted_and_repeated(bench, folder):
     bench.tab("Fit")
     bench.enter(bench.box("chains"), 1)
+    bench.enter(bench.box("seed"), 1)
     bench.enter(bench.box("steps"), 4000)
     bench.press("Run")
     bench.sees("status", "Finished")
