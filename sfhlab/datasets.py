@@ -126,6 +126,14 @@ _SOURCES = {
                 "examples/output/results_obshess.txt",
                 "ea64fd433994235bd4a720bc74a5bea10bf07210f8dc555b4c3646079508b086",
             ),
+            "results_mass.txt": (
+                "examples/output/results_mass.txt",
+                "1854c4f25eac0f2fd03efe70b58693f07c4d43df8e7558c0e3b376380643f0b3",
+            ),
+            "results_modelhess_PARSEC_YBC.txt": (
+                "examples/output/results_modelhess_PARSEC_YBC.txt",
+                "6dcafa57699aa18bfcdd4cb7edfe6be127b0ebe6ee3a4cf9e853727d879650ca",
+            ),
             "results.txt": (
                 "examples/output/results.txt",
                 "eac61de09da56e26ee3eaed811897ce5d78463db5727ec74b484ea8bc25bbcf5",

@@ -22,7 +22,9 @@ def numbers(folder: Path) -> Row:
     estimates = {
         name: summary[name] for name in ("main_age_myr", "median_age_myr", "mass_formed_msun")
     }
-    estimates |= summary["parameters"]
+    estimates |= summary["parameters"] | {
+        k: summary[k] for k in ("t50_myr", "t90_myr") if k in summary
+    }
     for kind, own in (summary.get("intervals", {}) | summary.get("libraries", {})).items():
         estimates |= {f"{kind}_{name}": own[name] for name in ("main_age_myr", "median_age_myr")}
     for number, burst in enumerate(summary["bursts"], 1):

@@ -98,6 +98,7 @@ def _height(count: int) -> float:
 def bursts(result: Fitted, m: int | None = None, *, relabel: str = "stephens") -> Figure:
     """The marginals of time, width, mass fraction and any metallicity, side by side."""
     shown = [name for name in quantities(result.posterior) if name in LABELS]
+    shown = [name for name in shown if name != "fraction" or (m or result.n_bursts) > 1]
     figure = Sheet((10, _height(m or result.n_bursts)), layout="constrained")
     for quantity, ax in zip(shown, figure.subplots(1, len(shown)), strict=True):
         marginals(result, quantity, m, relabel=relabel, ax=ax)

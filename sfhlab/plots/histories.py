@@ -1,6 +1,7 @@
 """The history: its rate, the mass formed, and its metallicity."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -67,13 +68,15 @@ def draw_history(ax: Axes, table: pd.DataFrame, curves: Sequence[str] = ("mean",
         ax.set_ylabel(f"Formed ({mass} per dex)")
     else:
         ax.set_ylabel(rf"Rate ({mass} $\mathrm{{{'yr' if absolute else 'Myr'}}}^{{-1}}$)")
-    ax.yaxis.set_major_formatter(_plain)
+    ax.yaxis.set_major_formatter(partial(_plain, ax))
 
 
-def _plain(value: float, _: Any) -> str:
+def _plain(ax: Axes, value: float, _: Any) -> str:
     """Each tick in full, so that no power of ten sits where the legend does."""
-    digits, _, power = f"{value:.3g}".partition("e")
-    return rf"${digits}\times10^{{{int(power)}}}$" if power else digits
+    if not value or 1e-3 < ax.get_ylim()[1] < 1e4:
+        return np.format_float_positional(value, 3, fractional=False, trim="-")
+    digits, _, power = f"{value:.2e}".partition("e")
+    return rf"${float(digits):g}\times10^{{{int(power)}}}$"
 
 
 def history(
@@ -170,7 +173,7 @@ def rates(
     bands(ax, edges, pd.concat([table, table.tail(1)]), step="post")
     ax.stairs(table["mean"], edges, baseline=None, color=COLOURS[0], lw=1.3, label="mean")
     ax.set(xlim=edges[[-1, 0]], ylim=(0, None), ylabel=r"Rate ($M_\odot\,\mathrm{yr}^{-1}$)")
-    ax.yaxis.set_major_formatter(_plain)
+    ax.yaxis.set_major_formatter(partial(_plain, ax))
     label_ages(ax, "Look-back time")
     legend(ax)
     return figure_of(ax)

@@ -64,6 +64,7 @@ def check(result: Fitted) -> Figure:
     right.errorbar(
         centres, counts, np.sqrt(counts), fmt="o", color="k", ms=3, lw=0.8, label="observed"
     )
+    right.locator_params(axis="x", nbins=4)
     right.set_xlabel(left.get_ylabel(), parse_math=False)
     right.set(ylabel="Stars per bin", yscale="log", ylim=(0.3, 3 * counts.max()))
     p = "< 0.001" if result.p_value < 0.001 else f"= {result.p_value:.2g}"

@@ -106,8 +106,8 @@ def test_astropy_and_numpy_objects_are_understood(stars):
         np.testing.assert_array_equal(
             sfhlab.read_catalog(table, paper.SETTINGS["axes"]).values, stars.values
         )
-    with pytest.raises(InputError, match="field is a DataFrame. Give a path"):
-        sfhlab.Settings(field=frame)
+    with pytest.raises(InputError, match="isochrones is a DataFrame. Give a path"):
+        sfhlab.Settings(isochrones=frame)
 
 
 @pytest.mark.slow

@@ -91,3 +91,19 @@ def test_errors_and_completeness_are_inferred_and_it_says_so():
     assert "were inferred" in found.verdict
     modes = found.parameters().set_index("parameter")["mode"]
     assert modes["completeness_fading"] == pytest.approx(0.3, abs=0.1)
+
+
+@pytest.mark.slow
+def test_theta_and_the_history_see_one_likelihood_however_many_stars():
+    """Rare phases that a small catalogue can ignore hold thousands of a large one's stars."""
+    settings = SURVEY | QUICK | {"chemistry": "rising", "cuts": "Bessell_I=:24.5", "error_floor": 0}
+    stars = sfhlab.simulate(np.ones_like, settings, stars=200_000)
+    likelihood = sfhlab.prepare(stars, settings).likelihood
+    evaluator, theta, mass = (
+        likelihood.free.evaluator(),
+        likelihood.free.mean,
+        np.diff(likelihood.edges),
+    )
+    (q, n, extras), (density, count, _) = evaluator.by_age(theta), evaluator.under(theta, mass)
+    ratio = (density / count + 1e-5 * extras[-1]) / (mass @ q / (mass @ n) + 1e-5 * extras[-1])
+    assert abs(np.average(np.log(ratio), weights=likelihood.weights)) < 4e-4

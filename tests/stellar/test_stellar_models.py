@@ -159,7 +159,11 @@ def test_only_ages_at_every_metallicity_are_used(tmp_path):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"system": "st"}, "vega or ab"), ({"rv": 0.1}, "2.3 to 5.6"), ({"rv": np.nan}, "R_V")],
+    [
+        ({"system": "jansky"}, "vega, ab or st"),
+        ({"rv": 0.1}, "2.3 to 5.6"),
+        ({"rv": np.nan}, "R_V"),
+    ],
 )
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):

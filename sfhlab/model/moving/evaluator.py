@@ -18,6 +18,7 @@ from sfhlab.model.values import Values
 from sfhlab.photometry.axes import cmd_basis
 from sfhlab.stellar import dust_weights
 
+NEGLIGIBLE_SHARE, NEGLIGIBLE_STARS = 5e-8, 1e-4  # a site is skipped if it is under both
 SLIGHT = 3e-4  # a layer's share of an age, below which it is skipped
 
 
@@ -74,6 +75,7 @@ class LatticeEvaluator:
         )
         self.out = np.zeros(model.blocks.row.shape, np.float32)
         self.place = np.argsort(model.blocks.row, axis=None)[-rows:]  # of each row in `out`
+        self.negligible = min(NEGLIGIBLE_SHARE, NEGLIGIBLE_STARS / model.cmd.used.sum())
         self.weight = np.zeros(sites, np.float32)
         self.chemistry, layers = model.cmd.unknowns.chemistry, len(lattice.layers.mh)
         self.by_layer = np.zeros((layers, lattice.tiles.starts.shape[-1] - 1, TILE), np.float32)
@@ -209,5 +211,7 @@ class LatticeEvaluator:
             if self.layered
             else masses * self._mixture(values)
         )
-        n = one_history(*self._arguments(values), self._weigh(masses), self.weight, self.out)
+        n = one_history(
+            *self._arguments(values), self._weigh(masses), self.negligible, self.weight, self.out
+        )
         return self.model.cmd.rows.pooled(self.out.take(self.place)), n, self.model.extras(values)

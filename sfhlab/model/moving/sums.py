@@ -13,7 +13,6 @@ from sfhlab.model.moving.shine import Axes, Motion, Scratch, shine
 from sfhlab.model.moving.tiles import TILE, Tiles, add_tile, add_weighted_tile
 from sfhlab.support.jit import bare_kernel, inline
 
-NEGLIGIBLE = 5e-8  # a site's share of a history's stars
 FAINT = 2e-4  # a site's density at a row, as a share of its peak
 
 
@@ -51,10 +50,14 @@ def one_history(
     blocks: Blocks,
     scratch: Scratch,
     masses: np.ndarray,
+    negligible: float,
     weight: np.ndarray,
     out: np.ndarray,
 ) -> float:
-    """Add the density of `masses`, shaped as `by_age`, to `out`, and return its selected stars."""
+    """Add the density of `masses`, shaped as `by_age`, to `out`, and return its selected stars.
+
+    A site with a `negligible` share of the stars is skipped.
+    """
     total = 0.0
     for block in range(masses.shape[1]):
         for layer in range(len(factors)):
@@ -69,7 +72,7 @@ def one_history(
                     total += stars
     selected = 0.0
     for site in range(len(sites)):
-        if weight[site] > NEGLIGIBLE * total:
+        if weight[site] > negligible * total:
             share = weight[site] / total
             selected += shine(axes, sites, site, share, motion, instrument, blocks, scratch, out)
         weight[site] = 0.0
