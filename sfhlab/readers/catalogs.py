@@ -55,7 +55,7 @@ def read_catalog(
 
         def drop(rows: np.ndarray, reason: str, remedy: str) -> None:
             if count := int(np.count_nonzero(rows & keep)):
-                dropped[reason] = count
+                dropped[reason] = dropped.get(reason, 0) + count
                 keep[rows] = False
             if not keep.any():
                 reasons = "; ".join(f"{why}: {n}" for why, n in dropped.items())

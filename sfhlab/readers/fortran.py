@@ -11,7 +11,7 @@ from sfhlab.readers.table import RawTable, unique_names
 from sfhlab.readers.text import read_text
 from sfhlab.support.errors import InputError
 
-DAOPHOT = re.compile(rb"\s*NL +NX +NY\b.*\n *([123]) .*\n")
+_DAOPHOT = re.compile(rb"\s*NL\s.*\n\s*([123])\s.*\n")
 _DECIMAL = re.compile(rb"\d\.\d")
 _CONTINUED = b" " * 20  # DAOMASTER goes on to another line when a star has many frames
 
@@ -61,8 +61,9 @@ def _parted(data: bytes, at_signs: bool) -> bytes | None:
 
 def read_daophot(data: bytes, keep: Collection[str]) -> RawTable:
     """A star takes two lines if NL is 2, as in aperture photometry."""
-    head = DAOPHOT.match(data)
-    assert head is not None
+    data = data.replace("\u00a0".encode(), b" ")
+    if not (head := _DAOPHOT.match(data)):
+        raise InputError("it starts like DAOPHOT II's, but lacks the second line. Copy it again.")
     stars: list[bytes] = []
     lines = [line.rstrip() for line in data[head.end() :].split(b"\n") if line.strip()]
     for k, line in enumerate(lines):

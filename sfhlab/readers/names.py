@@ -117,6 +117,9 @@ def value_columns(axis: Axis, columns: list[str]) -> list[str]:
             return exact
     keys = spellings(axis)
     found = [name for name in columns if key(name) in keys]
+    # Beside F555W_VEGA, F555W_ST is a flag of quality, and so is GST anywhere.
+    others = [x for x in found if not key(x).endswith("st") or key(x).endswith("magst")]
+    found = others or [x for x in found if re.search(r"(?i)[_ ]st$", x)]
     if axis.is_colour:
         # RV is a velocity and R_V an extinction law: two letters need a dash, or to be well known.
         found = [x for x in found if _DASH.search(x) or len(key(x)) > 2 or key(x) in _UNSEPARATED]

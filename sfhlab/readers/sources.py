@@ -169,7 +169,7 @@ def _from_text(data: bytes, path: Path, keep: Collection[str]) -> RawTable:
         return formats.read_ascii(data.decode().splitlines(), "daophot")
     if re.match(r"# +1 [A-Z_]+ .*\n# +\d+ [A-Z_]+", head):
         return formats.read_ascii(data.decode().splitlines(), "sextractor")
-    if fortran.DAOPHOT.match(data):
+    if re.match(r"\s*NL\s+NX\s+NY\s", head):
         return fortran.read_daophot(data, keep)
     if cells := binned.read_layout(data):
         return cells

@@ -33,7 +33,7 @@ _FLUXES = [
 _FLUXES += ["flux{}", "{}flux", "f{}", "{}cmodelflux", "flux{}2fwhmaper", "{}"]
 # Surveys whose names for them fix the unit. DECam's are those of the Legacy Survey.
 _SURVEYS = {
-    "LSST": (r"[ugrizy]_(psf|cmodel|ap\d+|calib|kron)flux", "nJy"),
+    "LSST": (r"[ugrizy]_(psf|cmodel|ap\d+|calib|kron)_?flux", "nJy"),
     "PS1": (r"[grizy](mean)?(psf|ap|kron)flux", "Jy"),
     "HSC": (r"[grizy]_psfflux_flux", "nJy"),
     "SDSS": (r"(psf|model)flux_[ugriz]", "nanomaggy"),
@@ -61,13 +61,14 @@ def _key(column: str) -> str:
 def unit_of(table: RawTable, column: str, name: str) -> str | None:
     """The unit if a column holds fluxes in the filter `name`: as stated, or by the survey's use."""
     label = table.labels.get(column, "")
-    return flux_unit(label) or flux_unit(column) or (None if label else customary(column, name))
+    other = re.search(r"(?i)mag|/|-1|count|adu|electron|erg|jy", label)
+    return flux_unit(label) or flux_unit(column) or (None if other else customary(column, name))
 
 
 def customary(column: str, name: str) -> str | None:
     """The unit, if the column is named as the survey of the filter `name` names its fluxes."""
     pattern, unit = _SURVEYS.get(name.rpartition("_")[0], ("", None))
-    return unit if re.fullmatch(pattern, column, re.IGNORECASE) else None
+    return unit if re.fullmatch(pattern, column.replace(" ", "_"), re.IGNORECASE) else None
 
 
 def flux_columns(table: RawTable, name: str) -> list[str]:

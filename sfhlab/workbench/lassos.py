@@ -30,8 +30,8 @@ class Plane(NamedTuple):
     mirrored: bool = False
 
 
-def planes(table: RawTable, position_columns: Any) -> dict[str, Plane]:
-    """Those of the `VIEWS` that the table has."""
+def planes(table: RawTable, position_columns: Any, rows: Any = None) -> dict[str, Plane]:
+    """Those of the `VIEWS` that the table has. `rows` numbers its rows, if not from 1 on."""
     by_key = {names.key(name): name for name in reversed(table.columns)}
     own = {what: next(filter(None, map(by_key.get, keys)), None) for what, keys in _KEYS.items()}
     pairs = identity.position_pairs(table, position_columns, table.columns if table.named else [])
@@ -52,8 +52,11 @@ def planes(table: RawTable, position_columns: Any) -> dict[str, Plane]:
             x, y = (cells.numbers(table[name])[0] for name in pair)
         # A comma or a colon would end the name, so such a column goes by its number.
         first, second = (str(table.columns.index(n) + 1) if {*",:"} & {*n} else n for n in pair)
+        at = np.arange(len(x)) if rows is None else np.asarray(rows) - 1
+        points = np.full((at.max() + 1, 2), np.nan)
+        points[at] = np.column_stack([x, y])
         if np.isfinite(x + y).any():
-            found[view] = Plane((first, second), pair, np.column_stack([x, y]), mirrored)
+            found[view] = Plane((first, second), pair, points, mirrored)
     return found
 
 

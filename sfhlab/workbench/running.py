@@ -66,6 +66,7 @@ class Runner:
     def __init__(self, run: Callable[[], None], failed: Callable[[Exception], None]) -> None:
         self.lane, self._failed, self._has_draws = Lane(failed), failed, False
         self._latest: object = None
+        self._ended: Callable[[], None] = lambda: None
         self._stop = threading.Event()
         self.run = markup.button("Run", run, "Fit the history", icon="play", button_style="primary")
         self.stop = markup.button(
@@ -88,12 +89,13 @@ class Runner:
         if self._has_draws:
             return self.say("Stopped. Summarising the draws so far...")
         self._latest, self.lane = None, Lane(self._failed)
+        self._ended()
         self.say(UNDRAWN)
 
     def start(self, work: Work, so_far: Watcher | None, ended: Callable[[], None]) -> None:
         """`so_far` is given the draws now and then, and `ended` is called however the run ends."""
         self._latest = self._stop = stop = threading.Event()
-        self._has_draws = False
+        self._has_draws, self._ended = False, ended
         self._busy(True)
         self.say("Starting...")
         self.lane.submit("run", lambda: self._run(work, so_far, ended, stop))

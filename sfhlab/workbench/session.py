@@ -155,9 +155,13 @@ class Session:
         source, settings = self.chosen()
         which, columns = settings.table, settings.position_columns
         key = source, which, columns, stamps(source, settings)[0]
-        return self._remembered(
-            "planes", key, lambda: lassos.planes(load(source.catalog, which=which)[0], columns)
-        )
+
+        def find() -> dict[str, lassos.Plane]:
+            stars = source.catalog
+            rows = stars.info.get("row") if isinstance(stars, Catalog) else None
+            return lassos.planes(load(stars, which=which)[0], columns, rows)
+
+        return self._remembered("planes", key, find)
 
     def _oldest(self, source: Source, settings: Settings) -> float | None:
         if (fitted := self.fitted) is None or fitted.source is not source:

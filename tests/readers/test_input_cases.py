@@ -98,6 +98,11 @@ def test_dolphots_ab_magnitudes_give_the_right_age(data):
     assert age["lo"] < 100 < age["hi"] < 500
 
 
+def test_a_flag_named_st_is_not_a_magnitude():
+    found = read_catalog({"F606W_VEGA": V, "F606W_ST": FIFTH, "F606W_GST": FIFTH}, ACS[:1])
+    assert found.systems == {ACS[0]: "vega"}
+
+
 def test_a_field_in_another_system_is_refused():
     stars, field = FRAME.add_suffix("_AB"), FRAME.add_suffix("_VEGA")
     with pytest.raises(InputError, match="in vega magnitudes"):

@@ -81,6 +81,12 @@ def test_an_episode_lights_up_its_stars_and_a_saved_fit_reopens(table, monkeypat
     same_draws(other.result, first)
 
 
+def test_a_catalogue_that_was_read_before_keeps_its_positions(table):
+    stars = sfhlab.read_catalog(table, QUICK["axes"], where=["x > 15"])
+    _, page = opened(stars, QUICK)
+    assert min(shown(page.views.linked.plots["sky"], "kept")["x"]) == 15.5
+
+
 def test_many_stars_are_a_hess_diagram_until_one_zooms_in():
     _, page = opened(sfhlab.simulate([(30, 4, 1)], paper.SETTINGS, stars=8000, seed=1), QUICK)
     plot = page.views.diagram.plot
