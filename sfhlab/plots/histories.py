@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sfhlab.plots.style import COLOURS, figure_of, label_ages, legend, panel
+from sfhlab.plots.style import COLOURS, Spelled, figure_of, label_ages, legend, panel
 from sfhlab.sampler.shapes import History, history_masses
 from sfhlab.summaries.fitted import Fitted
 
@@ -48,14 +48,18 @@ def area_scale(ax: Axes, ages: Any, absolute: bool) -> Any:
     return ages * np.log(10) * (1e6 if absolute else 1) if ax.get_xscale() == "log" else 1.0
 
 
-def draw_history(ax: Axes, table: pd.DataFrame, curves: Sequence[str] = ("mean", "mode")) -> None:
-    """Draw a table like that of `Result.history`."""
+def draw_history(
+    ax: Axes, table: pd.DataFrame, curves: Sequence[str] = ("mean", "mode"), *, linear: bool = False
+) -> None:
+    """Draw a table like that of `Result.history`. The ages may be in log, unless `linear`."""
     edges = np.append(table["age_lo_myr"], table["age_hi_myr"].iloc[-1])
     ages, absolute = (
         (edges[1:] + edges[:-1]) / 2,
         "unit" in table and table["unit"].iloc[0] == "Msun/yr",
     )
     _age_axis(ax, edges, (table["hi"] + 0.05 * table["mean"]).to_numpy())
+    if linear:
+        ax.set_xscale("linear")
     bands(ax, ages, table, scale := area_scale(ax, ages, absolute))
     styles = {"mean": (COLOURS[0], "-"), "mode": (COLOURS[1], "--"), "map": (COLOURS[2], "-")}
     for name in curves:
@@ -68,10 +72,10 @@ def draw_history(ax: Axes, table: pd.DataFrame, curves: Sequence[str] = ("mean",
         ax.set_ylabel(f"Formed ({mass} per dex)")
     else:
         ax.set_ylabel(rf"Rate ({mass} $\mathrm{{{'yr' if absolute else 'Myr'}}}^{{-1}}$)")
-    ax.yaxis.set_major_formatter(partial(_plain, ax))
+    ax.yaxis.set_major_formatter(Spelled(partial(_plain, ax)))
 
 
-def _plain(ax: Axes, value: float, _: Any) -> str:
+def _plain(ax: Axes, value: float) -> str:
     """Each tick in full, so that no power of ten sits where the legend does."""
     if not value or 1e-3 < ax.get_ylim()[1] < 1e4:
         return np.format_float_positional(value, 3, fractional=False, trim="-")
@@ -173,7 +177,7 @@ def rates(
     bands(ax, edges, pd.concat([table, table.tail(1)]), step="post")
     ax.stairs(table["mean"], edges, baseline=None, color=COLOURS[0], lw=1.3, label="mean")
     ax.set(xlim=edges[[-1, 0]], ylim=(0, None), ylabel=r"Rate ($M_\odot\,\mathrm{yr}^{-1}$)")
-    ax.yaxis.set_major_formatter(partial(_plain, ax))
+    ax.yaxis.set_major_formatter(Spelled(partial(_plain, ax)))
     label_ages(ax, "Look-back time")
     legend(ax)
     return figure_of(ax)

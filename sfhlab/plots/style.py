@@ -1,6 +1,7 @@
 """The house style, and saving."""
 
 import io
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, cast
 
@@ -8,7 +9,7 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from sfhlab.support.files import atomic
 
@@ -25,6 +26,20 @@ class Sheet(Figure):
         image = io.BytesIO()
         self.savefig(image, format="png", dpi=160)
         return image.getvalue(), {"width": int(110 * self.get_figwidth())}
+
+
+class Spelled(ScalarFormatter):
+    """Ticks as `spell` writes them. `ticklabel_format` accepts only a ScalarFormatter."""
+
+    def __init__(self, spell: Callable[[float], str]) -> None:
+        super().__init__()
+        self.spell = spell
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.spell(x)
+
+    def get_offset(self) -> str:
+        return ""
 
 
 def panel(ax: Axes | None, label: str, size: tuple[float, float] = (4.6, 3.3)) -> Any:
@@ -68,7 +83,7 @@ def legend(ax: Axes, **options: Any) -> None:
 def label_ages(ax: Axes, name: str = "Age") -> None:
     """Label the x axis, whose values stay in Myr, in Gyr if it reaches far."""
     large = max(ax.get_xlim()) > 2500
-    ax.xaxis.set_major_formatter(lambda age, _: f"{age / (1000 if large else 1):g}")
+    ax.xaxis.set_major_formatter(Spelled(lambda age: f"{age / (1000 if large else 1):g}"))
     if ax.get_xscale() == "log":
         narrow = np.ptp(np.log10(ax.get_xlim())) < 1.6
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))

@@ -54,7 +54,7 @@ def history(
         ax.plot(ages, table["map"], color=plots.COLOURS[2], lw=1.3, label="MAP")
         ax.set_ylabel(r"Rate (mass fraction $\mathrm{Myr}^{-1}$)")
     else:
-        plots.draw_history(ax, table, curves)
+        plots.draw_history(ax, table, curves, linear=truth is not None)
     if truth is not None:
         _draw_truth(ax, truth, edges, history_masses(truth, "gaussian", edges) / np.diff(edges))
     ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
@@ -88,7 +88,7 @@ def histogram(
     figure, rate = plots.Sheet((9, 3.3), layout="constrained"), true_rate(problem, truth)
     left, right = (plots.panel(ax, result.label) for ax in figure.subplots(1, 2, sharey=True))
     table = result.history(absolute=True)
-    plots.draw_history(left, table, ("mean",))
+    plots.draw_history(left, table, ("mean",), linear=True)
     _draw_histogram(right, fit, "unbinned")
     right.stairs(printed.rate, printed.edges, color="0.25", lw=0.8, label=r"$L_2$ as printed")
     for ax in (left, right):

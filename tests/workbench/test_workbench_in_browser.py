@@ -103,7 +103,7 @@ def test_a_galaxy_through_a_polygon(bench, tmp_path, data):
     bench.sees("count", "stars kept")
     bench.tab("Model")
     bench.part("set-preset").locator("select").select_option(label="galaxy")
-    for name, value in {"distance_modulus": "977 kpc", "av": 0.135, "mh": "-2:-1"}.items():
+    for name, value in {"distance_modulus": "977 kpc", "av": 0.135, "mh": "-1.6:-1.3"}.items():
         bench.enter(bench.box(name), value)
     expect(bench.part("obstacle")).to_have_text("")
     before = bench.part("count").inner_text()
