@@ -4,7 +4,7 @@ import os
 import re
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,7 @@ from sfhlab.workbench.preview import Preview, look
 FIELDS = {setting.name: setting for setting in fields(Settings)}
 PATHS = tuple(name for name, setting in FIELDS.items() if setting.metadata["kind"] in (PATH, TABLE))
 READING = [name for name, setting in FIELDS.items() if setting.metadata["group"] == "data"]
+PLACING = ("distance_modulus", "av", "differential_av", "mh")
 REUSING_Q = {"prior", "sampler"}
 
 
@@ -129,7 +130,23 @@ class Session:
         return source, settings
 
     def preview(self, ages: Sequence[float] = ()) -> Preview:
-        return self._look(*self.chosen(), ages)
+        """After a fit, and until something changes, its own isochrones are the ones shown."""
+        source, settings = self.chosen()
+        preview = self._look(source, settings, ages)
+        if self.fitted is None or self.stale():
+            return preview
+        result = self.fitted.result
+        modes = result.parameters().set_index("parameter")["mode"]
+        best = {name: float(modes[name]) for name in PLACING if name in modes}
+        best_settings = Settings.of(
+            settings, **best, z=None if "mh" in best else settings.z,
+            library=result.provenance.get("library"),
+        )  # fmt: skip
+        found = result.episodes()["age_myr"].tolist() if settings.chemistry == "single" else []
+        ages = ages or [float(f"{age:.3g}") for age in found]
+        return replace(
+            preview, tracks=self._look(source, best_settings, ages).tracks or preview.tracks
+        )
 
     def _look(self, source: Source, settings: Settings, ages: Sequence[float] = ()) -> Preview:
         stars = self._stars("kept", source, settings)

@@ -64,6 +64,7 @@ def test_an_episode_lights_up_its_stars_and_a_saved_fit_reopens(table, monkeypat
     table.to_csv("stars.csv", index=False)
     bench, page = opened("stars.csv", QUICK)
     run(page)
+    assert sorted(bench._session.preview().tracks) == pytest.approx([15, 70], rel=0.2)
     young = next(x for x, _ in page.results.lit.options if re.search(r"at 1\d Myr", x))
     page.results.lit.label, first = young, bench.result
     lit = shown(settled(page).views.linked.plots["sky"], "lit")
