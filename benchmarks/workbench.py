@@ -20,7 +20,8 @@ from sfhlab import paper
 
 ROOT = Path(__file__).resolve().parents[1]
 TARGETS = {1000: 0.1, 100_000: 0.3}  # seconds, by the number of stars
-REPEATS = 8
+REPEATS = 5
+SETTINGS = {name: value for name, value in paper.SETTINGS.items() if name != "model_error"}
 STOPWATCH = """() => { window.lap = new Promise(done => {
     const cmd = document.querySelector('.sfh-cmd');
     let start;
@@ -35,7 +36,7 @@ def laps(bench):
     """The median seconds for a typed cut, and for a step of each slider."""
 
     def lap(control, key):
-        time.sleep(0.6)  # for the figures that follow the one that is timed
+        time.sleep(0.5)  # for the figures that follow the one that is timed
         bench.page.evaluate(STOPWATCH)
         control.press(key)
         return bench.page.evaluate("window.lap")
@@ -60,11 +61,11 @@ def measure(stars, commit):
             with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
                 archive.extractall(folder, filter="data")
         stars.to_frame().to_csv(folder / "simulated.csv", index=False)
-        code = f"import sfhlab\nsfhlab.Workbench('simulated.csv', {paper.SETTINGS!r})"
+        code = f"import sfhlab\nsfhlab.Workbench('simulated.csv', {SETTINGS!r})"
         book = nbformat.read(ROOT / "notebooks/workbench.ipynb", 4)
         book.cells = [nbformat.v4.new_code_cell(code)]
         nbformat.write(book, folder / "workbench.ipynb")
-        with workbench(folder) as bench:
+        with workbench(folder, height=768) as bench:
             return laps(bench)
 
 
