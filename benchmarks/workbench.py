@@ -25,6 +25,7 @@ SETTINGS = {name: value for name, value in paper.SETTINGS.items() if name != "mo
 STOPWATCH = """() => { window.lap = new Promise(done => {
     const cmd = document.querySelector('.sfh-cmd');
     let start;
+    setTimeout(() => done(NaN), 5000);  // a step that changes no pixel
     addEventListener('keydown', () => start = performance.now(), {once: true, capture: true});
     const stop = () =>
         start && requestAnimationFrame(() => done((performance.now() - start) / 1e3));
@@ -48,7 +49,7 @@ def laps(bench):
     for name in ("distance_modulus", "mh"):
         handle = bench.part(f"set-{name}").locator(".noUi-handle")
         found[name] = [lap(handle, "ArrowLeft") for _ in range(REPEATS)]
-    return {name: np.median(seconds[1:]) for name, seconds in found.items()}
+    return {name: np.nanmedian(seconds[1:]) for name, seconds in found.items()}
 
 
 def measure(stars, commit):
@@ -65,7 +66,7 @@ def measure(stars, commit):
         book = nbformat.read(ROOT / "notebooks/workbench.ipynb", 4)
         book.cells = [nbformat.v4.new_code_cell(code)]
         nbformat.write(book, folder / "workbench.ipynb")
-        with workbench(folder, height=768) as bench:
+        with workbench(folder) as bench:
             return laps(bench)
 
 

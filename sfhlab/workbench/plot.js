@@ -19,7 +19,6 @@ function listen(plot, model, redraw) {
   });
   plot.on("plotly_relayout", (change) => {
     const line = Object.keys(change).join().match(/shapes\[(\d+)\]/);
-    if (plot.following) return;
     if (line) {
       const { x0, x1, y0, y1 } = plot.layout.shapes[line[1]];
       model.send({ line: +line[1], at: [(x0 + x1) / 2, (y0 + y1) / 2] });
@@ -27,17 +26,6 @@ function listen(plot, model, redraw) {
       model.send({ zoom: [plot.layout.xaxis.range, plot.layout.yaxis.range] });
     }
   });
-}
-
-// plotly redraws the whole figure for a new list of shapes, but only a shape for its attributes.
-function differences(old, shapes) {
-  if (old.length != shapes.length) return { shapes };
-  const changed = shapes.flatMap((shape, k) =>
-    Object.entries(shape)
-      .filter(([name, value]) => JSON.stringify(value) != JSON.stringify(old[k][name]))
-      .map(([name, value]) => [`shapes[${k}].${name}`, value]),
-  );
-  return Object.fromEntries(changed);
 }
 
 function render({ model, el }) {
@@ -51,11 +39,9 @@ function render({ model, el }) {
       const width = el.clientWidth || 300;
       return Plotly.react(plot, data, { ...layout, ...state, width }, { ...CONFIG, edits });
     };
-    // Shapes alone leave the stars as they are, which is why cuts and sliders are quick.
+    // Cuts and sliders change only shapes, so the stars are not sent again.
     model.on("change:shapes", async () => {
-      plot.following = true;
-      const drawn = Plotly.relayout(plot, differences(plot.layout?.shapes ?? [], own("shapes")));
-      await drawn.finally(() => (plot.following = false));
+      await Plotly.relayout(plot, { shapes: own("shapes") });
       el.dispatchEvent(new Event("sfh-drawn"));
     });
     model.on("change:figure change:tool", redraw);
