@@ -120,7 +120,8 @@ _SOURCES = {
     "aquarius": _Source(
         "cgarling/SFHWorkflows.jl",
         "610eba96acec90b00444184be26cdd765f4e70fa",
-        "Binned and fitted with StarFormationHistories.jl, by C. Garling. MIT licence.",
+        "Binned and fitted with StarFormationHistories.jl, by C. Garling. "
+        "MIT licence, (c) 2025 Chris Garling.",
         {
             "results_obshess.txt": (
                 "examples/output/results_obshess.txt",
@@ -143,7 +144,7 @@ _SOURCES = {
     "eridanus2": _Source(
         "jsimonastro/EriII-structural-fitting",
         "c1dd708e08284c21febb85907de44dc453932d3d",
-        "Simon et al. 2021. MIT licence.",
+        "Simon et al. 2021. MIT licence, (c) 2020 Josh Simon & Alex Drlica-Wagner.",
         {
             "eri2.cat": (
                 "eri2.cat",

@@ -56,7 +56,10 @@ def test_every_file_of_a_public_catalogue_has_its_checksum_and_credit(data, serv
     assert {datasets.fetch(name, download=True) for name in datasets.NAMES} == files
     assert not server.requests
     for name in datasets.NAMES:
-        licence = (data / "catalogs" / name).with_name("LICENSE").read_text()
+        if not (file := (data / "catalogs" / name).with_name("LICENSE")).exists():
+            assert "No licence is stated" in datasets.credit(name)
+            continue
+        licence = file.read_text()
         holder = licence.split("Copyright ")[1].splitlines()[0]
         assert holder in datasets.credit(name)
 

@@ -191,7 +191,7 @@ def test_filters_get_their_standard_names(read):
 
 def test_ab_magnitudes_are_reported(read):
     assert read("F555W_AB,a / 21,1", "ACS_WFC_F555W").systems == {"ACS_WFC_F555W": "ab"}
-    assert "--system ab" in read("F555W,a / ABmag,pix / 21,1", "ACS_WFC_F555W").warnings[0]
+    assert read("F555W,a / ABmag,pix / 21,1", "ACS_WFC_F555W").systems == {"ACS_WFC_F555W": "ab"}
     assert not read("F555W_VEGA,F555W_AB / 21,1", "ACS_WFC_F555W=F555W_VEGA").warnings
 
 

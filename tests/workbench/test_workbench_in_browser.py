@@ -17,7 +17,7 @@ from playwright.sync_api import expect
 
 import sfhlab
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.slow]
 V, I = "ACS_WFC_F555W", "ACS_WFC_F814W"  # noqa: E741
 MODEL = {"distance_modulus": 24.47, "av": 0.193, "mh": -0.32}  # none is on its slider's steps
 CLIPPED = """() => [...document.querySelectorAll(
@@ -71,7 +71,6 @@ def fitted_and_repeated(bench, folder):
     return repeated_by_papermill(bench, folder / "output/workbench/fit-1")
 
 
-@pytest.mark.slow
 def test_a_gaia_file_through_a_lasso_and_a_polygon(bench, tmp_path, data):
     table = pd.read_csv(data / "catalogs/gaia_dr2/GaiaHRD_tab1a_DR2xmatch.csv")
     table = table.query("Source == source_id and Cluster in ('Praesepe', 'Pleiades')")
@@ -94,7 +93,6 @@ def test_a_gaia_file_through_a_lasso_and_a_polygon(bench, tmp_path, data):
     assert 450 < saved["main_age_myr"]["mode"] < 1100  # published: 710 Myr
 
 
-@pytest.mark.slow
 def test_a_galaxy_through_a_polygon(bench, tmp_path, data):
     bench.enter(bench.part("path").locator("input"), data / "catalogs/aquarius/results_obshess.txt")
     bench.sees("obstacle", "Choose the instrument")
@@ -114,7 +112,6 @@ def test_a_galaxy_through_a_polygon(bench, tmp_path, data):
     assert 3000 < saved["median_age_myr"]["mode"] < 11_000
 
 
-@pytest.mark.slow
 def test_from_a_file_to_a_history_that_papermill_repeats(bench, tmp_path):
     page, file = bench.page, tmp_path / "<b>my $tars$.csv"
     magnitudes = write_stars(file)
