@@ -15,7 +15,7 @@ _SIGNS = {
     "ACS_HRC": "hrc",
     "WFC3_UVIS": "wfc3",
     "WFC3_IR": "wfc3",
-    "NIRCAM": "nircam|jwst(?!niriss|miri)",
+    "NIRCAM": "nircam|jwst(?!niriss|miri|nirspec)",
     "Roman": "roman|wfirst",
     "Bessell": "ubv|bessell|johnson",
     "Gaia": "^(?!.*dr[12]).*gaia|gaia.*dr3",
@@ -24,6 +24,8 @@ _SIGNS = {
     "PS1": "panstarrs|ps1",
     "HSC": "hsc|hypersuprime",
     "UKIRT": "ukirt|ukidss",
+    "UVOT": "uvot|swift",
+    "IRAC": "irac|spitzer",
 }
 # Column names of PARSEC, MIST and BaSTI that are neither a band nor a standard name.
 _COLUMNS = {
@@ -31,6 +33,24 @@ _COLUMNS = {
     "Gaia_DR2": ("G_{b}", "G_{b}br", "G_{b}ft", "Gaia_{b}_DR2Rev"),
     "PS1": ("{b}P1",),
     "WFC3_UVIS": ("{b}1",),
+    "UVOT": ("UV{b}", "Swift_UV{b}"),
+    "UKIRT": ("UKIDSS_{b}",),
+}
+# And those that follow no pattern. MIST 2.5 misnames two of NIRCam's medium bands.
+_ODD_COLUMNS = {
+    "LSST_y": ("Y",),
+    "NIRCAM_F140M": ("NIRCAM_F140W",),
+    "NIRCAM_F480M": ("NIRCAM_F480W",),
+    "IRAC_CH1": ("IRAC_3.6", "[3.6]"),
+    "IRAC_CH2": ("IRAC_4.5", "[4.5]"),
+    "IRAC_CH3": ("IRAC_5.8", "[5.8]"),
+    "IRAC_CH4": ("IRAC_8.0", "[8.0]"),
+    "Roman_F062": ("R062",),
+    "Roman_F087": ("Z087",),
+    "Roman_F106": ("Y106",),
+    "Roman_F129": ("J129",),
+    "Roman_F146": ("W146", "W149"),
+    "Roman_F158": ("H158",),
 }
 
 
@@ -46,6 +66,8 @@ def _stem(column: str) -> str:
 def _fits(known: Filter, column: str) -> bool:
     """Whether a column's name is this filter's band. Case tells R from r and G from g."""
     stem = _stem(column)
+    if stem in _ODD_COLUMNS.get(known.name, ()):
+        return True
     if len(stem) == 1:
         return stem == known.band
     forms = ("{b}", *_COLUMNS.get(known.family, ()))
@@ -54,11 +76,15 @@ def _fits(known: Filter, column: str) -> bool:
 
 @dataclass(frozen=True)
 class Names:
-    """The names at hand. `columns` is empty for a built-in library."""
+    """The names at hand. `columns` is empty for a built-in library.
+
+    `is_plain` is false for a file as its modellers serve it, whose header names the instrument.
+    """
 
     columns: tuple[str, ...]
     photometry: str
     curves: tuple[str, ...]
+    is_plain: bool = True
 
     @classmethod
     def of(cls, source: Source, curves: Sequence[str]) -> "Names":
@@ -70,11 +96,19 @@ class Names:
         if source.path is None:
             return cls((), "", tuple(curves))
         grid = load_grid(source)
-        return cls(tuple(grid["columns"].tolist()), str(grid["photometry"]), tuple(curves))
+        columns, is_plain = tuple(grid["columns"].tolist()), str(grid["layout"]) == "plain"
+        return cls(columns, str(grid["photometry"]), tuple(curves), is_plain)
 
     def _families(self) -> set[str]:
         """The families that the file says it holds."""
         return {known.family for known in KNOWN.values() if describes([known], self.photometry)}
+
+    def is_foreign(self, known: Filter) -> bool:
+        """Whether the file names its instruments, and this filter's is not among them."""
+        families = self._families()
+        return bool(families or (self.photometry and not self.is_plain)) and (
+            known.family not in families
+        )
 
     def _own_column(self, name: str) -> str | None:
         """The column of this name. A single letter must have the right case."""
@@ -114,10 +148,13 @@ class Names:
             raise self._missing(name)
         exact = [column for column in self.columns if find_filter(_stem(column)) == known]
         found = exact or [column for column in self.columns if _fits(known, column)]
-        if len(found) != 1:
+        if not found:
             raise self._missing(name)
-        families = self._families()
-        if not exact and "Gaia_" not in found[0] and families and known.family not in families:
+        if len(found) > 1:
+            raise InputError(
+                f"{name} could be the isochrones' {' or '.join(found)}. Name the axis after one."
+            )
+        if not exact and "Gaia_" not in found[0] and self.is_foreign(known):
             raise InputError(
                 f"The isochrones are in {self.photometry!r}, so {found[0]} is not {name}. Fetch "
                 f"isochrones in that filter, or name the axis {found[0]} to use it all the same."

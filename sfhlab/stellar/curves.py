@@ -17,21 +17,24 @@ MAX_BYTES = 20_000_000
 WAVELENGTHS = (912.0, 3.2e5)  # Angstrom: the range of the extinction law
 # Holtzman et al. (1995) give Vega its magnitude in the nearest of U, B, V, R and I (here in nm).
 _WFPC2_VEGA = {360: 0.02, 440: 0.02, 550: 0.03, 650: 0.039, 800: 0.035}
-# Gaia has its own spectrum of Vega. These are its published zero points, AB minus Vega.
-_GAIA_TO_AB = {
+# These missions have their own spectra of Vega, so their published AB minus Vega is used.
+_PUBLISHED_TO_AB = {
     "Gaia_G": 25.8010 - 25.6874,
     "Gaia_BP": 25.3540 - 25.3385,
     "Gaia_RP": 25.1040 - 24.7479,
     "Gaia_DR2_G": 25.7916 - 25.6914,
     "Gaia_DR2_BP": 25.3862 - 25.3488,
     "Gaia_DR2_RP": 25.1162 - 24.7627,
+    "UVOT_W1": 1.51,  # Breeveld et al. (2011)
+    "UVOT_M2": 1.69,
+    "UVOT_W2": 1.73,
 }
+JWST = ("NIRCAM", "NIRISS", "MIRI")
 # JWST's zero is Sirius, dimmed by 1.395 mag (Rieke et al. 2022). These are wavelengths in microns,
-# and Vega's magnitude there: the trend is a model of Sirius, and the level is the 0.04 that
-# is reported for F090W.
+# and Vega's magnitude there, from the two zero points in STScI's NRC_ZPs_1126pmap.txt.
 _JWST_VEGA = (
-    (0.7, 0.9, 1.15, 1.5, 2.0, 2.8, 4.4),
-    (0.073, 0.04, 0.033, 0.023, 0.016, 0.009, 0.006),
+    (0.7, 0.9, 1.15, 1.5, 1.85, 2.1, 2.8, 3.6, 4.6),
+    (0.062, 0.034, 0.027, 0.020, 0.011, 0.011, 0.007, 0.007, 0.002),
 )
 _WFC3_RANGE = {"WFC3_UVIS": (2000, 10500), "WFC3_IR": (8500, 17200)}  # of the detectors
 _UNITS = {
@@ -170,11 +173,11 @@ def known_curve(name: str) -> Curve:
 
 
 def _vega_mag(known: Filter, curve: Curve) -> float:
-    if known.name in _GAIA_TO_AB:
-        return curve.to_ab() - _GAIA_TO_AB[known.name]
+    if known.name in _PUBLISHED_TO_AB:
+        return curve.to_ab() - _PUBLISHED_TO_AB[known.name]
     if known.family == "WFPC2":
         return _WFPC2_VEGA[min(_WFPC2_VEGA, key=lambda nm: abs(nm - int(known.band[1:4])))]
-    if known.family in ("NIRCAM", "NIRISS", "MIRI"):
+    if known.family in JWST:
         return float(np.interp(curve.pivot / 1e4, *_JWST_VEGA))
     return 0.03 if known.family == "Bessell" else 0.0
 

@@ -91,6 +91,17 @@ def _check(path: Path, sheet: Sheet) -> None:
             )
 
 
+def _mend_tip(mass: np.ndarray) -> None:
+    """Dartmouth's last mass can leap, which would pile giants at the tip. Mend it in place."""
+    if len(mass) > 2 and mass[-1] - mass[-2] > 10 * (step := mass[-2] - mass[-3]) > 0:
+        mass[-1] = mass[-2] + step
+
+
+def _is_seam(old: Isochrone, new: Isochrone) -> bool:
+    """Dartmouth's young and old files both have 1 Gyr. The young one runs on, with more EEPs."""
+    return new.age_myr == 1000 and abs(len(old.mass) - len(new.mass)) > 30
+
+
 def _split(path: Path, sheet: Sheet) -> Iterator[Isochrone]:
     values = dict(sheet.values)
     age, mh, mass = values.pop("age_myr"), values.pop("mh"), values["mass"]
@@ -111,11 +122,13 @@ def _split(path: Path, sheet: Sheet) -> Iterator[Isochrone]:
         if (mass[rows] < 0.8 * np.maximum.accumulate(mass[rows])).any() or not np.ptp(mass[rows]):
             raise InputError(f"{where} is not in order of initial mass. Sort its rows by that.")
         columns = {name: column[rows] for name, column in values.items()}
+        if sheet.layout == "Dartmouth":
+            _mend_tip(columns["mass"])
         yield Isochrone(float(age[start]), float(mh[start]), mags=sheet.mags[rows], **columns)
 
 
 def read_isochrones(path: str | Path) -> IsochroneSet:
-    """Read PARSEC, MIST, BaSTI or plain-table isochrones from a file or a folder."""
+    """Read PARSEC, MIST, BaSTI, Dartmouth or plain-table isochrones from a file or a folder."""
     found: dict[tuple[float, float], Isochrone] = {}
     kinds, size, files = [], 0, isochrone_files(path)
     for file in files:
@@ -134,8 +147,10 @@ def read_isochrones(path: str | Path) -> IsochroneSet:
                 "Keep one kind of isochrone in a folder."
             )
         for new in _split(file, sheet):
-            old = found.setdefault((0 if unstated else round(new.mh, 4), new.age_myr), new)
-            if not (np.array_equal(old.mass, new.mass) and np.array_equal(old.mags, new.mags)):
+            old = found.setdefault(key := (0 if unstated else round(new.mh, 4), new.age_myr), new)
+            if sheet.layout == "Dartmouth" and _is_seam(old, new):
+                found[key] = min(old, new, key=lambda isochrone: len(isochrone.mass))
+            elif not (np.array_equal(old.mass, new.mass) and np.array_equal(old.mags, new.mags)):
                 raise InputError(
                     f"{path} has two different isochrones of {new.age_myr:.4g} Myr at one "
                     "metallicity. Keep one of them, with its rows in order of initial mass."

@@ -29,6 +29,7 @@ _OTHER = re.compile(
 _NOT_MAGNITUDES = {*_MASS, *_LOG_AGE, *_AGE_IN_MYR, *_MH, *_Z, *_LOG_L, *_LOG_TE, *_PHASE}
 # MIST's phases as PARSEC's labels. Wolf-Rayet stars, 9, are burning helium.
 _MIST_PHASES = {-1: 0, 0: 1, 2: 3, 3: 4, 4: 7, 5: 8, 6: 9, 9: 4}
+_MIST_LAST_EEP = 1409  # remnants follow, and MIST 2.5 labels a few of them as giants, or as -9
 _VALUE = r"\s*=\s*([-+]?\d+\.?\d*(?:[eE][-+]?\d{1,2})?)"
 
 
@@ -205,7 +206,7 @@ def read_sheet(path: Path, lines: list[str]) -> Sheet:
     if age is None:
         raise InputError(f"{path} gives no age. Add a column named logAge, age_myr or age_gyr.")
     if layout == "MIST" and phase is not None:
-        phase = mist_phases(phase)
+        phase = np.where(columns["eep"] > _MIST_LAST_EEP, 9, mist_phases(phase))
     if layout == "PARSEC" and "Zini" in names:
         keep = [k for k, n in enumerate(names) if n.endswith("mag") and n != "mbolmag"]
         keep = keep or list(range(names.index("Z") + 1 if "Z" in names else 0, len(names)))
@@ -221,12 +222,12 @@ def read_sheet(path: Path, lines: list[str]) -> Sheet:
     values = {"age_myr": age, "mh": mh, "mass": first(_MASS), "phase": phase, "eep": eep}
     values |= {"log_l": first(_LOG_L), "log_te": first(_LOG_TE)}
     photometry = re.search(r"(?:system\**\s*[:=]|transformations\s+-)[ \t]*(.*)", comments, re.I)
-    av = re.search(r"\bA_?[vV](?:\s*,\s*R_?[vV])?" + _VALUE, comments)
+    av = re.findall(r"\bA_?[vV](?:\s*,\s*R_?[vV])?" + _VALUE, comments)
     return Sheet(
         layout=layout,
         photometry=re.sub(r"</?\w+>", "", photometry[1][:200]).strip() if photometry else "",
         names=tuple(names[k].replace("_fSBmag", "mag") for k in keep),  # PARSEC 2.0's, unspun
         mags=table[:, keep],
         values={name: column for name, column in values.items() if column is not None},
-        reddened=bool(av and float(av[1])),
+        reddened=any(map(float, av)),
     )

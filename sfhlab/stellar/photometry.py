@@ -17,7 +17,7 @@ from sfhlab.stellar.bands import (
 )
 from sfhlab.stellar.cache import Arrays
 from sfhlab.stellar.columns import Names, describes
-from sfhlab.stellar.curves import Curve, known_curve, read_curve
+from sfhlab.stellar.curves import JWST, Curve, known_curve, read_curve
 from sfhlab.stellar.filters import KNOWN
 from sfhlab.stellar.spectra import CREDIT, Surfaces, shine
 from sfhlab.stellar.systems import LABELS, of_isochrones, settle
@@ -116,7 +116,7 @@ class Photometry:
                 f"Two of {', '.join(self.filters)} are the same column of the isochrones. "
                 "Give each filter one name."
             )
-        curves, customary, tabulated = [], [], []
+        curves, customary, tabulated, on_vega = [], [], [], []
         for name, column in zip(self.filters, columns, strict=True):
             options = [KNOWN[name]] if name in KNOWN else names.likely_filters(column)
             if name != column:
@@ -132,7 +132,12 @@ class Photometry:
                     f"{name}=FILE, or rename the column after a known filter."
                 )
             tabulated.append(stated := of_isochrones(names.photometry, partial(describes, options)))
-            usual = {option.system for option in options}
+            # A namesake at another telescope lends its curve, but not its custom.
+            usual = {
+                x.system for x in options if name in KNOWN or not (stated and names.is_foreign(x))
+            }
+            is_jwst = any(option.family in JWST for option in options[:1])
+            on_vega.append(is_jwst and not (names.is_plain or "sirius" in names.photometry.lower()))
             customary.append(usual.pop() if len(usual) == 1 else stated)
         systems = self._systems(customary)
         mags = grid["mags"][:, [names.columns.index(column) for column in columns]]
@@ -144,6 +149,12 @@ class Photometry:
         for k, (column, system, stated) in enumerate(zip(columns, systems, tabulated, strict=True)):
             have = stated or customary[k] or system
             mags[:, k] += _conversion(curves[k], have, system)
+            if have == "vega" and on_vega[k] and curves[k].vega_mag:
+                mags[:, k] += curves[k].vega_mag
+                self.notes.append(
+                    f"The isochrones' {column} is taken to put Vega at 0, and JWST's zero is "
+                    f"Sirius, so {curves[k].vega_mag:.3f} mag is added."
+                )
             if have != system or not stated:
                 self.notes.append(
                     f"The isochrones' {column} is {'' if stated else 'taken to be '}{LABELS[have]}"
