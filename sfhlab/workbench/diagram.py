@@ -11,7 +11,7 @@ from plotly.offline import get_plotlyjs
 from sfhlab.photometry.catalog import Catalog
 from sfhlab.plots import COLOURS, axis_label
 from sfhlab.workbench import markup
-from sfhlab.workbench.plot import KEPT, LEFT_OUT, LIT, Cloud, Plot, path, rings, span
+from sfhlab.workbench.plot import KEPT, LEFT_OUT, LIT, Cloud, Plot, outline, rings, span
 from sfhlab.workbench.preview import Preview, age_label
 
 REST = 0.025  # of the view: how far from its edge the line of an open cut waits
@@ -41,10 +41,10 @@ class Diagram:
             cloud = self._cloud(preview, everyone, lit)
             self.plot.show(cloud, self._bars(preview, cloud), self._notes(preview, cloud))
         tracks = [
-            path(self._pieces(preview, track), line={"color": COLOURS[k % 7], "width": 1.3})
+            outline(self._pieces(preview, track), COLOURS[k % 7], 1.3)
             for k, track in enumerate(preview.tracks.values())
         ]
-        self.plot.shapes = [*self._lines(preview), self._veil(preview), *tracks]
+        self.plot.marks = {"outlines": [self._veil(preview), *tracks], "cuts": self._cuts(preview)}
         self.key.value = markup.key(
             {age_label(x): COLOURS[k % 7] for k, x in enumerate(preview.tracks)}
         )
@@ -69,30 +69,20 @@ class Diagram:
         ends = np.sort(self.plot.cloud.home[axis])
         return ends + REST * np.ptp(ends) * np.array([1, -1])
 
-    def _lines(self, preview: Preview) -> list[dict[str, Any]]:
-        """The lower and upper cut on x, then on y. Each drag renames them, so they go back."""
-        lines = []
-        for axis, (own, other) in enumerate([("x", "y"), ("y", "x")]):
-            limits = preview.limits(self.names[axis])
+    def _cuts(self, preview: Preview) -> list[dict[str, Any]]:
+        """The lower and upper on x, then on y. `moves` sends back a drag that changed nothing."""
+        cuts = []
+        for axis, name in enumerate(self.names):
+            limits = preview.limits(name)
             for limit, at in zip(limits, np.clip(limits, *self._stops(axis)).tolist(), strict=True):
-                style = {"color": "#555", "width": 1.5, "dash": "solid" if limit == at else "dot"}
-                lines.append(
-                    {"type": "line", "line": style, "name": str(self._moves), f"{own}ref": own}
-                    | {
-                        f"{own}0": at,
-                        f"{own}1": at,
-                        f"{other}ref": "paper",
-                        f"{other}0": 0,
-                        f"{other}1": 1,
-                    }
-                )
-        return lines
+                cuts.append({"axis": axis, "at": at, "open": limit != at, "moves": self._moves})
+        return cuts
 
-    def _dragged(self, line: int, middle: list[float]) -> None:
-        (axis, end), self._moves = divmod(line, 2), self._moves + 1
-        if axis < 2 and self.names[axis]:
-            past = (middle[axis] - self._stops(axis)[end]) * (1 if end else -1) >= 0
-            self.cut(self.names[axis], end, None if past else round(middle[axis], 2))
+    def _dragged(self, number: int, at: float) -> None:
+        (axis, end), self._moves = divmod(number, 2), self._moves + 1
+        if self.names[axis]:
+            past = (at - self._stops(axis)[end]) * (1 if end else -1) >= 0
+            self.cut(self.names[axis], end, None if past else round(at, 2))
 
     def _veil(self, preview: Preview) -> dict[str, Any]:
         """Over all that is left out."""
@@ -101,9 +91,7 @@ class Diagram:
             15, join_style="mitre"
         )
         hidden = around.difference(preview.region(*self.names))
-        return path(
-            rings(hidden), fillcolor="rgba(200,205,215,0.6)", line={"width": 0.7, "color": "#555"}
-        )
+        return outline(rings(hidden), "#555", 0.7, "rgba(200,205,215,0.6)")
 
     def _bars(self, preview: Preview, cloud: Cloud) -> list[dict[str, Any]]:
         """The median errors, along the right edge."""

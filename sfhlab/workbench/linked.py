@@ -11,7 +11,7 @@ from sfhlab.photometry.catalog import Catalog
 from sfhlab.plots import COLOURS
 from sfhlab.workbench import markup
 from sfhlab.workbench.lassos import SKY, VIEWS, Plane, drawn_in
-from sfhlab.workbench.plot import CONTROL, KEPT, LEFT_OUT, LIT, Cloud, Plot, path, rings, span
+from sfhlab.workbench.plot import CONTROL, KEPT, LEFT_OUT, LIT, Cloud, Plot, outline, rings, span
 
 
 class Linked:
@@ -53,8 +53,9 @@ class Linked:
             plot.show(
                 Cloud(plane.titles, x, y, kind, rows, everyone.info.get("id", ()), home), [], []
             )
-            plot.shapes = [
-                path(rings(polygon.shape), line={"color": colour, "width": 1.5})
+            outlines = [
+                outline(rings(polygon.shape), colour, 1.5)
                 for name, colour in (("field_where", COLOURS[2]), ("where", COLOURS[0]))
                 for polygon in drawn_in(values[name], plane)
             ]
+            plot.marks = {"outlines": outlines}

@@ -38,19 +38,23 @@ class Cloud:
 
 
 class Plot(anywidget.AnyWidget):
-    """`drawn` gets a lasso's corners, and `dragged` the number of a line and its new middle."""
+    """`drawn` gets a lasso's corners, and `dragged` the number of a cut and its new place.
+
+    `marks` holds "outlines", as `outline` makes them, and "cuts", each with an `axis`, where it is
+    `at`, and whether it is `open`. They are redrawn without the stars.
+    """
 
     _esm = Path(__file__).with_suffix(".js")
     library = traitlets.Unicode().tag(sync=True)  # one plot on the page brings it
     figure: Any = traitlets.Dict({"data": [], "layout": {}}).tag(sync=True)
-    shapes: Any = traitlets.List().tag(sync=True)
+    marks: Any = traitlets.Dict().tag(sync=True)
     tool = traitlets.Unicode("zoom").tag(sync=True)
 
     def __init__(
         self,
         height: int,
         drawn: Callable[[np.ndarray], None],
-        dragged: Callable[[int, list[float]], None] = lambda *_: None,
+        dragged: Callable[[int, float], None] = lambda *_: None,
         **state: Any,
     ) -> None:
         super().__init__(**state)
@@ -65,8 +69,8 @@ class Plot(anywidget.AnyWidget):
             return
         if "zoom" in message:
             self.look_at(message["zoom"])
-        elif "line" in message:
-            self.dragged(message["line"], message["at"])
+        elif "cut" in message:
+            self.dragged(message["cut"], message["at"])
         elif len(message["lasso"][0]) > 2:
             size = np.ptp(self.zoom or self.cloud.home, axis=1)
             line = shapely.LineString(np.transpose(message["lasso"]) / size).simplify(SLACK)
@@ -139,12 +143,10 @@ def _hess(x: np.ndarray, y: np.ndarray, view: np.ndarray) -> dict[str, Any]:
     }  # fmt: skip
 
 
-def path(lines: list[np.ndarray], **style: Any) -> dict[str, Any]:
-    """A shape of some (points, 2) lines."""
-    parts = [
-        "M" + "L".join(f"{x:.8g},{y:.8g}" for x, y in line.tolist()) for line in lines if len(line)
-    ]
-    return {"type": "path", "path": "".join(parts) or "M0,0", "xref": "x", "yref": "y", **style}
+def outline(lines: list[np.ndarray], colour: str, width: float, fill: str = "none") -> Any:
+    """A mark of some (points, 2) lines."""
+    points = [line.tolist() for line in lines if len(line)]
+    return {"lines": points, "stroke": colour, "stroke-width": width, "fill": fill}
 
 
 def rings(region: Any) -> list[np.ndarray]:

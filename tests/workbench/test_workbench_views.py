@@ -51,10 +51,10 @@ def test_lassos_and_dragged_cuts_become_settings(table):
     page.views.clear.click()
     assert settled(page) and bench.settings == sfhlab.Settings.of(QUICK)
     draw(page, cmd, "Leave out", 0.5, 3, -9, 0)
-    cmd.hear({"line": 3, "at": [0.5, -3.512]})
+    cmd.hear({"cut": 3, "at": -3.512})
     kept = ((table[V] <= -3.51) & (table[COLOUR] < 0.5)).sum()
     assert f"{kept} of 400" in settled(page).views.count.value
-    cmd.hear({"line": 3, "at": [0.5, 5]})
+    cmd.hear({"cut": 3, "at": 5})
     assert f"{V}=-8:" in bench.settings.cuts
 
 
