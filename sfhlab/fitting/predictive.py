@@ -18,6 +18,7 @@ from sfhlab.summaries.history import most_probable
 
 PER_CELL = 5  # the fewest stars expected in a cell
 MAX_DEPTH = 8  # so at most 256 cells
+DIVIDING = 60_000  # predicted stars that place the cells' edges
 REPLICATES = 1000
 LEAST_BLUR = 0.02  # mag
 MOST_BLOBS = 150_000  # if the model has many metallicities
@@ -108,8 +109,8 @@ def _deviances(
     """Half the deviance of the stars, and of a replicate, for each draw of the sources' shares."""
     depth = int(np.clip(np.log2(len(stars) / PER_CELL), 1, MAX_DEPTH))
     point_cell, star_cell = _partition(points, stars, depth)
-    table = np.zeros((shares.shape[1], 2**depth))
-    np.add.at(table, (source, point_cell), 1)
+    table = np.bincount(source * 2**depth + point_cell, minlength=shares.shape[1] * 2**depth)
+    table = table.reshape(-1, 2**depth).astype(float)
     expected = np.einsum("ds,sc->dc", shares / (shares.mean(axis=0) + 1e-300), table) + 1e-3
     expected /= expected.sum(axis=1, keepdims=True)
     # The prediction is itself a finite sample, so replicates get that noise as well.
@@ -208,9 +209,12 @@ def _partition(points: np.ndarray, stars: np.ndarray, depth: int) -> tuple[np.nd
     colours = points.shape[1] - 1
     for level in range(depth):
         axis = 1 + (level // 2) % colours if colours and level % 2 else 0
-        counts = np.bincount(point_cell, minlength=2**level)
-        ordered = points[np.lexsort((points[:, axis], point_cell)), axis]
-        median = ordered[np.minimum(counts.cumsum() - counts + counts // 2, len(points) - 1)]
+        values, cells = points[:DIVIDING, axis], point_cell[:DIVIDING]
+        counts, ordered = (
+            np.bincount(cells, minlength=2**level),
+            values[np.lexsort((values, cells))],
+        )
+        median = ordered[np.minimum(counts.cumsum() - counts + counts // 2, len(values) - 1)]
         point_cell = 2 * point_cell + (points[:, axis] >= median[point_cell])
         star_cell = 2 * star_cell + (stars[:, axis] >= median[star_cell])
     return point_cell, star_cell

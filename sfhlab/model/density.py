@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from sfhlab.model import lanes
 from sfhlab.model.blobs import Blobs
-from sfhlab.support.jit import bare_kernel, bits_float, inline
+from sfhlab.model.lanes import LANES, load, store
+from sfhlab.support.arrays import aligned
+from sfhlab.support.jit import bare_kernel, inline
 
-BLOCK = 32  # neighbouring stars that are evaluated together
 CHUNK = 16  # consecutive blobs that are rejected together
 REACH = 5.5  # standard deviations
 
@@ -41,17 +43,17 @@ class Rows:
 
     @cached_property
     def index(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        return self.blocks(BLOCK)
+        """Row numbers by block, the origin, the blocks' (3, axes, LANES) data, and their bounds.
 
-    def blocks(self, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Row numbers by block, the origin, the blocks' (3, axes, size) data, and their bounds."""
-        order = np.concatenate(_leaves(self.values, np.arange(len(self.values)), size))
-        order = np.pad(order, (0, -len(order) % size), mode="edge")
+        A block is of neighbouring rows, which are evaluated together.
+        """
+        order = np.concatenate(_leaves(self.values, np.arange(len(self.values)), LANES))
+        order = np.pad(order, (0, -len(order) % LANES), mode="edge")
         origin = np.median(self.values, axis=0)
         data = np.stack([self.values - origin, self.scale**2, self.blur])[:, order]
-        data = data.reshape(3, -1, size, len(origin)).transpose(1, 0, 3, 2)
+        data = data.reshape(3, -1, LANES, len(origin)).transpose(1, 0, 3, 2)
         bounds = np.concatenate([data[:, :1].min(axis=-1), data.max(axis=-1)], axis=1)
-        return order, origin, np.ascontiguousarray(data, np.float32), np.ascontiguousarray(bounds)
+        return order, origin, aligned(data.shape, data), np.ascontiguousarray(bounds)
 
 
 def _leaves(values: np.ndarray, index: np.ndarray, size: int) -> list[np.ndarray]:
@@ -77,7 +79,7 @@ def at_points(blobs: Blobs, rows: Rows, bins: int) -> np.ndarray:
         return q
     mean, starts = blobs.mean - origin, np.arange(0, len(blobs.weight), CHUNK)
     boxes = np.stack([-mean, mean, np.einsum("naa->na", blobs.cov), blobs.noise], axis=1)
-    out = np.zeros((len(data), bins, BLOCK), np.float32)
+    out = aligned((len(data), bins, LANES))
     _accumulate(
         blobs.weight / (2 * np.pi) ** (size / 2),
         np.ascontiguousarray(blobs.bin),
@@ -86,7 +88,7 @@ def at_points(blobs: Blobs, rows: Rows, bins: int) -> np.ndarray:
         np.ascontiguousarray(np.maximum.reduceat(boxes, starts)),
         data,
         bounds,
-        np.zeros((size + 2, size, BLOCK), np.float32),
+        aligned((size + 1, size, LANES)),
         out,
     )
     q[order] = out.transpose(0, 2, 1).reshape(-1, bins)
@@ -94,7 +96,7 @@ def at_points(blobs: Blobs, rows: Rows, bins: int) -> np.ndarray:
 
 
 @inline
-def apart(box: np.ndarray, bounds: np.ndarray, reach: float) -> bool:
+def _apart(box: np.ndarray, bounds: np.ndarray, reach: float) -> bool:
     """Whether blobs in `box` (-lo, hi, variance, noise) miss stars in `bounds`."""
     for a in range(box.shape[1]):
         gap = max(-box[0, a] - bounds[1, a], bounds[0, a] - box[1, a], 0.0)
@@ -105,31 +107,25 @@ def apart(box: np.ndarray, bounds: np.ndarray, reach: float) -> bool:
 
 @inline
 def bell(chi2: Any) -> Any:
-    """exp(-chi2 / 2) to 4e-6, in a form that vectorises; 0 far out."""
-    x = np.minimum(chi2, np.float32(60.0)) * np.float32(-0.72134752)
-    whole = np.floor(x)
+    """exp(-chi2 / 2) in each lane, to 4e-6; 0 far out."""
+    x = lanes.minimum(chi2, 70.0) * -0.72134752
+    whole = lanes.floor(x)
     f = x - whole
-    tail = np.float32(0.0520113) + f * np.float32(0.0135342)
-    power = np.float32(1.0000026) + f * (
-        np.float32(0.6930038) + f * (np.float32(0.2414428) + f * tail)
-    )
-    value = power * bits_float(np.int32((np.int32(whole) + 127) << 23))
-    return value if chi2 < np.float32(60.0) else np.float32(0.0)
+    power = 1.0000026 + f * (0.6930038 + f * (0.2414428 + f * (0.0520113 + f * 0.0135342)))
+    return lanes.zero_below(power * lanes.power_of_two(whole), 1e-13)
 
 
 @inline
 def on_two_axes(
     weight: float, box: np.ndarray, cov: np.ndarray, stars: np.ndarray, out: np.ndarray
 ) -> None:
-    x0, y0 = np.float32(box[1, 0]), np.float32(box[1, 1])
-    xx, yy, xy = np.float32(cov[0, 0]), np.float32(cov[1, 1]), np.float32(cov[0, 1])
-    nx, ny = np.float32(box[3, 0]), np.float32(box[3, 1])
-    for i in range(len(out)):
-        x, y = stars[0, 0, i] - x0, stars[0, 1, i] - y0
-        a, b = xx + nx * stars[1, 0, i] + stars[2, 0, i], yy + ny * stars[1, 1, i] + stars[2, 1, i]
-        inverse = np.float32(1.0) / (a * b - xy * xy)
-        chi2 = (b * x * x + a * y * y - np.float32(2.0) * xy * x * y) * inverse
-        out[i] += weight * np.sqrt(inverse) * bell(chi2)
+    """Add a Gaussian's density to a block of rows."""
+    x, y, xy = load(stars[0, 0]) - box[1, 0], load(stars[0, 1]) - box[1, 1], cov[0, 1]
+    a = cov[0, 0] + box[3, 0] * load(stars[1, 0]) + load(stars[2, 0])
+    b = cov[1, 1] + box[3, 1] * load(stars[1, 1]) + load(stars[2, 1])
+    inverse = 1.0 / (a * b - xy * xy)
+    chi2 = (b * x * x + a * y * y - 2.0 * xy * x * y) * inverse
+    store(out, load(out) + weight * lanes.sqrt(inverse) * bell(chi2))
 
 
 @inline
@@ -141,31 +137,25 @@ def on_any_axes(
     work: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Gaussian elimination of each star's covariance, with the stars as the inner loop."""
-    size, lanes = len(cov), len(out)
-    offset, chi2, height = work[size], work[size + 1, 0], work[0, size - 1]
+    """The same, by Gaussian elimination of each row's covariance."""
+    size = len(cov)
+    offset = work[size]
     for a in range(size):
-        centre, noise = np.float32(box[1, a]), np.float32(box[3, a])
-        for b in range(a + 1):
-            entry = np.float32(cov[a, b])
-            for i in range(lanes):
-                work[a, b, i] = entry
-        for i in range(lanes):
-            offset[a, i] = stars[0, a, i] - centre
-            work[a, a, i] += noise * stars[1, a, i] + stars[2, a, i]
+        for b in range(a):
+            store(work[a, b], cov[a, b])
+        store(work[a, a], cov[a, a] + box[3, a] * load(stars[1, a]) + load(stars[2, a]))
+        store(offset[a], load(stars[0, a]) - box[1, a])
+    chi2 = 0.0 * load(offset[0])
+    inverse_volume = chi2 + 1.0
     for a in range(size):
+        inverse, along = 1.0 / load(work[a, a]), load(offset[a])
         for b in range(a + 1, size):
-            for i in range(lanes):
-                offset[b, i] -= work[b, a, i] / work[a, a, i] * offset[a, i]
+            ratio = load(work[b, a]) * inverse
+            store(offset[b], load(offset[b]) - ratio * along)
             for c in range(a + 1, b + 1):
-                for i in range(lanes):
-                    work[b, c, i] -= work[b, a, i] / work[a, a, i] * work[c, a, i]
-        for i in range(lanes):  # `height` borrows an entry above the diagonal, or the only one
-            pivot = work[a, a, i]
-            chi2[i] = (chi2[i] if a else np.float32(0)) + offset[a, i] * offset[a, i] / pivot
-            height[i] = (height[i] if a else weight) / np.sqrt(pivot)
-    for i in range(lanes):
-        out[i] += height[i] * bell(chi2[i])
+                store(work[b, c], load(work[b, c]) - ratio * load(work[c, a]))
+        chi2, inverse_volume = chi2 + along * along * inverse, inverse_volume * inverse
+    store(out, load(out) + weight * lanes.sqrt(inverse_volume) * bell(chi2))
 
 
 @bare_kernel
@@ -183,13 +173,13 @@ def _accumulate(
     for block in range(len(data)):
         stars, limits = data[block], bounds[block]
         for chunk in range(len(chunks)):
-            if apart(chunks[chunk], limits, REACH):
+            if _apart(chunks[chunk], limits, REACH):
                 continue
             for k in range(chunk * CHUNK, min((chunk + 1) * CHUNK, len(weight))):
-                if apart(boxes[k], limits, REACH):
+                if _apart(boxes[k], limits, REACH):
                     continue
                 row = out[block, bins[k]]
                 if cov.shape[1] == 2:
-                    on_two_axes(np.float32(weight[k]), boxes[k], cov[k], stars, row)
+                    on_two_axes(weight[k], boxes[k], cov[k], stars, row)
                 else:
-                    on_any_axes(np.float32(weight[k]), boxes[k], cov[k], stars, work, row)
+                    on_any_axes(weight[k], boxes[k], cov[k], stars, work, row)

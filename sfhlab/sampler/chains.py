@@ -18,7 +18,7 @@ from sfhlab.sampler.prior import MAX_BURSTS, Prior
 from sfhlab.sampler.setup import MOVE_SETS, first_state, make_setup
 from sfhlab.sampler.sketch import LEAST_ROWS, LEG, Sketch
 from sfhlab.sampler.tables import TableMaker, Tables
-from sfhlab.sampler.vectors import aligned
+from sfhlab.support.arrays import aligned
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import cores
 

@@ -14,7 +14,7 @@ from scipy.ndimage import uniform_filter1d
 from sfhlab.likelihood import Likelihood, best_mixture
 from sfhlab.sampler.prior import Prior
 from sfhlab.sampler.tables import Tables
-from sfhlab.sampler.vectors import aligned
+from sfhlab.support.arrays import aligned
 
 LEG = 125  # steps between checks
 LEAST_ROWS = 640  # fewer than these cost little more than a sketch

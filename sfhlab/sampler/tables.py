@@ -13,7 +13,8 @@ from scipy.special import ndtr
 
 from sfhlab.likelihood import Likelihood
 from sfhlab.sampler.prior import Prior
-from sfhlab.sampler.vectors import LANES, aligned
+from sfhlab.sampler.vectors import LANES
+from sfhlab.support.arrays import aligned
 
 SPACING = 0.9  # between the centres of a ladder level, in its widths: ripple is under 2e-5
 MARGIN = 5.0  # how many widths a level extends past the grid

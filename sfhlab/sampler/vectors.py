@@ -14,13 +14,6 @@ LANES = 32  # rows are padded to a multiple of this
 FLOOR = np.float32(1e-30)  # a star's least density, relative to its best age
 
 
-def aligned(shape: tuple[int, ...], value: float) -> np.ndarray:
-    """A float32 array that starts on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape))
-    buffer = np.full(size + 16, value, np.float32)
-    return buffer[-buffer.ctypes.data % 64 // 4 :][:size].reshape(shape)
-
-
 def _combine(_: Any, rows: Any, index: Any, factor: Any, size: Any, out: Any) -> Any:
     """out = sum of factor[r] * rows[index[r]] for r < size, in contiguous float32 arrays.
 

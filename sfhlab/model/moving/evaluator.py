@@ -8,7 +8,8 @@ import numpy as np
 
 from sfhlab.model.cmd import CMD
 from sfhlab.model.imperfection import KELVIN, scatter_variance
-from sfhlab.model.moving.instrument import LANES, Blocks, Instrument, tabulate
+from sfhlab.model.lanes import LANES
+from sfhlab.model.moving.instrument import Blocks, Instrument, tabulate
 from sfhlab.model.moving.lattice import LOG_MASSES, Lattice, build_lattice
 from sfhlab.model.moving.shine import Motion, Scratch
 from sfhlab.model.moving.sums import Links, every_age, one_history
@@ -17,6 +18,7 @@ from sfhlab.model.population import primary_share
 from sfhlab.model.values import Values
 from sfhlab.photometry.axes import cmd_basis
 from sfhlab.stellar import dust_weights
+from sfhlab.support.arrays import aligned
 
 NEGLIGIBLE_SHARE, NEGLIGIBLE_STARS = 5e-8, 1e-4  # a site is skipped if it is under both
 SLIGHT = 3e-4  # a layer's share of an age, below which it is skipped
@@ -70,30 +72,28 @@ class LatticeEvaluator:
             cov=np.zeros((size, size)),
             inferred=np.zeros((size, size)),
             limits=np.zeros((2, len(model.instrument.directions))),
-            lanes=np.zeros((size + 2, size, LANES), np.float32),
-            touched=np.zeros(2, np.int64),
+            lanes=aligned((size + 1, size, LANES)),
+            touched=np.zeros(len(model.blocks.bounds), np.int64),
         )
-        self.out = np.zeros(model.blocks.row.shape, np.float32)
+        self.out = aligned(model.blocks.row.shape)
         self.place = np.argsort(model.blocks.row, axis=None)[-rows:]  # of each row in `out`
         self.negligible = min(NEGLIGIBLE_SHARE, NEGLIGIBLE_STARS / model.cmd.used.sum())
         self.weight = np.zeros(sites, np.float32)
         self.chemistry, layers = model.cmd.unknowns.chemistry, len(lattice.layers.mh)
         self.by_layer = np.zeros((layers, lattice.tiles.starts.shape[-1] - 1, TILE), np.float32)
         self.first = bins.start // TILE
-        self.q = np.zeros((-(-bins.stop // TILE) * TILE - self.first * TILE, rows + 1), np.float32)
-        self.links = self._links(max(64 * sites, 4 * self.out.size))
+        self.links = self._links(max(8 * sites, 4 * len(self.out)))
 
     def _links(self, room: int) -> Links:
         sites = len(self.weight)
         return Links(
             span=np.zeros((sites, 2), np.int32),
-            row=np.zeros(room, np.int32),
-            density=np.zeros(room, np.float32),
+            block=np.zeros(room, np.int32),
+            density=aligned((room, LANES)),
             selected=np.zeros(sites, np.float32),
-            stars=np.zeros((sites, TILE), np.float32),
+            stars=aligned((sites, TILE)),
             listed=np.zeros(sites, bool),
             queue=np.zeros(sites + 1, np.int32),
-            sums=np.zeros((self.q.shape[1], TILE), np.float32),
             used=np.zeros(1, np.int64),
         )
 
@@ -188,21 +188,21 @@ class LatticeEvaluator:
         self, values: Values, mixtures: Any
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each mixture in turn. They share the links from sites to rows."""
-        arguments, parts, start = self._arguments(values), [], self.first * TILE
-        self.out[:], self.links.selected[:], self.links.used[:] = 0, -1, 0
+        arguments, all_q, all_n = self._arguments(values), [], []
+        ages = -(-self.bins.stop // TILE) - self.first
+        wanted = slice(self.bins.start - self.first * TILE, self.bins.stop - self.first * TILE)
+        self.out[:] = self.scratch.touched[:] = self.links.used[:] = 0
+        self.links.selected[:] = -1
         for mixture in mixtures:
-            if not every_age(
-                *arguments, self._weigh(mixture), self.links, self.out, self.first, self.q
-            ):
-                self.links = self._links(2 * len(self.links.row))
+            q, n = aligned((ages, len(self.out), TILE, LANES)), np.zeros((ages, TILE))
+            by_age = self._weigh(mixture)
+            if not every_age(*arguments, by_age, self.links, self.out, self.first, q, n):
+                self.links = self._links(2 * len(self.links.block))
                 return self._every_age(values, mixtures)
-            parts.append(self.q[self.bins.start - start : self.bins.stop - start].copy())
-        q = np.concatenate(parts)
-        return (
-            self.model.cmd.rows.pooled(q[:, :-1]),
-            q[:, -1].astype(float),
-            self.model.extras(values),
-        )
+            all_q.append(q.swapaxes(1, 2).reshape(ages * TILE, -1)[wanted].take(self.place, axis=1))
+            all_n.append(n.ravel()[wanted])
+        q = self.model.cmd.rows.pooled(np.concatenate(all_q))
+        return q, np.concatenate(all_n), self.model.extras(values)
 
     def under(self, theta: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
         values, self.out[:] = self.model.cmd.unknowns.at(theta), 0

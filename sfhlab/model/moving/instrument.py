@@ -8,10 +8,11 @@ from scipy.spatial import KDTree
 
 from sfhlab.model.blobs import Blobs
 from sfhlab.model.density import Rows
+from sfhlab.model.lanes import LANES
 from sfhlab.model.survey import Survey
 from sfhlab.model.values import Values
+from sfhlab.support.arrays import aligned
 
-LANES = 16  # neighbouring rows that are evaluated together
 STEP = np.array([0.025, 0.1])  # of the table, in magnitude and first colour
 MARGIN = 1.5  # mag by which it reaches past the stars
 MOST_STEPS = (600, 80)
@@ -46,14 +47,14 @@ class Instrument(NamedTuple):
 
 
 class Blocks(NamedTuple):
-    """The rows in blocks, as `Rows.blocks` gives them but sorted along one axis."""
+    """The rows in blocks, as `Rows.index` gives them but sorted along one axis."""
 
     row: np.ndarray  # (blocks, LANES), and -1 for padding
     data: np.ndarray
-    bounds: np.ndarray
+    bounds: np.ndarray  # (groups, 4, D, LANES): the blocks are tested a group at a time
     axis: int
     start: float  # of `between`, on that axis
-    between: np.ndarray  # (steps, 2): the first block not wholly below a step, and wholly above
+    between: np.ndarray  # (steps, 2): the first group not wholly below a step, and wholly above
     widest: np.ndarray  # the largest squared error scale and blur on that axis
 
 
@@ -64,7 +65,7 @@ def tabulate(
 
     `fading` says whether there is a sigmoid completeness, which is not tabulated.
     """
-    order, origin, data, bounds = rows.blocks(LANES)
+    order, origin, data, bounds = rows.index
     order = np.where(np.arange(len(order)) < len(rows.values), order, -1).reshape(-1, LANES)
     axis = int(np.ptp(rows.values, axis=0).argmax())
     rank = np.argsort(bounds[:, 0, axis] + bounds[:, 1, axis], kind="stable")
@@ -72,8 +73,13 @@ def tabulate(
     steps = lo.min() + LOOKUP * np.arange(int((hi.max() - lo.min()) / LOOKUP) + 2)
     first = np.searchsorted(np.maximum.accumulate(hi), steps)
     last = np.searchsorted(np.minimum.accumulate(lo[::-1])[::-1], steps + LOOKUP, "right")
-    between, widest = np.column_stack([first, last]), bounds[:, 2:, axis].max(axis=0)
-    blocks = Blocks(order[rank], data[rank], bounds[rank], axis, float(steps[0]), between, widest)
+    between = np.column_stack([first // LANES, -(-last // LANES)])
+    widest = bounds[:, 2:, axis].max(axis=0)
+    grouped = np.pad(bounds[rank], ((0, -len(rank) % LANES), (0, 0), (0, 0)))
+    grouped[len(rank) :, 0] = 1e9  # beyond all reach
+    grouped = np.moveaxis(grouped.reshape(-1, LANES, *bounds.shape[1:]), 1, -1)
+    data, grouped = aligned(data.shape, data[rank]), aligned(grouped.shape, grouped)
+    blocks = Blocks(order[rank], data, grouped, axis, float(steps[0]), between, widest)
 
     table, open_sky, plane = _table(survey, rows, basis)
     plane[:, -1] += plane[:, :-1] @ origin

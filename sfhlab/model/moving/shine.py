@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sfhlab.model.density import apart, bell, on_any_axes, on_two_axes
+from sfhlab.model import lanes
+from sfhlab.model.density import bell, on_any_axes, on_two_axes
 from sfhlab.model.inferred import WIDER, Laws
+from sfhlab.model.lanes import LANES, load, store
 from sfhlab.model.moving.instrument import LOOKUP, REACH, TAIL_REACH, Blocks, Instrument
 from sfhlab.model.moving.laws import apply_laws
 from sfhlab.model.outline import share
@@ -45,7 +47,7 @@ class Scratch(NamedTuple):
     inferred: np.ndarray  # the covariance that the laws give
     limits: np.ndarray  # (2, limits): a piece's centre and spread along each
     lanes: np.ndarray  # for `on_any_axes`
-    touched: np.ndarray  # the first block written to, and one past the last
+    touched: np.ndarray  # (groups,): a bit for each block that has been written to
 
 
 @inline
@@ -58,30 +60,26 @@ def _normal_below(x: float) -> float:
 
 @inline
 def _lane_below(x: Any) -> Any:
-    """The same, in a form that vectorises."""
-    x = np.minimum(np.maximum(x, np.float32(-5.0)), np.float32(5.0))
-    twice = x * (np.float32(3.1952) + np.float32(0.141132) * x * x)
-    return np.float32(1.0) / (np.float32(1.0) + bell(twice))
+    """The same, in each lane."""
+    x = lanes.minimum(lanes.maximum(x, -5.0), 5.0)
+    return 1.0 / (1.0 + bell(x * (3.1952 + 0.141132 * x * x)))
 
 
 @inline
-def _streak(weight: Any, scratch: Scratch, stars: np.ndarray, out: np.ndarray) -> None:
+def _streak(weight: float, scratch: Scratch, stars: np.ndarray, out: np.ndarray) -> None:
     """As `on_two_axes`, for a Gaussian that is spread evenly along the piece's run of dust."""
     line, cov, box = scratch.line, scratch.cov, scratch.box
-    x0, y0, u, v = np.float32(line[2, 0]), np.float32(line[2, 1]), line[3, 0], line[3, 1]
-    u, v, xy = np.float32(u), np.float32(v), np.float32(cov[0, 1])
-    xx, yy = np.float32(cov[0, 0]), np.float32(cov[1, 1])
-    nx, ny = np.float32(box[3, 0]), np.float32(box[3, 1])
-    for i in range(len(out)):
-        x, y = stars[0, 0, i] - x0, stars[0, 1, i] - y0
-        a, b = xx + nx * stars[1, 0, i] + stars[2, 0, i], yy + ny * stars[1, 1, i] + stars[2, 1, i]
-        p, q = b * u - xy * v, a * v - xy * u
-        inverse = np.float32(1.0) / np.sqrt(p * u + q * v)
-        scale = inverse / np.sqrt(a * b - xy * xy)
-        along, half = abs(p * x + q * y) * scale, np.float32(0.5) * (p * u + q * v) * scale
-        across = (x * v - y * u) * inverse
-        inside = _lane_below(half - along) - _lane_below(-half - along)
-        out[i] += weight * np.float32(2.5066283) * inverse * bell(across * across) * inside
+    x, y = load(stars[0, 0]) - line[2, 0], load(stars[0, 1]) - line[2, 1]
+    u, v, xy = line[3, 0], line[3, 1], cov[0, 1]
+    a = cov[0, 0] + box[3, 0] * load(stars[1, 0]) + load(stars[2, 0])
+    b = cov[1, 1] + box[3, 1] * load(stars[1, 1]) + load(stars[2, 1])
+    p, q = b * u - xy * v, a * v - xy * u
+    inverse = 1.0 / lanes.sqrt(p * u + q * v)
+    scale = inverse / lanes.sqrt(a * b - xy * xy)
+    along, half = lanes.absolute(p * x + q * y) * scale, 0.5 * (p * u + q * v) * scale
+    across = (x * v - y * u) * inverse
+    inside = _lane_below(half - along) - _lane_below(0.0 - half - along)
+    store(out, load(out) + weight * 2.5066283 * inverse * bell(across * across) * inside)
 
 
 @inline
@@ -132,6 +130,18 @@ def _outlined(axes: Axes, instrument: Instrument, scratch: Scratch) -> float:
 
 
 @inline
+def _reached(axes: Axes, box: np.ndarray, bounds: np.ndarray, sigmas: float) -> int:
+    """A bit for each block of a group that is within reach of the piece."""
+    bits = -1
+    for a in range(len(axes)):
+        gap = lanes.maximum(-box[0, a] - load(bounds[1, a]), load(bounds[0, a]) - box[1, a])
+        gap = lanes.maximum(gap, 0.0)
+        variance = box[2, a] + box[3, a] * load(bounds[2, a]) + load(bounds[3, a])
+        bits &= lanes.which_below(gap * gap, sigmas * sigmas * variance)
+    return bits
+
+
+@inline
 def _add(
     axes: Axes,
     weight: float,
@@ -150,18 +160,19 @@ def _add(
     top = len(blocks.between) - 1.0
     lo = int(min(max((-box[0, along] - reach - blocks.start) / LOOKUP, 0.0), top))
     hi = int(min(max((box[1, along] + reach - blocks.start) / LOOKUP, 0.0), top))
-    height = np.float32(weight * (2 * np.pi) ** (-0.5 * len(axes)))
-    for block in range(blocks.between[lo, 0], blocks.between[hi, 1]):
-        if apart(box, blocks.bounds[block], sigmas):
-            continue
-        scratch.touched[0] = min(scratch.touched[0], block)
-        scratch.touched[1] = max(scratch.touched[1], block + 1)
-        if len(axes) != 2:
-            on_any_axes(height, box, scratch.cov, blocks.data[block], scratch.lanes, out[block])
-        elif streak:
-            _streak(height, scratch, blocks.data[block], out[block])
-        else:
-            on_two_axes(height, box, scratch.cov, blocks.data[block], out[block])
+    height = weight * (2 * np.pi) ** (-0.5 * len(axes))
+    for group in range(blocks.between[lo, 0], blocks.between[hi, 1]):
+        bits = _reached(axes, box, blocks.bounds[group], sigmas)
+        scratch.touched[group] |= bits
+        while bits:
+            block, bits = np.uint64(LANES * group + lanes.first_lane(bits)), bits & (bits - 1)
+            stars = blocks.data[block]
+            if len(axes) != 2:
+                on_any_axes(height, box, scratch.cov, stars, scratch.lanes, out[block])
+            elif streak:
+                _streak(height, scratch, stars, out[block])
+            else:
+                on_two_axes(height, box, scratch.cov, stars, out[block])
 
 
 @inline

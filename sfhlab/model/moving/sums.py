@@ -8,25 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sfhlab.model.moving.instrument import LANES, Blocks, Instrument
+from sfhlab.model import lanes
+from sfhlab.model.lanes import LANES, load, store
+from sfhlab.model.moving.instrument import Blocks, Instrument
 from sfhlab.model.moving.shine import Axes, Motion, Scratch, shine
-from sfhlab.model.moving.tiles import TILE, Tiles, add_tile, add_weighted_tile
+from sfhlab.model.moving.tiles import TILE, Tiles, add_weighted_tile
 from sfhlab.support.jit import bare_kernel, inline
 
-FAINT = 2e-4  # a site's density at a row, as a share of its peak
+FAINT = 1e-5  # a site's density at a row, as a share of its peak
 
 
 class Links(NamedTuple):
-    """The sparse matrix from sites to rows, and space for the sums by age. All is left zeroed."""
+    """The sparse matrix from sites to blocks of rows, and space that is left zeroed."""
 
     span: np.ndarray  # (sites, 2): each site's entries
-    row: np.ndarray
-    density: np.ndarray
+    block: np.ndarray
+    density: np.ndarray  # (entries, LANES)
     selected: np.ndarray  # (sites,), and -1 until it is known
     stars: np.ndarray  # (sites, TILE)
     listed: np.ndarray  # (sites,): whether a site is in `queue`
     queue: np.ndarray
-    sums: np.ndarray  # (rows + 1, TILE): q and, last, n for one block of ages
     used: np.ndarray  # (1,): the entries so far
 
 
@@ -77,8 +78,7 @@ def one_history(
             selected += shine(axes, sites, site, share, motion, instrument, blocks, scratch, out)
         weight[site] = 0.0
     for block in range(len(out)):
-        for lane in range(LANES):
-            out[block, lane] *= total
+        store(out[block], load(out[block]) * total)
     return selected * total
 
 
@@ -118,15 +118,16 @@ def _peak(axes: Axes, scratch: Scratch) -> float:
 
 
 @inline
-def _link(
-    least: float, blocks: Blocks, scratch: Scratch, out: np.ndarray, links: Links, used: int
-) -> int:
+def _link(least: float, scratch: Scratch, out: np.ndarray, links: Links, used: int) -> int:
     """Move what a site has added to `out` into the sparse matrix. Returns the entries now used."""
-    for block in range(scratch.touched[0], scratch.touched[1]):
-        for lane in range(LANES):
-            links.row[used], links.density[used] = blocks.row[block, lane], out[block, lane]
-            used += (out[block, lane] > least) & (blocks.row[block, lane] >= 0)
-            out[block, lane] = 0.0
+    for group in range(len(scratch.touched)):
+        bits, scratch.touched[group] = scratch.touched[group], 0
+        while bits:
+            block, bits = LANES * group + lanes.first_lane(bits), bits & (bits - 1)
+            density = store(links.density[used], lanes.zero_below(load(out[block]), least))
+            links.block[used] = block
+            used += lanes.which_below(0.0, density) != 0
+            store(out[block], 0.0)
     return used
 
 
@@ -146,32 +147,32 @@ def every_age(
     out: np.ndarray,
     first: int,
     q: np.ndarray,
+    n: np.ndarray,
 ) -> bool:
-    """Fill (bins, rows + 1) `q`, with n as its last column, from the block `first` on.
+    """Add to `q` (blocks of ages, blocks of rows, TILE, LANES) and `n` (blocks of ages, TILE).
 
-    False if `links` needs more room.
+    The ages start at the block `first`. False if `links` needs more room.
     """
-    used, rows = links.used[0], len(links.sums) - 1
-    for block in range(len(q) // TILE):
-        for k in range(_gather(tiles, factors, tilt, by_age, first + block, links)):
+    used = links.used[0]
+    for ages in range(len(q)):
+        for k in range(_gather(tiles, factors, tilt, by_age, first + ages, links)):
             site = int(links.queue[k])
             if links.selected[site] < 0:
-                if used + out.size >= len(links.row):
+                if used + len(out) >= len(links.block):
                     return False
-                scratch.touched[0], scratch.touched[1] = len(out), 0
                 chance = shine(axes, sites, site, 1.0, motion, instrument, blocks, scratch, out)
                 links.selected[site], links.span[site, 0] = max(chance, 0.0), used
                 least = FAINT * min(chance, 1.0) * _peak(axes, scratch)
-                used = links.span[site, 1] = _link(least, blocks, scratch, out, links, used)
-            add_tile(links.sums, rows, links.selected[site], links.stars, np.intp(site))
+                used = links.span[site, 1] = _link(least, scratch, out, links, used)
+            stars = links.stars[site]
             for entry in range(links.span[site, 0], links.span[site, 1]):
-                row, density = links.row[np.uint32(entry)], links.density[np.uint32(entry)]
-                add_tile(links.sums, np.intp(row), density, links.stars, np.intp(site))
+                density = load(links.density[np.uint32(entry)])
+                sums = q[ages, np.uint32(links.block[np.uint32(entry)])]
+                for j in range(TILE):
+                    store(sums[j], load(sums[j]) + stars[j] * density)
             links.listed[site] = False
             for j in range(TILE):
-                links.stars[site, j] = 0.0
-        for row in range(rows + 1):
-            for j in range(TILE):
-                q[block * TILE + j, row], links.sums[row, j] = links.sums[row, j], 0.0
+                n[ages, j] += links.selected[site] * stars[j]
+                stars[j] = 0.0
     links.used[0] = used
     return True

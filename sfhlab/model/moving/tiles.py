@@ -115,7 +115,7 @@ def share_out(
 
 
 def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """The code of both functions below, as vector operations on (any, TILE) float32 arrays."""
+    """The code of the function below, as vector operations on (any, TILE) float32 arrays."""
     vector = ir.VectorType(ir.FloatType(), TILE)
 
     def row(k: int) -> Any:
@@ -126,17 +126,11 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     scale = builder.insert_element(zeros, arguments[2], ir.IntType(32)(0))
     first_lane = ir.Constant(ir.VectorType(ir.IntType(32), TILE), None)
     scale = builder.shuffle_vector(scale, zeros, first_lane)
-    if len(arguments) > 5:
-        scale = builder.fmul(scale, builder.load(row(5), align=4))
+    scale = builder.fmul(scale, builder.load(row(5), align=4))
     term = builder.fmul(scale, builder.load(row(3), align=4), flags=("contract",))
     total = builder.fadd(builder.load(target, align=4), term, flags=("contract",))
     builder.store(total, target, align=4)
     return context.get_dummy_value()
-
-
-def _add_tile(_: Any, out: Any, to: Any, factor: Any, source: Any, of: Any) -> Any:
-    """out[to] += factor * source[of]"""
-    return types.void(out, types.intp, types.float32, source, types.intp), _generate
 
 
 def _add_weighted_tile(
@@ -148,4 +142,3 @@ def _add_weighted_tile(
 
 
 add_weighted_tile: Any = intrinsic(_add_weighted_tile)
-add_tile: Any = intrinsic(_add_tile)

@@ -7,7 +7,7 @@ densities at a new point give its gradient at no further cost. Both only shape p
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag, cho_solve
+from scipy.linalg import cho_solve
 from scipy.special import expit
 
 from sfhlab.likelihood import Free
@@ -129,14 +129,12 @@ class Tangent:
         )
         ages = np.diag((TIME_STEP * point.width / (point.time + YOUTH_MYR)) ** 2) + STRETCH**2
         tied = [c.control_count / (1 + c.control_ratio) for c in likelihood.components]
-        prior = block_diag(
-            free.precision * np.outer(self.slope, self.slope)
-            + np.diag(1 - self.slope / chart.unit + chart.bounded * 12 / LENGTH**2),
-            np.diag(1 + np.array(tied)),
-            np.linalg.inv(ages),
-            np.diag((MASS_STEP * point.mass) ** -2),
-        )
-        lower = np.linalg.cholesky(root @ root.T + prior)
+        precision, of_ages = root @ root.T, slice(head, head + len(ages))
+        precision[:size, :size] += free.precision * np.outer(self.slope, self.slope)
+        precision[of_ages, of_ages] += np.linalg.inv(ages)
+        near_limits = 1 - self.slope / chart.unit + chart.bounded * 12 / LENGTH**2
+        held = [near_limits, 1 + np.array(tied), 0 * point.time, (MASS_STEP * point.mass) ** -2]
+        lower = np.linalg.cholesky(precision + np.diag(np.concatenate(held)))
         return cho_solve((lower, True), gradient, check_finite=False), lower
 
     def _history_slopes(self, target: Target, point: Point) -> np.ndarray:

@@ -13,7 +13,7 @@ from sfhlab.sampler.prior import YOUTH_MYR, Prior
 from sfhlab.sampler.shapes import bin_masses, layer_shares
 from sfhlab.sampler.vectors import FLOOR
 
-EMPTY = 1e-6  # a bin with less than this share of the stars is skipped
+EMPTY = 2e-4  # a bin in which fewer stars than this are expected is skipped
 AGE_STEP = 0.01  # in log age, for derivatives
 STIFFNESS = 2.0  # the precision that a follower is given before any star has spoken
 
@@ -75,11 +75,10 @@ class Target:
 
     def sources(self, point: Point) -> np.ndarray:
         """The (1 + components, rows) densities of the population and of each component."""
-        masses = point.mass @ self.bursts(point)
+        masses = point.mass / point.mass.sum() @ self.bursts(point)
         stars = masses * self.visibility
-        density, n, extras = self.evaluator.under(
-            point.theta, masses * (stars > EMPTY * stars.sum())
-        )
+        stars *= self.likelihood.size / (stars.sum() + 1e-300)
+        density, n, extras = self.evaluator.under(point.theta, masses * (stars > EMPTY))
         sources = np.concatenate([density[None] / max(n, 1e-300), extras])
         return self.likelihood.with_membership(sources, extras)
 

@@ -1,0 +1,13 @@
+"""Arrays that compiled code reads a vector at a time."""
+
+import numpy as np
+
+
+def aligned(shape: tuple[int, ...], value: float | np.ndarray = 0.0) -> np.ndarray:
+    """A float32 array that starts on a cache line, so that no vector load straddles two."""
+    size = int(np.prod(shape))
+    buffer = np.zeros(size + 16, np.float32)
+    array = buffer[-buffer.ctypes.data % 64 // 4 :][:size].reshape(shape)
+    if np.any(value):  # zeros cost no memory until they are used
+        array[...] = value
+    return array
