@@ -142,6 +142,11 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
         verdict.stragglers(posterior) if not cmd.unknowns.parameters["stragglers"].hi else []
     )
     cautions += verdict.unwitnessed(posterior, likelihood)
+    if values.laws.finer_than_laid_out(cmd.survey.floor):
+        cautions.append(
+            "The inferred errors are finer than the model was laid out for, so the history may be "
+            "too sharp. Give the errors: as columns, with --error-law, or with --fakes."
+        )
     fitness = grading.Fitness(
         misfit,
         grading.strays(posterior, control=cmd.control is not None),

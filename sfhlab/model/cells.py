@@ -15,6 +15,7 @@ from sfhlab.photometry.catalog import Cells
 WIDEST = 0.32  # mag
 LEVELS = 8
 SPAN, MOST_SPLITS = 2.0, 64  # a user's cell is cut into pieces that span this many standard errors
+JOINED = (2, 4)  # cells along a side
 FINENESS = (0.5, 0.7, 1.0, 1.4, 2.0)  # the most that a cell may span, in standard errors
 
 
@@ -42,20 +43,20 @@ def own_cells(
 ) -> tuple[Rows, np.ndarray]:
     """The rows of a binned CMD, given each selected star's `cell`; and each star's row.
 
-    Even cells that are narrow beside the errors are joined in fours, which loses next to nothing.
+    Even cells that are narrow beside the errors are joined in squares, which loses next to nothing.
     """
 
     def error_at(position: np.ndarray) -> np.ndarray:
         return np.hypot(survey.least_error(position), laws.sure_error(position)).clip(0.01)
 
     lo, width, group = cells.lo, cells.hi - cells.lo, np.arange(len(cells.lo))
-    if np.allclose(width, width[0]):
-        block = np.rint((lo - lo.min(axis=0)) / width).astype(np.int64) // 2
-        corner, size = lo.min(axis=0) + 2 * width * block, 2 * width.max()
-        joined = (size <= SPAN * error_at(corner + width)) & ~survey.selection.straddles(
-            corner + width, size
-        )
-        lo, width = np.where(joined[:, None], [corner, 2 * width], [lo, width])
+    steps = np.rint((lo - (origin := lo.min(axis=0))) / width).astype(np.int64)
+    for side in JOINED if np.allclose(width, width[0]) else ():
+        block, size = steps // side, side * (cells.hi - cells.lo)
+        corner = origin + size * block
+        joined = size.max() <= SPAN * error_at(corner + size / 2)
+        joined &= ~survey.selection.straddles(corner + size / 2, size.max())
+        lo, width = np.where(joined[:, None], [corner, size], [lo, width])
         same, member = _groups(block)
         group = np.where(joined, member[same], group)
     used, row, counts = np.unique(group[cell], return_inverse=True, return_counts=True)

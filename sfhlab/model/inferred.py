@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, ndtri
 
 from sfhlab.parameters import Parameter
-from sfhlab.photometry.axes import Axis, axis_matrix, combination, filters_of
+from sfhlab.photometry.axes import Axis, axis_matrix, cmd_basis, combination, filters_of
 
 GREATEST_ERROR = 0.3  # mag: noisier stars are seldom detected
 WIDER = 2.5  # times the error, for a star in the tail
@@ -22,7 +22,10 @@ LN_ERROR_AT_LIMIT = Parameter(-3.0, -1.0, -1.9, 0.3)  # 0.15 mag: a signal-to-no
 GROWTH = Parameter(0.3, 1.1, 0.75, 0.15)  # of its log a magnitude: 0.46 by photons, 0.92 by the sky
 TAIL = Parameter(0.0, 0.4, 0.1, 0.1)
 FADING = Parameter(0.05, 1.2, 0.35, 0.2)  # mag: the sigmoid's scale, which crowding lengthens
-SURE_ERROR, SURE_GROWTH = 0.06, 0.5  # what the errors are taken to reach, in laying out the model
+# The model is laid out for errors that are surely reached: between these at the faint end, in mag.
+SURE_ERRORS, SURE_GROWTH = (0.06, 0.12), 0.5
+RESOLVED = 0.6  # the share of that error down to which the model can follow
+FAINTEST, LEAST_FAINT = 0.15, 200  # the share and the number of stars that judge them
 
 
 class Laws(NamedTuple):
@@ -35,6 +38,7 @@ class Laws(NamedTuple):
     growth: float
     tail: float
     fading: float
+    sure: float = SURE_ERRORS[0]
 
     def magnitudes(self, position: np.ndarray) -> np.ndarray:
         return np.einsum("na,fa->nf", position, self.to_filters[:, :-1]) + self.to_filters[:, -1]
@@ -47,7 +51,12 @@ class Laws(NamedTuple):
         """A low guess at the errors, before they are inferred; zero if they are known."""
         if not len(self.ln_error):
             return np.zeros(len(position))
-        return SURE_ERROR * np.exp(SURE_GROWTH * self.magnitudes(position).max(axis=1).clip(-9, 1))
+        return self.sure * np.exp(SURE_GROWTH * self.magnitudes(position).max(axis=1).clip(-9, 1))
+
+    def finer_than_laid_out(self, floor: float) -> bool:
+        """Whether the errors at the faint end are well under those that the model resolves."""
+        inferred = np.exp(self.ln_error.max(initial=-np.inf))
+        return bool(inferred and np.hypot(inferred, floor) < RESOLVED * np.hypot(self.sure, floor))
 
     def covariance(self, position: np.ndarray) -> np.ndarray:
         ln_error = self.ln_error + self.growth * self.magnitudes(position)
@@ -68,6 +77,7 @@ class FreeLaws:
     faint: np.ndarray
     errors: bool
     completeness: bool
+    sure: float
 
     @classmethod
     def of(
@@ -84,7 +94,9 @@ class FreeLaws:
         rows = np.array([magnitude if row is None else row for row in weights])
         faint = np.quantile(stars @ rows.T, 0.98, axis=0).round(2)
         to_axes = np.ascontiguousarray(axis_matrix(axes, filters).T)
-        return cls(filters, np.column_stack([rows, -faint]), to_axes, faint, errors, completeness)
+        sure = _sure_error(stars @ cmd_basis(axes)[1].T)
+        to_filters = np.column_stack([rows, -faint])
+        return cls(filters, to_filters, to_axes, faint, errors, completeness, sure)
 
     @property
     def _error_names(self) -> list[str]:
@@ -121,4 +133,19 @@ class FreeLaws:
             chosen.get("error_growth", 0.0),
             chosen.get("error_tail", 0.0),
             chosen.get("completeness_fading", 1.0),
+            self.sure,
         )
+
+
+def _sure_error(stars: np.ndarray) -> float:
+    """From the softness of the faintest stars' colours; `stars` is a magnitude, then the colours.
+
+    Blur well under that of the sharpest edge in their distribution changes little.
+    """
+    colours = stars[stars[:, 0] >= np.quantile(stars[:, 0], 1 - FAINTEST), 1:]
+    if len(colours) < LEAST_FAINT or not colours.size:
+        return SURE_ERRORS[0]
+    shares = np.array([0.05, 0.25, 0.75, 0.95])
+    widths = np.diff(np.quantile(colours, shares, axis=0), axis=0).T / np.diff(ndtri(shares))
+    in_one_filter = widths.min() / np.sqrt(2)
+    return float(np.clip(0.6 * in_one_filter, *SURE_ERRORS))
