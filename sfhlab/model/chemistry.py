@@ -63,6 +63,11 @@ class Chemistry:
         """The stars' mean [M/H], which the range's ends push in from the relation's centre."""
         return self.layers @ self._at(relation, ages_myr)
 
+    def spread(self, relation: Relation, ages_myr: np.ndarray) -> np.ndarray:
+        """The stars' standard deviation, which the range's ends make less than the relation's."""
+        apart = self.layers[:, None] - self.mean(relation, ages_myr)
+        return np.sqrt((apart**2 * self._at(relation, ages_myr)).sum(axis=0))
+
     def _at(self, relation: Relation | None, ages_myr: np.ndarray) -> np.ndarray:
         weight = np.ones((len(self.layers), len(ages_myr)))
         if relation is not None:

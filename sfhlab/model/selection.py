@@ -119,7 +119,7 @@ class Selection:
         )
 
     def along_edges(self, axes: Sequence[Axis], lo: np.ndarray, hi: np.ndarray) -> "Selection":
-        """Within the box that holds some (cells, axes), with an axis's limits at their edges."""
+        """Within the box that holds some (cells, axes), with every limit along their edges."""
         own = [axis.name for axis in axes if axis.name not in self.names]
         names = (*self.names, *own)
         directions = np.array([direction(Axis.parse(name), axes) for name in names])
@@ -130,10 +130,14 @@ class Selection:
                 edges = np.unique([lo @ weights, hi @ weights])
                 limits = boxes[..., k].clip(edges[0], edges[-1])
                 boxes[..., k] = edges[np.abs(limits[..., None] - edges).argmin(axis=-1)]
-        if self.outline is None:
-            return Selection(names, directions, boxes)
+        snapped, centres = Selection(names, directions, boxes), (lo + hi) / 2
+        if self.outline is None and (np.count_nonzero(directions, axis=1) == 1).all():
+            return snapped
         # Whole cells are in or out, by their centres. They have two axes, and so one plane.
-        inside = self.contains((lo + hi) / 2)
+        inside = snapped.contains(centres)
+        inside &= self.outline is None or self.outline.contains(centres)
+        if not inside.any():
+            raise InputError("The cuts and polygons hold no cell of the binned CMD. Widen them.")
         region = shapely.union_all(shapely.box(*lo[inside].round(9).T, *hi[inside].round(9).T))
         outline = Outline(np.eye(2), region.simplify(0))
         return Selection(names, directions, boxes, outline, np.ones(boxes[:, 0].shape, bool))

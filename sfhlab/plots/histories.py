@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from sfhlab.plots.style import COLOURS, Spelled, figure_of, label_ages, legend, panel
 from sfhlab.sampler.shapes import History, history_masses
+from sfhlab.summaries.chemistry import typical_spread
 from sfhlab.summaries.fitted import Fitted
 
 REDSHIFTS = (0.1, 0.3, 0.5, 1, 2, 5)
@@ -194,8 +195,8 @@ def metallicity(result: Fitted, *, ax: Axes | None = None) -> Figure:
         ax.scatter(
             own["time_myr"], own["mh"], 8 + 120 * own["fraction"], COLOURS[1], label="bursts"
         )
-    elif "mh_spread" in result.posterior.parameters:
-        spread = np.median(result.posterior.parameters["mh_spread"])
+    elif result._chemistry is not None:
+        spread = typical_spread(result.posterior, result._chemistry, ages)
         for sign, label in ((1, "the stars' spread"), (-1, None)):
             ax.plot(ages, table["mode"] + sign * spread, ":", color=COLOURS[0], lw=0.9, label=label)
     ax.set(xlim=result.posterior.edges[[-1, 0]], ylabel="[M/H] (dex)")

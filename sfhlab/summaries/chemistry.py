@@ -7,7 +7,7 @@ import pandas as pd
 
 from sfhlab.model.chemistry import Chemistry, Relation
 from sfhlab.sampler.posterior import Posterior
-from sfhlab.sampler.shapes import layer_shares
+from sfhlab.sampler.shapes import cumulative, layer_shares
 from sfhlab.summaries.intervals import estimate
 
 DRAWS = 1000
@@ -40,11 +40,20 @@ def mean_mh(
     if draws.mh is None:
         relations = draws.vectors([field.name for field in fields(Relation)])
         return np.array([varying.mean(Relation(*row), ages) for row in relations])
+    shape, time, width = draws.prior.shape, draws.time[0, ..., None], draws.width[0, ..., None]
+    distance, ends = (ages - time) / width, (draws.ends[0, :, None] - time) / width
+    rate = (cumulative(shape, distance + 1e-3) - cumulative(shape, distance - 1e-3)) / width
+    rate *= draws.fraction[0, ..., None] / (np.diff(cumulative(shape, ends)) + 1e-300)
     # Between bursts, where nothing formed, the nearest in widths has its say.
-    distance = (ages - draws.time[0, ..., None]) / draws.width[0, ..., None]
-    log_rate = np.log(draws.fraction / draws.width)[0, ..., None] - 0.5 * distance**2
-    weight = np.nan_to_num(np.exp(log_rate - np.nanmax(log_rate, axis=1, keepdims=True)))
+    nearest = np.abs(distance) == np.nanmin(np.abs(distance), axis=1, keepdims=True)
+    weight = np.nan_to_num(rate) + 1e-30 * nearest
     return np.einsum("dk,dka->da", np.nan_to_num(draws.mh[0]), weight) / weight.sum(axis=1)
+
+
+def typical_spread(posterior: Posterior, varying: Chemistry, ages: np.ndarray) -> np.ndarray:
+    """That of the stars' [M/H] at each age, under the median rising relation."""
+    relations = posterior.vectors([field.name for field in fields(Relation)])
+    return varying.spread(Relation(*np.median(relations, axis=0)), ages)
 
 
 def metallicity(posterior: Posterior, varying: Chemistry | None, fixed: float) -> pd.DataFrame:

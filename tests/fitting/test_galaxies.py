@@ -1,16 +1,20 @@
 """Metallicity that changes with age, binned CMDs and inferred errors. The stars are simulated."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from astropy.cosmology import Planck18
 
 import sfhlab
+from sfhlab.summaries.chemistry import mean_mh
 
 SURVEY = {"axes": ["Bessell_I", "Bessell_V-Bessell_I"], "distance_modulus": 20, "seed": 1}
 SURVEY |= {"cuts": "Bessell_I=:23.5", "error_law": 0.04, "mh": "-1.5:-0.7"}
 QUICK = {"steps": 8000, "chains": 2, "bin_growth": 0.1, "time": (500, 12_000), "max_bursts": 4}
 TWO = [(1500, 150, 0.2, -0.8), (8000, 700, 0.8, -1.35)]
+DIAGONAL = "inside Bessell_V-Bessell_I,Bessell_I: -1 15, 3 15, 3 21.9, -1 23.4"
 
 
 @pytest.fixture(scope="module")
@@ -75,6 +79,42 @@ def test_the_model_is_integrated_over_uneven_cells():
     mass = np.diff(likelihood.edges.clip(2000, 4000))
     expected = cells["count"].sum() * area * (likelihood.q @ mass) / (likelihood.n @ mass)
     assert (np.abs(cells["count"] - expected) < 4 * np.sqrt(expected) + 0.03 * expected).all()
+
+
+@pytest.mark.parametrize(
+    "limit",
+    [
+        {"cuts": "Bessell_V=:23.4"},
+        {"polygons": [DIAGONAL]},
+    ],
+)
+def test_a_slanting_limit_takes_the_same_whole_cells_of_stars_and_model(limit):
+    """Against the share of a simulation's stars that it keeps."""
+    survey = SURVEY | {"mh": -1, "error_floor": 0, "time": (2000, 4000)}
+    stars = sfhlab.simulate(np.ones_like, survey, stars=100_000)
+    table = binned(stars, np.linspace(15.5, 23.5, 17), np.linspace(-1, 3, 11))
+    whole, part = (
+        sfhlab.prepare(table, survey | change, free_laws=False, model_error=0).likelihood
+        for change in ({}, limit)
+    )
+    mass = np.diff(whole.edges.clip(2000, 4000))
+    kept = part.weights.sum() / whole.weights.sum()
+    assert kept < 0.8 and part.n @ mass / (whole.n @ mass) == pytest.approx(kept, rel=0.015)
+
+
+def test_the_mean_metallicity_weighs_bursts_by_their_rates(bursts):
+    """Two rectangles of equal mass, where a fourth of the older's is cut off by the oldest age."""
+    draw = bursts.posterior.take(np.array([0]))
+    oldest, absent = draw.edges[-1], [np.nan] * 2
+    values = {"time": [oldest - 2000, oldest - 1000], "width": [2000, 2000]}
+    values |= {"fraction": [0.5, 0.5], "mh": [-0.8, -1.4]}
+    draw = replace(
+        draw,
+        prior=replace(draw.prior, shape="rectangle"),
+        **{name: np.array([[pair + absent]]) for name, pair in values.items()},
+    )
+    found = mean_mh(draw, bursts._chemistry, np.nan, oldest - np.array([3500, 1500]))
+    np.testing.assert_allclose(found, [[-0.8, (-0.8 / 4 - 1.4 / 3) / (1 / 4 + 1 / 3)]], atol=1e-3)
 
 
 @pytest.mark.slow
