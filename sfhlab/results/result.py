@@ -50,6 +50,12 @@ def combine(settings: Settings, fits: Mapping[str, Result], notes: Sequence[str]
         for name, found in fits.items()
         for warning in found.warnings
     ]
+    if len({found.n_episodes for found in own}) > 1:
+        counts = ", ".join(f"{name} {found.n_episodes}" for name, found in fits.items())
+        warnings.append(
+            f"The libraries differ on the number of episodes ({counts}), so the table of episodes "
+            "leans on some of them. The main age and the history do not."
+        )
     tracks = np.concatenate([found._arrays["isochrones"] for found in own])
     models = "; ".join(found.provenance["models"] for found in own)
     checksums = {

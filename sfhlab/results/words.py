@@ -21,10 +21,10 @@ HEADINGS = {
     "mass_formed_msun": "mass formed (Msun)",
     "av": "A_V (mag)",
     "mh": "[M/H]",
-    "mh_now": "[M/H] of the youngest stars",
+    "mh_now": "centre of the [M/H] relation today",
     "mh_steady_rise": "its steady rise over 14 Gyr (dex)",
     "mh_early_rise": "its further rise in the first few Gyr (dex)",
-    "mh_spread": "spread of [M/H] at one age (dex)",
+    "mh_spread": "its spread, before the range cuts it (dex)",
     "z": "Z",
     "age_myr": "age (Myr)",
     "differential_av": "differential A_V (mag)",
@@ -119,8 +119,10 @@ def _formation(found: Fitted) -> list[str]:
 
 
 def _answer(found: Fitted) -> list[str]:
+    """An extended history has no main age worth quoting."""
+    main = f"main age (Myr): {with_interval(**found.main_age_myr())}"
     return [
-        f"main age (Myr): {with_interval(**found.main_age_myr())}",
+        *([] if found.settings.chemistry == "rising" else [main]),
         f"P(episodes): {chances(found.p_episodes())}",
         f"P(M): {chances(found.p_bursts())}",
         *(
@@ -133,14 +135,16 @@ def _answer(found: Fitted) -> list[str]:
 
 
 def _tables(found: Fitted) -> dict[str, pd.DataFrame]:
-    libraries = {}
+    libraries, kind = {}, "modes and shortest 68% intervals"
     if found.libraries:
-        caption = "Each library; their combination (medians and central 68% intervals); its parts:"
+        own, kind = kind, "medians and central 68% intervals"
+        caption = (
+            f"Each library ({own}), their combination ({kind}), and its parts. The systematic "
+            "one is the range of the libraries' medians:"
+        )
         libraries[caption] = readable_libraries(found)
     return libraries | {
-        "Episodes, for their most probable number (modes and shortest 68% intervals):": (
-            readable_episodes(found)
-        ),
+        f"Episodes, for their most probable number ({kind}):": readable_episodes(found),
         f"The bursts that make them, for M = {found.n_bursts}, the most probable:": (
             readable_bursts(found)
         ),

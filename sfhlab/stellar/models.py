@@ -143,8 +143,8 @@ def _remarks(grid: Arrays, photometry: Photometry, builtin: bool) -> None:
         notes.append("MIST's initial [Fe/H] is used as [M/H].")
     if grid["layout"] == "Dartmouth":
         warnings.append(
-            "Dartmouth's isochrones end at the tip of the red giant branch. Leave the stars that "
-            "burn helium out of the fit, with --exclude."
+            "From 1 Gyr, Dartmouth's isochrones end at the tip of the red giant branch. Leave the "
+            "stars that burn helium out of the fit, with --exclude."
         )
     if (least := grid["mass"][grid["starts"][:-1]].max()) > 0.25:
         notes.append(f"The isochrones lack stars below {least:.3g} Msun: cut the data above them.")

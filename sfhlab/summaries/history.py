@@ -49,20 +49,31 @@ def rates(draws: Posterior, absolute: bool) -> np.ndarray:
     return draws.masses()[0] / np.diff(draws.edges) * scale
 
 
-def _describe(values: np.ndarray, pooled: bool) -> pd.DataFrame:
+def _describe(values: np.ndarray, pooled: bool, known: np.ndarray | bool = True) -> pd.DataFrame:
+    """A row for each column of (draws, columns), from its `known` draws; NaN if there are none."""
     values = np.where(values < 1e-12 * values.max(), 0, values)
-    table = pd.DataFrame(
-        [estimate(column, pooled=pooled) for column in np.ascontiguousarray(values.T)]
-    )
-    table.insert(0, "mean", values.mean(axis=0))
+    columns = map(np.compress, np.broadcast_to(known, values.shape).T, values.T)
+    rows = [{"mean": x.mean(), **estimate(x, pooled=pooled)} if len(x) else {} for x in columns]
+    return pd.DataFrame(rows, columns=["mean", "mode", "lo", "hi"], dtype=float)
+
+
+def _describe_rates(draws: Posterior, values: np.ndarray, edges: np.ndarray) -> pd.DataFrame:
+    """Of pooled libraries, one that lacks a bin's ages has no say in it, unless they all do."""
+    known: np.ndarray | bool = True
+    if draws.spans:
+        lo, hi = np.transpose(draws.spans)[..., None]
+        reached = (edges[1:] > lo) & (edges[:-1] < hi)
+        known = (reached | ~reached.any(axis=0))[draws.node[0]]
+    table = _describe(values, bool(draws.spans), known)
+    table.insert(0, "age_lo_myr", edges[:-1])
+    table.insert(1, "age_hi_myr", edges[1:])
     return table
 
 
 def history(posterior: Posterior, m: int | None = None, absolute: bool = False) -> pd.DataFrame:
     """The rate in each bin: its mean, mode and shortest 68% interval, and the MAP history's."""
-    table = _describe(rates(posterior.select(m), absolute), bool(posterior.spans))
-    table.insert(0, "age_lo_myr", posterior.edges[:-1])
-    table.insert(1, "age_hi_myr", posterior.edges[1:])
+    draws = posterior.select(m)
+    table = _describe_rates(draws, rates(draws, absolute), posterior.edges)
     return table.assign(map=rates(map_draw(posterior, m), absolute)[0])
 
 
@@ -122,10 +133,7 @@ def rates_between(posterior: Posterior, edges: np.ndarray) -> pd.DataFrame:
     """The mean rate in Msun/yr between each pair of ages."""
     draws, ends = posterior.select(), posterior.edges[[0, -1]]
     masses = draws.masses(np.concatenate([ends[:1], edges.clip(*ends), ends[1:]]))[0, :, 1:-1]
-    table = _describe(masses * draws.mass[0, :, None] / np.diff(edges) / 1e6, bool(draws.spans))
-    table.insert(0, "age_lo_myr", edges[:-1])
-    table.insert(1, "age_hi_myr", edges[1:])
-    return table
+    return _describe_rates(draws, masses * draws.mass[0, :, None] / np.diff(edges) / 1e6, edges)
 
 
 def parameters(posterior: Posterior) -> pd.DataFrame:

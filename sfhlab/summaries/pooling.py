@@ -74,13 +74,16 @@ def with_parts(whole: pd.DataFrame, own: Sequence[pd.DataFrame]) -> pd.DataFrame
     The statistical interval is the libraries' mean reach to each side of their own medians, laid
     about the combined one. The systematic interval is the range of those medians.
     """
-    modes, lows, highs = (np.array([table[key] for table in own]) for key in ("mode", "lo", "hi"))
-    below, above = (modes - lows).mean(axis=0), (highs - modes).mean(axis=0)
+    modes, lows, highs = (
+        pd.DataFrame([table[key] for table in own], index=range(len(own)))
+        for key in ("mode", "lo", "hi")
+    )
+    below, above = (modes - lows).mean(), (highs - modes).mean()  # these pass over any NaN
     least = np.where(whole["lo"] >= 0, 0, -np.inf)  # what is never negative stays so
     ends = (
         np.maximum(whole["mode"] - below, least),
         whole["mode"] + above,
-        modes.min(0),
-        modes.max(0),
+        modes.min(),
+        modes.max(),
     )
     return whole.assign(**dict(zip(PARTS, ends, strict=True)))

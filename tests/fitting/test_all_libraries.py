@@ -1,13 +1,16 @@
 """One call on every library, with simulated stars."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import sfhlab
+from sfhlab.summaries.history import rates_between
 
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("libraries")]
 SURVEY = {"axes": ["Bessell_V", "Bessell_I"], "distance_modulus": 0, "error_law": 0.03, "seed": 1}
 SURVEY |= {"mh": -0.5, "cuts": "Bessell_V=:3", "steps": 20_000, "chains": 2, "max_bursts": 3}
 
@@ -48,6 +51,16 @@ def test_the_libraries_count_alike_and_their_spread_is_given_apart(combined):
         np.mean([a["hi"] - a["lo"] for a in ages]), rel=0.15
     )
     assert "Hidalgo" in summary["libraries"]["basti"]["credit"] and "systematic" in str(combined)
+
+
+def test_a_library_has_no_say_in_the_rate_at_ages_that_it_lacks(combined):
+    draws = combined.posterior
+    lo, hi = combined.libraries["parsec"].main_age_myr()["mode"] * np.array([0.98, 1.02])
+    spans = (draws.spans[0], draws.spans[1], (hi + 1, draws.spans[2][1]))
+    found = rates_between(replace(draws, spans=spans), np.array([lo, hi]))
+    first_two = draws.take(np.flatnonzero(draws.node < 2))
+    expected = rates_between(first_two, np.array([lo, hi]))
+    assert found["mean"][0] == pytest.approx(expected["mean"][0], rel=0.02)
 
 
 def test_it_saves_and_reopens_whole(combined, tmp_path):
