@@ -7,7 +7,7 @@ demo: install
 	$(BIN)/sfhlab demo --out output/demo --overwrite
 
 test: install
-	$(BIN)/python -m pytest -n 2 -m "not slow"
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow and not validation"
 
 lab: install
 	$(BIN)/jupyter lab notebooks/workbench.ipynb
@@ -27,6 +27,7 @@ stub: install
 	$(BIN)/ruff format --quiet sfhlab/__init__.pyi
 
 calibrate: install
+	$(BIN)/python -m pytest -n 2 -m validation
 	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/calibration_free.py
 

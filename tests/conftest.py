@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,15 @@ from sfhlab import paper
 ROOT = Path(__file__).resolve().parent.parent
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("SFHLAB_DATA", str(ROOT.parent / "shared" / "data"))
+
+
+def pytest_sessionstart(session):
+    """Compile the sampler and the models side by side, or each worker would compile them both."""
+    if session.config.getoption("numprocesses", None):
+        script = Path(__file__).with_name("compile_kernels.py")
+        jobs = [subprocess.Popen([sys.executable, script, part]) for part in ("sampler", "models")]
+        for job in jobs:
+            job.wait()
 
 
 @pytest.fixture(scope="session")

@@ -58,6 +58,7 @@ def test_links_and_named_tests_exist():
             assert f"def {name}(" in tests, f"{page.name}: {name}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["README.md", "docs/library.md"])
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -66,6 +66,7 @@ def test_the_table_holds_each_fit_and_each_failure(survey, fitted, capsys):
     assert row.p_bursts_2 == alone["p_bursts"]["2"]
 
 
+@pytest.mark.slow
 def test_a_second_run_does_only_what_is_missing_or_changed(survey, fitted, capsys):
     jobs = [{"catalog": survey.catalog(f"{name}.csv", n)} for n, name in enumerate("abcde")]
     assert serial(survey.manifest(jobs)) == 0

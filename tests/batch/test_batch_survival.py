@@ -84,17 +84,18 @@ def numbers(folder):
     return {file.relative_to(folder): file.read_bytes() for file in files}
 
 
-def test_fifty_fits_survive_a_killed_worker_a_killed_client_and_a_corrupt_catalogue(
-    survey, processes, tmp_path
+@pytest.mark.parametrize("n", [10, pytest.param(50, marks=pytest.mark.validation)])
+def test_fits_survive_a_killed_worker_a_killed_client_and_a_corrupt_catalogue(
+    survey, processes, tmp_path, n
 ):
-    jobs = [{"catalog": survey.catalog(f"c{n}.csv", n)} for n in range(50)]
-    jobs[10] |= LONG
-    jobs[30] |= LONG
+    jobs = [{"catalog": survey.catalog(f"c{seed}.csv", seed)} for seed in range(n)]
+    jobs[2] |= LONG
+    jobs[7] |= LONG
     whole = (survey.folder / "c0.csv").read_bytes()
     (survey.folder / "corrupt.csv").write_bytes(whole[:900] + bytes(900))
-    manifest = survey.manifest([*jobs[:20], "corrupt.csv", *jobs[20:]])
-    (tmp_path / "c10.hold").touch()
-    (tmp_path / "c30.hold").touch()
+    manifest = survey.manifest([*jobs[:4], "corrupt.csv", *jobs[4:]])
+    (tmp_path / "c2.hold").touch()
+    (tmp_path / "c7.hold").touch()
     scheduler = processes.scheduler()
     processes.worker(scheduler), processes.worker(scheduler)
     command = ("sfhlab", "batch", manifest, "--scheduler", scheduler.address)
@@ -102,7 +103,7 @@ def test_fifty_fits_survive_a_killed_worker_a_killed_client_and_a_corrupt_catalo
 
     # One worker dies in mid-fit, and the same client sees that job through on its successor.
     processes.until(lambda: list(tmp_path.glob("*.held")), client)
-    first, second = sorted(["c10", "c30"], key=lambda x: not (tmp_path / f"{x}.held").exists())
+    first, second = sorted(["c2", "c7"], key=lambda x: not (tmp_path / f"{x}.held").exists())
     kill(processes.holding(first, client))
     processes.worker(scheduler)
     processes.until(lambda: f"] {first} done" in client.said(), client)
@@ -111,7 +112,7 @@ def test_fifty_fits_survive_a_killed_worker_a_killed_client_and_a_corrupt_catalo
     processes.holding(second, client)
     kill(client)
     finished = {file: file.stat().st_mtime_ns for file in survey.folder.rglob("job.json")}
-    assert 0 < len(finished) < 50
+    assert 0 < len(finished) < n
     client = processes.start(*command)
     processes.until(lambda: "jobs to run" in client.said(), client)
     (tmp_path / f"{second}.hold").unlink()
@@ -120,8 +121,8 @@ def test_fifty_fits_survive_a_killed_worker_a_killed_client_and_a_corrupt_catalo
     assert finished == {file: file.stat().st_mtime_ns for file in finished}
     assert processes.resumed(first) and processes.resumed(second)
     table = survey.table()
-    assert list(table.index[table.status != "done"]) == ["corrupt"] and len(table) == 51
-    assert "damaged" in table.error["corrupt"] and table.mass_formed_msun.nunique() == 50
+    assert list(table.index[table.status != "done"]) == ["corrupt"] and len(table) == n + 1
+    assert "damaged" in table.error["corrupt"] and table.mass_formed_msun.nunique() == n
 
     assert main(["batch", manifest, "--serial", "--out", str(survey.folder / "serial")]) == 1
     pd.testing.assert_frame_equal(table, survey.table("serial"), check_exact=True)

@@ -52,6 +52,7 @@ def test_m_max_and_a_missing_cut_are_warned_of(stars):
     assert "No faint cut" in verdict
 
 
+@pytest.mark.slow
 def test_the_cmd_file_as_isochrones_agrees_with_the_built_in_grid():
     path = importlib.resources.files("uwastro465isos") / "data" / "isochrones_ubvrijhk.dat"
     settings = {"axes": ["Bessell_V", "Bessell_I"], "cuts": ["Bessell_V=:22"], "error_law": 0.05}
@@ -71,7 +72,7 @@ def real(name, folder):
     return summary
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 def test_ngc_628(data, tmp_path):
     summary = real("ngc628", tmp_path)
     assert summary["stars_read"] == 880
@@ -79,7 +80,7 @@ def test_ngc_628(data, tmp_path):
     assert 10 < summary["median_age_myr"]["mode"] < 50
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 @pytest.mark.parametrize(
     ("name", "lo", "hi"), [("crater-exact", 6500, 8500), ("ngc1644", 1350, 1850)]
 )

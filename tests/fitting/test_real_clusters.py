@@ -34,6 +34,7 @@ def test_a_result_with_free_parameters_reopens_whole(ic2602, tmp_path):
     assert (tmp_path / "offsets.csv").exists() and len(plots.offsets(again).axes) == 2
 
 
+@pytest.mark.slow
 def test_stars_of_low_membership_go_to_the_field(data):
     table, settings = open_clusters.merge(["IC_2602", "Haffner_5"])
     table["Pmemb"] = np.where(table["Plx"] > 3, 99, 1)
@@ -74,7 +75,7 @@ def test_blue_stragglers_are_modelled_or_named(data):
     assert "blue stragglers" in sfhlab.fit(path, settings | SHORT).verdict
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 def test_a_floor_wider_than_the_scatter_is_no_misfit(data):
     result = sfhlab.fit(data / "cases" / "precise.csv", CASE, mh=0, cuts="Bessell_V=:17")
     assert result.grade == "good"

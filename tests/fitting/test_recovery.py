@@ -11,7 +11,7 @@ import sfhlab
 from sfhlab.model.area import estimate_ratio
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 def test_calibration():
     ranks = pd.DataFrame([calibration.trial(seed, stars=100, steps=60_000) for seed in range(60)])
     table = calibration.summary(ranks)
@@ -25,7 +25,14 @@ MIMICKED, OLD = "field at the same distance, no area ratio", "binaries at 9 Gyr"
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in recovery.EFFECTS if name not in (MIMICKED, OLD)])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.validation] if name.startswith("free") else [])
+        for name in recovery.EFFECTS
+        if name not in (MIMICKED, OLD)
+    ],
+)
 def test_an_effect_biases_the_fit_until_it_is_modelled(name):
     errors = recovery.effect(name, seed=0).abs().max(axis=1)
     assert errors["modelled"] < 3
@@ -69,7 +76,7 @@ def test_the_default_likelihood_is_unbiased_and_the_papers_is_not():
     assert (np.abs(papers - truth) > 3.5 * scatter).any()
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 def test_the_p_value_is_roughly_uniform_for_the_right_model():
     assert stats.kstest([recovery.p_value(seed) for seed in range(20)], "uniform").pvalue > 0.005
 

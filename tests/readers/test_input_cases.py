@@ -176,6 +176,7 @@ def test_touching_fields_are_read_right_or_refused(tmp_path_factory, rows, head,
         np.testing.assert_array_equal(found, values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("environment", [{"PYTHONIOENCODING": "cp1252"}, {"LC_ALL": "C"}])
 def test_any_terminal(tmp_path, environment):
     FRAME.assign(name="α Per", σ=1).to_csv(path := tmp_path / "stars.csv", index=False)

@@ -19,7 +19,7 @@ import pytest
 import sfhlab
 from sfhlab import paper
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("runs")]  # one worker executes them
 ROOT = Path(__file__).resolve().parents[2]
 RUNS = sorted(path.stem for path in ROOT.glob("papermill_runs/*.yaml"))
 POPULATIONS = ["population1", "population1_large", "population2", "population3", "population4"]
@@ -28,17 +28,10 @@ LABELS = dict.fromkeys(POPULATIONS, "simulated") | {"ngc1313": "simulated stand-
 
 @pytest.fixture(scope="session")
 def out(tmp_path_factory, data):
-    """Under xdist the first worker to come executes the runs, and the others wait for it."""
-    fcntl = pytest.importorskip("fcntl")
-    base = tmp_path_factory.getbasetemp()
-    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    with open(base / "reproduction.lock", "w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not (base / "reproduction").exists():
-            command = [sys.executable, "-m", "sfhlab", "reproduce", "--profile", "quick"]
-            environment = os.environ | {"SFHLAB_DATA": str(data)}
-            subprocess.run([*command, "--out", "reproduction"], cwd=base, env=environment)
-    return base / "reproduction"
+    folder = tmp_path_factory.mktemp("runs")
+    command = [sys.executable, "-m", "sfhlab", "reproduce", "--profile", "quick", "--out", "all"]
+    subprocess.run(command, cwd=folder, env=os.environ | {"SFHLAB_DATA": str(data)})
+    return folder / "all"
 
 
 def numbers(out, run):

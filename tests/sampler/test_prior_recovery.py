@@ -132,8 +132,9 @@ def test_the_priors_for_clusters(moves):
     assert_prior(draw(Prior(4, (0, 100), **CLUSTER), moves=moves))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "options", [pytest.param({"width": (2, 30)}, marks=pytest.mark.slow), CLUSTER]
+    "options", [pytest.param({"width": (2, 30)}, marks=pytest.mark.validation), CLUSTER]
 )
 def test_theta_and_its_followers_return_their_priors(options, monkeypatch):
     def arrays(theta):

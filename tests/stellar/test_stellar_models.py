@@ -203,6 +203,7 @@ def test_a_cache_that_cannot_be_written_is_done_without(tmp_path, monkeypatch):
     assert cache.cached("test", 1, lambda: {"x": np.ones(1)})["x"] == 1
 
 
+@pytest.mark.slow
 def test_processes_share_a_cache_and_then_import_nothing_heavy(tmp_path):
     code = (
         "import sys; from sfhlab.stellar import load_models;"

@@ -11,13 +11,16 @@ from contextlib import contextmanager
 
 from playwright.sync_api import expect, sync_playwright
 
-PATIENCE = int(
-    os.environ.get("PAT", 240)
-)  # seconds, for a loaded machine that has yet to compile the sampler
+PATIENCE = 240  # seconds, for a loaded machine that has yet to compile the sampler
 QUIET = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),
 ]
+SETTINGS = {
+    "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
+    # JupyterLab drops completions that take over a second, as the first do on a loaded machine.
+    "completer-extension/manager": {"providerTimeout": 1000 * PATIENCE},
+}
 # An image's address changes whenever its widget does, if only to fade, so compare what it shows.
 PIXELS = """name => {
     const image = document.querySelector('.sfh-' + name);
@@ -42,9 +45,10 @@ def chromium():
 def jupyterlab(folder):
     """Serve `folder`, with settings of its own. Yields the workbench notebook's address."""
     home, token = folder / ".jupyter", secrets.token_hex(16)
-    news = home / "settings/@jupyterlab/apputils-extension/notification.jupyterlab-settings"
-    news.parent.mkdir(parents=True)
-    news.write_text(json.dumps({"fetchNews": "false", "checkForUpdates": False}))
+    for name, settings in SETTINGS.items():
+        file = home / f"settings/@jupyterlab/{name}.jupyterlab-settings"
+        file.parent.mkdir(parents=True)
+        file.write_text(json.dumps(settings))
     places = {
         "JUPYTER_CONFIG_DIR": "config",
         "JUPYTER_DATA_DIR": "data",
@@ -156,7 +160,7 @@ def workbench(folder, width=1366, height=1400):
         page.locator('.lm-Menu-item[data-command="runmenu:run-all"]').click()
         bench = Bench(page)
         bench.sees("count", "stars kept")
-        expect(page.locator("img.sfh-cmd, .sfh-cmd .shapelayer path").first).to_be_attached()
+        expect(page.locator("img.sfh-cmd, .sfh-cmd .sfh-sheet path").first).to_be_attached()
         yield bench
         assert [x for x in asked if x.startswith("http") and "//127.0.0.1:" not in x] == []
         browser.close()
