@@ -1,7 +1,7 @@
 """A catalogue and its settings, made into the likelihood and prior that the sampler takes."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, cast
@@ -9,11 +9,12 @@ from typing import Any, cast
 import numpy as np
 
 from sfhlab.fitting import reading
-from sfhlab.likelihood import Free, Likelihood
+from sfhlab.likelihood import Evaluator, Free, Likelihood
 from sfhlab.model import ages, build
 from sfhlab.model.cmd import CMD, control_field, select_stars
 from sfhlab.model.moving.evaluator import LatticeEvaluator, MovingModel
 from sfhlab.model.moving.scan import Guesses, scan
+from sfhlab.model.moving.still import StillEvaluator
 from sfhlab.model.remarks import Remarks
 from sfhlab.model.values import Values
 from sfhlab.photometry.catalog import Source
@@ -246,6 +247,18 @@ def _moving_model(cmd: CMD, settings: Settings, span: Sequence[float] | None) ->
     return MovingModel.build(cmd, _edges(cmd, settings, (lo, hi)))
 
 
+def _quickest(
+    on_lattice: Callable[[], LatticeEvaluator], cmd: CMD, edges: np.ndarray
+) -> Callable[[], Evaluator]:
+    """If theta only mixes the layers of [M/H], and they fit in memory, they are computed once."""
+    chemistry = cmd.unknowns.chemistry
+    if chemistry is None or set(cmd.unknowns.names) != set(chemistry.parameters):
+        return on_lattice
+    if 16 * len(chemistry.layers) * len(edges) * len(cmd.rows.values) > MAX_BYTES:
+        return on_lattice
+    return StillEvaluator.of(on_lattice(), chemistry, edges).fresh
+
+
 def _likelihood(
     cmd: CMD, edges: np.ndarray, moving: MovingModel | None, guesses: Guesses
 ) -> Likelihood:
@@ -272,7 +285,8 @@ def _likelihood(
         if unknowns.names:
             lo, hi = unknowns.column("lo", -np.inf), unknowns.column("hi", np.inf)
             mean = unknowns.column("mean", 0)
-            free = Free(unknowns.names, lo, hi, mean, unknowns.precision, evaluator, guesses)
+            quickest = _quickest(evaluator, cmd, edges)
+            free = Free(unknowns.names, lo, hi, mean, unknowns.precision, quickest, guesses)
     components = cmd.components(likely)
     return Likelihood(
         q,

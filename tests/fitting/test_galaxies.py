@@ -8,6 +8,7 @@ import pytest
 from astropy.cosmology import Planck18
 
 import sfhlab
+from sfhlab.model.moving.evaluator import LatticeEvaluator
 from sfhlab.summaries.chemistry import mean_mh
 
 SURVEY = {"axes": ["Bessell_I", "Bessell_V-Bessell_I"], "distance_modulus": 20, "seed": 1}
@@ -56,6 +57,18 @@ def test_an_injected_relation_is_recovered():
     assert np.interp([2000, 7000], mh["age_myr"], mh["mode"]) == pytest.approx(
         [-0.94, -1.15], abs=0.1
     )
+
+
+def test_layers_that_are_computed_once_mix_as_the_lattice_does():
+    settings = SURVEY | QUICK | {"chemistry": "rising"}
+    problem = sfhlab.prepare(sfhlab.simulate(np.ones_like, settings, stars=300), settings)
+    still, edges = problem.likelihood.free.evaluator(), problem.likelihood.edges
+    lattice = LatticeEvaluator(problem.moving, problem.moving.bins(edges))
+    theta, mass = np.array([-0.8, 0.3, 0.2, 0.15]), np.diff(edges) / 1e4
+    assert not isinstance(still, LatticeEvaluator)
+    for ask in (lambda x: x.by_age(theta), lambda x: x.under(theta, mass)):
+        for ours, theirs in zip(ask(still), ask(lattice), strict=True):
+            np.testing.assert_allclose(ours, theirs, rtol=0.01, atol=1e-3 * np.max(theirs))
 
 
 def binned(stars, magnitudes, colours):
@@ -138,7 +151,7 @@ def test_theta_and_the_history_see_one_likelihood_however_many_stars():
     """Rare phases that a small catalogue can ignore hold thousands of a large one's stars."""
     settings = SURVEY | QUICK | {"chemistry": "rising", "cuts": "Bessell_I=:24.5", "error_floor": 0}
     stars = sfhlab.simulate(np.ones_like, settings, stars=200_000)
-    likelihood = sfhlab.prepare(stars, settings).likelihood
+    likelihood = sfhlab.prepare(stars, settings, distance_modulus="20+-0.01").likelihood
     evaluator, theta, mass = (
         likelihood.free.evaluator(),
         likelihood.free.mean,
