@@ -71,6 +71,23 @@ def test_layers_that_are_computed_once_mix_as_the_lattice_does():
             np.testing.assert_allclose(ours, theirs, rtol=0.01, atol=1e-3 * np.max(theirs))
 
 
+def test_no_more_stars_scatter_in_over_a_faint_cut_than_in_a_simulation():
+    """The main sequence just beyond it far outnumbers the old turn-off just within."""
+    settings = SURVEY | QUICK | {"chemistry": "rising", "error_law": 0.1, "error_floor": 0}
+    settings |= {"cuts": "Bessell_I=:23", "time": (8000, 12_000)}
+    relation = [(0, -0.9), (14_000, -1.3)]
+    stars = sfhlab.simulate(
+        np.ones_like, settings, stars=30_000, metallicity=relation, mh_spread=0.15
+    )
+    problem = sfhlab.prepare(stars, settings)
+    rows, likelihood = problem.cmd.rows, problem.likelihood
+    mass = np.diff(likelihood.edges.clip(8000, 12_000))
+    density, n, _ = likelihood.free.evaluator().under(np.array([-0.9, 0.4, 0, 0.15]), mass)
+    expected = len(stars.values) * density / n * 12 * rows.blur[:, 0]
+    full = expected > 20
+    assert np.mean((rows.counts - expected)[full] ** 2 / expected[full]) < 1.6
+
+
 def binned(stars, magnitudes, colours):
     counts = np.histogram2d(*stars.values.T, [magnitudes, colours])[0]
     rows = [

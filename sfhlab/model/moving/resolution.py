@@ -58,7 +58,9 @@ def resolution(cmd: CMD, reference: Values) -> CellSize:
         half = np.einsum("na,pa->np", (hi - lo) / 2, np.abs(plane))
         reached = _touches(*near, centre, half + 3 * size[:, None])
         if crowded is not near:
-            size = np.where(_touches(*crowded, centre, half), size, np.maximum(size, 2 * usual))
+            # The errors carry stars into the crowd from afar, as from just beyond a faint cut.
+            feeds_crowd = _touches(*crowded, centre, half + 3 * usual[:, None])
+            size = np.where(feeds_crowd, size, np.maximum(size, 2 * usual))
         return np.where(size > 0, np.maximum(size, np.where(reached, FINEST, REMOTE)), 0)
 
     return cell_size
