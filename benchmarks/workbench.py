@@ -20,7 +20,7 @@ from sfhlab import paper
 
 ROOT = Path(__file__).resolve().parents[1]
 TARGETS = {1000: 0.1, 100_000: 0.3}  # seconds, by the number of stars
-REPEATS = 5
+REPEATS = 10
 SETTINGS = {name: value for name, value in paper.SETTINGS.items() if name != "model_error"}
 STOPWATCH = """() => { window.lap = new Promise(done => {
     const cmd = document.querySelector('.sfh-cmd');
@@ -44,7 +44,9 @@ def laps(bench):
 
     bench.tab("Cuts")
     box = bench.part("cut").first.locator("input").last
-    found = {"cut": [box.fill(str(-3.1 - k / 20)) or lap(box, "Enter") for k in range(REPEATS)]}
+    typed = [box.fill(str(-3.1 - k / 20)) or lap(box, "Enter") for k in range(REPEATS)]
+    handle = bench.part("cut").first.locator(".noUi-handle").last
+    found = {"typed cut": typed, "cut": [lap(handle, "ArrowLeft") for _ in range(REPEATS)]}
     bench.tab("Model")
     for name in ("distance_modulus", "mh"):
         handle = bench.part(f"set-{name}").locator(".noUi-handle")
