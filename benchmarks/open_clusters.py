@@ -13,11 +13,9 @@ import numpy as np
 import pandas as pd
 
 import sfhlab
-from sfhlab.sampler import run
 
 FOLDER = Path(os.environ.get("SFHLAB_DATA", "../shared/data")) / "catalogs" / "open_clusters"
 AXES = ["Gaia_G=Gmag,e_Gmag", "Gaia_BP-Gaia_RP"]
-CAPS = (run.MOVING_CAP, 50_000)  # which keeps the study within an hour
 MERGED = [
     ("NGC_6087", "NGC_2354"),
     ("NGC_2571", "NGC_6866"),
@@ -61,11 +59,10 @@ def age_row(name, library, result, seconds):
 
 
 class Laps(logging.Handler):
-    """Notes when each library's fit starts, and gives all but the first a lower cap on steps."""
+    """Notes when each library's fit starts."""
 
     def emit(self, record):
         if record.msg.startswith("Building the model"):
-            run.MOVING_CAP = CAPS[bool(self.starts)]
             self.starts.append(time.perf_counter())
 
 

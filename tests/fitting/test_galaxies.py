@@ -150,17 +150,21 @@ def test_the_mean_metallicity_weighs_bursts_by_their_rates(bursts):
 @pytest.mark.slow
 def test_errors_and_completeness_are_inferred_and_it_says_so():
     survey = {"axes": ["Bessell_V", "Bessell_I"], "distance_modulus": 20, "mh": -1, "seed": 1}
-    law = ",".join(f"{v}:{0.15 * np.exp(0.7 * (v - 24)):.4f}" for v in np.arange(17, 25.1, 0.5))
-    stars = sfhlab.simulate(
-        [(3000, 300, 1)], survey, stars=4000, error_law=law, cuts="Bessell_V=:25",
-        completeness_limit=24, completeness_scale=0.3,
-    )  # fmt: skip
-    bare = stars.to_frame()[["Bessell_V", "Bessell_I", "simulated"]]
-    found = sfhlab.fit(bare, survey | QUICK, free_laws=True, cuts="Bessell_V=:25")
+    survey |= {"error_floor": 0}
+    true = sfhlab.simulate(
+        [(3000, 300, 1)], survey, stars=12_000, error_law=0.001, cuts="Bessell_V=:26.5"
+    ).values
+    rng, past_half = np.random.default_rng(1), true - [24, 23.5]
+    seen = rng.random(len(true)) < (1 / (1 + np.exp(past_half / 0.3))).prod(axis=1)
+    measured = rng.normal(true, np.minimum(0.15 * np.exp(0.7 * past_half), 0.3))[seen]
+    bare = pd.DataFrame(measured, columns=survey["axes"]).assign(simulated=True)
+    found = sfhlab.fit(bare, survey | QUICK, free_laws=True, model_error=0, cuts="Bessell_V=:25")
     assert found.main_age_myr()["mode"] == pytest.approx(3000, rel=0.08)
     assert "were inferred" in found.verdict
     modes = found.parameters().set_index("parameter")["mode"]
-    assert modes["completeness_fading"] == pytest.approx(0.3, abs=0.1)
+    assert modes["completeness_fading"] == pytest.approx(0.3, abs=0.08)
+    assert modes["half_complete_Bessell_V"] == pytest.approx(24, abs=0.3)
+    assert np.exp(modes["ln_error_at_half_complete"]) == pytest.approx(0.15, rel=0.2)
 
 
 @pytest.mark.slow
