@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr
 
 from sfhlab.parameters import Parameter
 
@@ -69,9 +70,23 @@ class Chemistry:
         return np.sqrt((apart**2 * self._at(relation, ages_myr)).sum(axis=0))
 
     def _at(self, relation: Relation | None, ages_myr: np.ndarray) -> np.ndarray:
-        weight = np.ones((len(self.layers), len(ages_myr)))
-        if relation is not None:
-            distance = self.layers[:, None] - relation.centre(ages_myr).clip(self.lo - 1)
-            weight = np.exp(-0.5 * (distance / relation.mh_spread) ** 2)
-        weight[[0, -1]] /= 2  # the trapezoid rule
-        return weight / weight.sum(axis=0)
+        trapezoid = np.ones((len(self.layers), len(ages_myr)))
+        trapezoid[[0, -1]] /= 2
+        if relation is None:
+            return trapezoid / trapezoid.sum(axis=0)
+        centre, spread = relation.centre(ages_myr).clip(self.lo - 1), relation.mh_spread
+        weight = trapezoid * np.exp(-0.5 * ((self.layers[:, None] - centre) / spread) ** 2)
+        weight /= weight.sum(axis=0)
+        # That rule gives an end layer too much of a steep tail. Move some in, to mend the mean.
+        short = self._cut_mean(centre, spread) - self.layers @ weight
+        for end, inner in ((0, 1), (-1, -2)):
+            moved = (short / (self.layers[inner] - self.layers[end])).clip(0, weight[end])
+            weight[end] -= moved
+            weight[inner] += moved
+        return weight
+
+    def _cut_mean(self, centre: np.ndarray, spread: float) -> np.ndarray:
+        """That of a Gaussian between `lo` and `hi`."""
+        ends = (np.array([[self.lo], [self.hi]]) - centre) / spread
+        height, above = np.exp(-0.5 * ends**2) / np.sqrt(2 * np.pi), ndtr(-ends)
+        return centre + spread * (height[0] - height[1]) / (above[0] - above[1])

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from astropy.cosmology import Planck18
+from scipy.stats import truncnorm
 
 import sfhlab
+from sfhlab.model.chemistry import Chemistry, Relation
 from sfhlab.model.moving.evaluator import LatticeEvaluator
 from sfhlab.summaries.chemistry import mean_mh
 
@@ -86,6 +88,15 @@ def test_no_more_stars_scatter_in_over_a_faint_cut_than_in_a_simulation():
     expected = len(stars.values) * density / n * 12 * rows.blur[:, 0]
     full = expected > 20
     assert np.mean((rows.counts - expected)[full] ** 2 / expected[full]) < 1.6
+
+
+@pytest.mark.parametrize("spread", [0.1, 0.3])
+def test_the_layers_keep_the_mean_of_a_gaussian_that_the_range_cuts(spread):
+    relation, ages = Relation(-0.7, 0.9, 0.9, spread), np.linspace(0, 14_000, 50)
+    centre = relation.centre(ages)
+    exact = truncnorm.mean((-1.6 - centre) / spread, (-0.7 - centre) / spread, centre, spread)
+    found = Chemistry("rising", -1.6, -0.7).mean(relation, ages)
+    np.testing.assert_allclose(found, exact, atol=0.004)
 
 
 def binned(stars, magnitudes, colours):
