@@ -71,11 +71,9 @@ def eridanus2(*more):
 
 
 def figure():
-    """From the folders of `aquarius` and of `aquarius --library all --steps 120000`."""
+    """From the folders of `aquarius` and of `aquarius --library all`."""
     sheet = plots.Sheet((10, 7.6), layout="constrained")
-    for row, name in zip(
-        sheet.subplots(2, 2), ("aquarius", "aquarius-library-all-steps-120000"), strict=True
-    ):
+    for row, name in zip(sheet.subplots(2, 2), ("aquarius", "aquarius-library-all"), strict=True):
         result = sfhlab.load(OUT / name)
         for ax, quantity, draw in zip(
             row, ("cum_sfh", "MH"), (plots.cumulative, plots.metallicity), strict=True
