@@ -38,7 +38,7 @@ class Pace:
 
 FIXED = Pace(100_000, 25, 200_000, 1.5)
 MOVING = Pace(0, 125, 40_000, 1.2)  # after its pilot
-MOVING_CAP = 250_000
+MOVING_CAP, EXTENDED_CAP = 500_000, 1_000_000
 EXTENDED = Pace(0, 125 * LONGER, 40_000 * LONGER, 1.2)
 
 
@@ -87,7 +87,7 @@ def sample(
     steps = None if steps is None else whole("steps", steps, 100, 10**11)
     last, pace = steps or step_cap(likelihood), MOVING if likelihood.free else FIXED
     if likelihood.free and prior.is_extended:
-        last, pace = steps or last * LONGER, EXTENDED
+        last, pace = steps or EXTENDED_CAP, EXTENDED
     if steps is None and burn is not None:
         last += whole("burn", burn, 0, 10**10) * bool(likelihood.free)
     usual = pace.burn if steps is None else min(steps // 5, 200_000)
