@@ -10,7 +10,7 @@ from sfhlab.sampler.chains import Chains
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import atomic
 
-FORMAT = 3
+FORMAT = 4
 
 
 def _read(path: str | Path) -> dict[str, np.ndarray]:
@@ -51,6 +51,7 @@ class Checkpoint:
                 thin=chains.thin,
                 states=np.stack([chain.view(np.uint8) for chain in chains.states]),
                 vectors=np.stack([work.vectors for work, _ in chains.work]),
+                overlaps=np.stack([work.overlap for work, _ in chains.work]),
                 draws=chains.draws[:, : chains.kept],
                 allow_pickle=False,
                 **chains.learnt,
@@ -72,6 +73,7 @@ class Checkpoint:
             zip(self.chains.states, self.chains.work, strict=True)
         ):
             chain.view(np.uint8)[:] = saved["states"][k]
-            work.vectors[:] = saved["vectors"][k]
+            # Overlaps computed again would round differently.
+            work.vectors[:], work.overlap[:] = saved["vectors"][k], saved["overlaps"][k]
         for name, array in self.chains.learnt.items():
             array[:] = saved[name]

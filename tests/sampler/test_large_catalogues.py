@@ -1,12 +1,12 @@
 """The sketch and the guided steps change the speed, and not the answer. The stars are simulated."""
 
-from contextlib import suppress
-
 import numpy as np
 import pytest
 from toy_model import moving
 
 from sfhlab import Likelihood, Prior, sample
+from sfhlab.sampler.chains import Chains
+from sfhlab.sampler.checkpoint import Checkpoint
 
 EDGES = np.linspace(0, 100, 41)
 RNG = np.random.default_rng(2)
@@ -31,13 +31,15 @@ def test_the_sketch_gives_the_exact_posterior(monkeypatch):
     np.testing.assert_allclose(ours.std(axis=0), theirs.std(axis=0), rtol=0.1)
 
 
-def test_a_guided_run_resumes_to_the_same_draws(tmp_path):
+def test_a_guided_run_resumes_to_the_same_draws_wherever_it_stops(tmp_path):
     likelihood = moving(arrays, EDGES, {"stretch": (0.8, 1.2, 1, 0.05)})
-    options = {"steps": 6000, "chains": 2, "seed": 3, "progress": False}
-    whole, options["checkpoint"] = sample(likelihood, PRIOR, **options), tmp_path / "state.npz"
-    with suppress(KeyboardInterrupt):
-        sample(likelihood, PRIOR, callback=lambda now: now.step >= 1000, **options)
-    assert options["checkpoint"].exists()
-    resumed = sample(likelihood, PRIOR, **options)
-    np.testing.assert_array_equal(resumed.parameters["stretch"], whole.parameters["stretch"])
-    np.testing.assert_array_equal(resumed.time, whole.time)
+    options = {"chains": 2, "seed": 3, "burn": 1200, "thin": 10, "capacity": 480}
+    whole = Chains(likelihood, PRIOR, **options)
+    whole.run_to(6000)
+    for stop in (-5000, -500, 0, 1074, 1259, 1777, 2739, 3294, 3405, 3500, 4367, 6000):
+        resumed = Chains(likelihood, PRIOR, **options)
+        checkpoint = Checkpoint(tmp_path / "state.npz", resumed, None)
+        checkpoint.resume()
+        resumed.run_to(stop)
+        checkpoint.save()
+    np.testing.assert_array_equal(resumed.draws, whole.draws)
