@@ -51,9 +51,11 @@ class Progress:
     posterior: Callable[[], Posterior | None]
 
 
-def step_cap(likelihood: Likelihood) -> int:
+def step_cap(likelihood: Likelihood, prior: Prior | None = None) -> int:
     """The most steps a chain takes when running until converged: fewer where steps cost more."""
-    return MOVING_CAP if likelihood.free else int(max(2e10 / (len(likelihood.q) + 500), 1e6))
+    if likelihood.free:
+        return EXTENDED_CAP if prior and prior.is_extended else MOVING_CAP
+    return int(max(2e10 / (len(likelihood.q) + 500), 1e6))
 
 
 def sample(
@@ -85,9 +87,8 @@ def sample(
     chains = whole("chains", chains, 1, MAX_CHAINS)
     max_draws = whole("max_draws", max_draws, 100, 10**6)
     steps = None if steps is None else whole("steps", steps, 100, 10**11)
-    last, pace = steps or step_cap(likelihood), MOVING if likelihood.free else FIXED
-    if likelihood.free and prior.is_extended:
-        last, pace = steps or EXTENDED_CAP, EXTENDED
+    last = steps or step_cap(likelihood, prior)
+    pace = (EXTENDED if prior.is_extended else MOVING) if likelihood.free else FIXED
     if steps is None and burn is not None:
         last += whole("burn", burn, 0, 10**10) * bool(likelihood.free)
     usual = pace.burn if steps is None else min(steps // 5, 200_000)

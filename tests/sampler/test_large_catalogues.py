@@ -7,6 +7,7 @@ from toy_model import moving
 from sfhlab import Likelihood, Prior, sample
 from sfhlab.sampler.chains import Chains
 from sfhlab.sampler.checkpoint import Checkpoint
+from sfhlab.sampler.free.correction import Correction, Gaussian
 
 EDGES = np.linspace(0, 100, 41)
 RNG = np.random.default_rng(2)
@@ -43,3 +44,17 @@ def test_a_guided_run_resumes_to_the_same_draws_wherever_it_stops(tmp_path):
         resumed.run_to(stop)
         checkpoint.save()
     np.testing.assert_array_equal(resumed.draws, whole.draws)
+
+
+def test_tried_steps_correct_a_wrong_gradient():
+    """The log posterior is a Gaussian, three times as curved as believed in one coordinate."""
+    rng, correction = np.random.default_rng(1), Correction(2, chains=1)
+    curvature, peak = np.array([3, 1, 1]), np.array([0, 0.8, 0])
+    for start, step in rng.normal(size=(1500, 2, 3)):
+        ends = np.array([start, start + 0.5 * step])
+        rise = np.diff(-0.5 * (ends - peak) ** 2 @ curvature)[0]
+        correction.record(0, 0.5 * step, 0.5, [Gaussian(np.eye(3), -x) for x in ends], rise)
+    correction.learn()
+    mended = correction.mend(Gaussian(np.eye(3), -np.ones(3)))
+    np.testing.assert_allclose(np.diag(mended.lower) ** 2, curvature, rtol=0.03)
+    np.testing.assert_allclose(1 + mended.to_peak, peak, atol=0.03)

@@ -9,14 +9,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
+from sfhlab.sampler.free.chart import LENGTH, Chart
+from sfhlab.sampler.free.correction import Correction, Gaussian
 from sfhlab.sampler.free.proposal import LENGTHS, length_chances
-from sfhlab.sampler.free.tangent import LENGTH, RANK, Chart, Tangent
+from sfhlab.sampler.free.readings import Reading, read, short_steps, wide_steps
+from sfhlab.sampler.free.tangent import RANK, Tangent
 from sfhlab.sampler.free.target import Point, Target
 from sfhlab.sampler.free.walk import Map, Walk
 
-TRIES = 8  # steps of theta in a sweep
+TRIES = 16  # steps of theta in a sweep
 LONGER = 4  # times the usual sweep, for a history of many bursts
 NEWTON_STEPS = 3  # in each sweep that climbs
 LONGEST, NEARER = 6.0, 1.5  # such a step in the chart, and the part of it that closes on a limit
@@ -30,16 +32,19 @@ class Footing:
     plain: float
     height: float
     position: np.ndarray
-    to_peak: np.ndarray
-    lower: np.ndarray
+    rough: Gaussian  # as the tangent gives it
+    local: Gaussian  # corrected
 
-    def centre(self, length: float) -> np.ndarray:
-        """That of a step which would leave the Gaussian unchanged."""
-        return self.position + (1 - np.sqrt(1 - length**2)) * self.to_peak
+    def step(self, length: float, noise: np.ndarray) -> np.ndarray:
+        """One that would leave the Gaussian unchanged."""
+        return self.local.unround(self._drift(length) + length * noise)
 
-    def log_chance(self, other: "Footing", length: float) -> float:
-        white = (other.position - self.centre(length)) @ self.lower / length
-        return float(np.log(np.diag(self.lower)).sum() - 0.5 * white @ white)
+    def log_chance(self, step: np.ndarray, length: float) -> float:
+        noise = (step @ self.local.lower - self._drift(length)) / length
+        return float(np.log(np.diag(self.local.lower)).sum() - 0.5 * noise @ noise)
+
+    def _drift(self, length: float) -> np.ndarray:
+        return (1 - np.sqrt(1 - length**2)) * self.local.gradient
 
 
 class GuidedWalk(Walk):
@@ -53,13 +58,21 @@ class GuidedWalk(Walk):
         size = len(self.free.names) + len(likelihood.components) + len(n)
         scores, root = np.zeros((size, rows), np.float32), np.zeros((size, min(size, RANK)))
         self.tangent = Tangent(scores, np.zeros(rows), n.copy(), 0 * self.free.mean, root)
+        self.correction = Correction(size - len(n), len(self.targets))
         self.chances = length_chances(self.counts[0])
+
+    @property
+    def lesson_sweeps(self) -> list[int]:
+        """A new tangent is corrected a little later."""
+        usual = super().lesson_sweeps
+        return sorted(usual + [x + x // 5 for x in usual[len(self.first_lessons) :]])
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:
         return (
             super().arrays
             | {"chances": self.chances}
+            | self.correction.arrays
             | {f"tangent_{k}": v for k, v in vars(self.tangent).items()}
         )
 
@@ -77,8 +90,17 @@ class GuidedWalk(Walk):
         plain = prior + float(target.counts @ log_rows)
         height = plain + np.log(self.chart.slope(point.theta)).sum()
         height += np.sum((point.alpha - 1) * np.log(point.mass) - point.mass)
-        gaussian = tangent.gaussian(target, self.chart, point, log_rows)
-        return Footing(point, plain, height, self.chart.out(point), *gaussian)
+        rough = tangent.gaussian(target, self.chart, point, log_rows)
+        position = self.chart.out(point)
+        return Footing(point, plain, height, position, rough, self.correction.mend(rough))
+
+    def _read(self, k: int, point: Point, guide: Tangent | None = None) -> Reading:
+        """Across the posterior, if there is a `guide` to its width."""
+        target, ends = self.targets[k], short_steps(self.free, point.theta)
+        if guide:
+            lower = guide.gaussian(target, self.chart, point, guide.log_rows).lower
+            ends = wide_steps(self.chart, point, lower)
+        return read(target, self.chart, point, ends)
 
     def _climb(self, k: int, point: Point) -> tuple[Point, float]:
         target, size = self.targets[k], len(point.theta)
@@ -87,11 +109,11 @@ class GuidedWalk(Walk):
             self.chart.bounded, inside[:size].clip(-5, LENGTH + 5), inside[:size]
         )
         point = replace(point, theta=self.chart.back(inside, point).theta)
-        tangent = Tangent.of([Tangent.measure(target, self.chart, point)], target.counts)
+        tangent = Tangent.of([self._read(k, point)], target.counts)
         if (here := self._footing(target, tangent, point)) is None:
             return point, target(point)
         for _ in range(NEWTON_STEPS):
-            step = here.to_peak.copy()
+            step = here.rough.to_peak
             u = here.position[:size].clip(0, LENGTH)
             least, most = (
                 np.maximum(-LONGEST, -u - NEARER),
@@ -123,23 +145,31 @@ class GuidedWalk(Walk):
             return point, target(point)
         for _ in range(TRIES):
             level = int(self.chances[:-1].searchsorted(rng.random()))
-            length, noise = LENGTHS[level], rng.normal(size=len(here.position))
-            noise = solve_triangular(here.lower, noise, lower=True, trans="T", check_finite=False)
-            trial = self.chart.back(here.centre(length) + length * noise, here.point)
+            length = LENGTHS[level]
+            step = here.step(length, rng.normal(size=len(here.position)))
+            trial = self.chart.back(here.position + step, here.point)
             self.counts[k, 0, level] += 1
             if there := self._footing(target, self.tangent, trial):
-                odds = there.log_chance(here, length) - here.log_chance(there, length)
-                if there.height - here.height + odds > -rng.exponential():
+                step, rise = there.position - here.position, there.height - here.height
+                self.correction.record(k, step, length, [here.rough, there.rough], rise)
+                odds = there.log_chance(-step, length) - here.log_chance(step, length)
+                if rise + odds > -rng.exponential():
                     self.counts[k, 1, level] += 1
                     here = there
         return here.point, here.plain
 
     def _fit(self, states: list[np.ndarray], recent: np.ndarray, afresh: bool, pooled: Map) -> None:
-        if recent[-1] < self.climbs and states[0]["step"][0] < self.pilot_steps:
+        sweeps, pilot = int(states[0]["step"][0]) // self.sweep, self.first_lessons[-1]
+        if sweeps <= self.climbs:
             return  # each climb measures its own slopes
 
-        def measure(k: int) -> list[np.ndarray]:
-            return Tangent.measure(self.targets[k], self.chart, self._point(k, states[k][0]))
+        def measured(guide: Tangent | None) -> Tangent:
+            points = [self._point(k, chain[0]) for k, chain in enumerate(states)]
+            readings = pooled(lambda k: self._read(k, points[k], guide), range(len(states)))
+            return Tangent.of(list(readings), self.targets[0].counts)
 
-        self.tangent = Tangent.of(list(pooled(measure, range(len(states)))), self.targets[0].counts)
+        self.correction.learn()
+        if sweeps != pilot and sweeps in super().lesson_sweeps:
+            self.tangent = measured(measured(None) if afresh else self.tangent)
+            self.correction.forget()
         self.chances = length_chances(self.counts.sum(axis=0))

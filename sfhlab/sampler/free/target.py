@@ -91,36 +91,24 @@ class Target:
         prior = self.log_prior(point)
         return prior if prior == -np.inf else prior + float(self.counts @ self.log_rows(point))
 
-    def scores(self, point: Point, central: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """The slopes of each row's log density along theta and its followers; and the densities.
-
-        With many stars the bias of one-sided differences, summed, would pass the gradient itself.
-        """
-        free, sources, size = self.free, self.sources(point), len(point.theta)
+    def share_scores(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        """The slopes of each row's log density along the log shares; and the densities."""
+        sources = self.sources(point)
         density = np.append(1 - point.shares.sum(), point.shares) @ sources + FLOOR
-        steps = np.minimum(0.02 / np.sqrt(np.diag(free.stiffness)), 0.002 if central else 0.004)
+        return point.shares[:, None] * (sources[1:] - sources[0]) / density, density
+
+    def _scores(self, point: Point) -> np.ndarray:
+        """Those along theta and all its followers."""
+        free, size, (by_share, density) = self.free, len(point.theta), self.share_scores(point)
+        steps = np.minimum(0.02 / np.sqrt(np.diag(free.stiffness)), 0.004)
         steps = np.append(steps * np.where(point.theta + steps > free.hi, -1, 1), AGE_STEP)
-        behind = point.theta - steps[:size]
-        back = -steps * np.append(central & (behind > free.lo) & (behind < free.hi), False)
-
-        def log_rows(shifts: np.ndarray) -> np.ndarray:
-            moves = np.pad(np.diag(shifts), ((0, 0), (0, len(point.shares))))
-            return np.array(
-                [
-                    self.log_rows(point.moved(move[:size], move[size:]))
-                    if move.any()
-                    else np.log(density)
-                    for move in moves
-                ]
-            )
-
-        scores = (log_rows(steps) - log_rows(back)).clip(-1, 1) / (steps - back)[:, None]
-        scores = np.vstack([scores, point.shares[:, None] * (sources[1:] - sources[0]) / density])
-        return scores, density
+        moves = np.pad(np.diag(steps), ((0, 0), (0, len(point.shares))))
+        moved = np.array([self.log_rows(point.moved(move[:size], move[size:])) for move in moves])
+        return np.vstack([(moved - np.log(density)).clip(-1, 1) / steps[:, None], by_share])
 
     def slopes(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """The gradient and Fisher's information over theta and its followers."""
-        free, size, (scores, _) = self.free, len(point.theta), self.scores(point)
+        free, size, scores = self.free, len(point.theta), self._scores(point)
         gradient = scores @ self.counts
         gradient[:size] -= free.precision @ (point.theta - free.mean)
         prior = block_diag(free.stiffness, STIFFNESS * np.eye(len(scores) - size))

@@ -50,13 +50,16 @@ class Walk:
         return own | self.proposal.arrays
 
     @property
+    def lesson_sweeps(self) -> list[int]:
+        return [*self.first_lessons, *(self.first_lessons[-1] * 2**k for k in range(1, 40))]
+
+    @property
     def pilot_steps(self) -> int:
         return self.sweep * self.first_lessons[-1]
 
     def lessons(self, after: int, until: int) -> list[int]:
         """The steps, counting the pilot's, at which the chains learn together."""
-        sweeps = [*self.first_lessons, *(self.first_lessons[-1] * 2**k for k in range(1, 40))]
-        return [self.sweep * sweep for sweep in sweeps if after < self.sweep * sweep <= until]
+        return [self.sweep * x for x in self.lesson_sweeps if after < self.sweep * x <= until]
 
     def by_age(self, k: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self.targets[k].evaluator.by_age(self.theta[k])
