@@ -136,6 +136,10 @@ def _observed_cmd(source: Source, settings: Settings) -> CMD:
         catalog,
         narrow=bool(model_error) and settings.error_floor == Settings.error_floor,
     )
+    if unknowns.model_error:
+        # A thin main sequence says nothing of the horizontal branch, whose stars lost unequal mass.
+        kept = np.sqrt(settings.error_floor**2 - survey.floor**2)
+        unknowns = replace(unknowns, model_error=replace(unknowns.model_error, helium_scatter=kept))
     control, field = reading.read_control(source, catalog, settings), None
     if control is not None:
         field = control_field(control, catalog, survey, contamination.field_area_ratio, remarks)
@@ -254,7 +258,8 @@ def _quickest(
     chemistry = cmd.unknowns.chemistry
     if chemistry is None or set(cmd.unknowns.names) != set(chemistry.parameters):
         return on_lattice
-    if 16 * len(chemistry.layers) * len(edges) * len(cmd.rows.values) > MAX_BYTES:
+    size = 4 * len(chemistry.layers) * len(edges) * len(cmd.rows.values)  # in bytes
+    if size > MAX_BYTES / 4:  # it is copied a few times on the way
         return on_lattice
     return StillEvaluator.of(on_lattice(), chemistry, edges).fresh
 

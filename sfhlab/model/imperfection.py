@@ -55,6 +55,7 @@ class ModelError:
     covariance: np.ndarray
     to_axes: np.ndarray  # (axes, axes), from the magnitude and colours
     scatters: dict[str, Parameter]
+    helium_scatter: float = 0.0  # mag: the further scatter of stars that burn it
 
     @classmethod
     def of(cls, scale: float, axes: Sequence[Axis], models: StellarModels) -> "ModelError":

@@ -87,12 +87,11 @@ class Stars:
         """Blobs after the error of the models, and the depth along the line of sight."""
         values, mean, cov = self.values, blobs.mean, blobs.cov
         if values.offsets is not None:
-            variance = scatter_variance(values.scatter, values.cool_scatter)[:, None]
-            mean = mean + at_knots(values.offsets[:-1], knot_position(log_te))
-            mean += np.outer(helium > 0.5, values.offsets[-1])
-            cov = cov + at_knots(variance, knot_position(log_te))[:, :, None] * np.eye(
-                len(self.axes)
-            )
+            place, burning = knot_position(log_te), (helium > 0.5)[:, None]
+            mean = mean + at_knots(values.offsets[:-1], place) + burning * values.offsets[-1]
+            by_knot = scatter_variance(values.scatter, values.cool_scatter)[:, None]
+            variance = at_knots(by_knot, place) + burning * values.helium_scatter**2
+            cov = cov + variance[:, :, None] * np.eye(len(self.axes))
         if values.depth_mag:
             further = values.depth_mag * self.matrix.sum(axis=1)
             cov = cov + np.outer(further, further)

@@ -34,6 +34,7 @@ class Values:
     field_tilt: float = 0.0
     scatter: float = 0.0
     cool_scatter: float = 0.0
+    helium_scatter: float = 0.0
     excess_error: float = 0.0
     young_av: float = 0.0
     offsets: np.ndarray | None = None
@@ -121,6 +122,7 @@ class Unknowns:
             chosen |= zip(self.free, theta.tolist(), strict=False)
         if theta is not None and self.model_error:
             chosen["offsets"] = self.model_error.offsets(theta[len(self.free) :])
+            chosen["helium_scatter"] = self.model_error.helium_scatter
         if self._relation:
             chosen["relation"] = Relation(**{name: chosen.pop(name) for name in self._relation})
         if self.laws:

@@ -23,6 +23,25 @@ def test_the_lattice_agrees_with_the_exact_integration(name):
     assert abs(found["log L a star"]) < 0.02
 
 
+def test_a_thin_sequence_narrows_the_floor_but_not_for_stars_that_burn_helium():
+    survey = {"axes": ["Bessell_V", "Bessell_I"], "distance_modulus": 15, "mh": -1}
+    survey |= {"cuts": "Bessell_V=:20", "error_law": 0.004, "time": (7000, 9000)}
+    stars = sfhlab.simulate([(8000, 100, 1)], survey, error_floor=0, stars=1200, seed=1)
+    thin, usual = (
+        sfhlab.prepare(stars, survey, model_error=1, cells=False, **floor)
+        for floor in ({}, {"error_floor": 0.0301})
+    )
+    assert thin.cmd.survey.floor == 0.012
+    ours, theirs = (
+        p.likelihood.free.evaluator().by_age(p.likelihood.free.mean)[0].sum(axis=0)
+        for p in (thin, usual)
+    )
+    v, colour = stars.values[:, 0], stars.values[:, 0] - stars.values[:, 1]
+    clump, dwarfs = (np.abs(v - 15.5) < 0.15) & (colour < 0.85), v > 19.5
+    assert clump.sum() > 5 and np.median((ours / theirs)[clump]) == pytest.approx(1, abs=0.05)
+    assert np.median((ours / theirs)[dwarfs]) > 2
+
+
 def test_one_history_is_the_sum_over_its_ages_and_survives_a_slice():
     problem = lattice_accuracy.problem("an open cluster")
     whole, part = (p.likelihood for p in (problem, problem.update(time=(300, 700))))

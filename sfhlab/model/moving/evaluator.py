@@ -109,10 +109,10 @@ class LatticeEvaluator:
         moved = values.distance_modulus - model.lattice.reference.distance_modulus
         shift[:, :-1] = moved * self.further - model.origin
         shift[:, -1] = scatter_variance(values.scatter, values.cool_scatter)
-        helium = 0 * self.further
+        helium = np.append(0 * self.further, values.helium_scatter**2)
         if values.offsets is not None:
             shift[:, :-1] += values.offsets[:-1]
-            helium = values.offsets[-1]
+            helium[:-1] = values.offsets[-1]
         dust = dust_weights([values.av, values.av + values.differential_av])
         dust[1] -= dust[0]
         dust[0] -= self.reference_dust

@@ -28,7 +28,7 @@ class Motion(NamedTuple):
     """What theta does to the sites."""
 
     shift: np.ndarray  # (knots of temperature, D + 1): the step on each axis, and added variance
-    helium: np.ndarray  # (D,): the further step of stars that burn it
+    helium: np.ndarray  # (D + 1,): the further step and variance of stars that burn it
     trend: np.ndarray  # (magnitudes, D + 1): what restores the metallicity's colour and temperature
     dust: np.ndarray  # (2, knots of A_V): weights for the least dust, and from there to the most
     noisier: float
@@ -201,7 +201,7 @@ def _place(
             run += motion.dust[1, k] * site[2 + (1 + k) * size + a]
         line[0, a], line[1, a], length = start, run, length + run * run
     variance = (1 - warmer) * motion.shift[knot, size] + warmer * motion.shift[knot + 1, size]
-    return variance, np.sqrt(length), knot
+    return variance + helium * motion.helium[size], np.sqrt(length), knot
 
 
 @inline
