@@ -66,8 +66,9 @@ class Chemistry:
 
     def spread(self, relation: Relation, ages_myr: np.ndarray) -> np.ndarray:
         """The stars' standard deviation, which the range's ends make less than the relation's."""
-        apart = self.layers[:, None] - self.mean(relation, ages_myr)
-        return np.sqrt((apart**2 * self._at(relation, ages_myr)).sum(axis=0))
+        shares = self._at(relation, ages_myr)
+        apart = self.layers[:, None] - self.layers @ shares
+        return np.sqrt((apart**2 * shares).sum(axis=0))
 
     def _at(self, relation: Relation | None, ages_myr: np.ndarray) -> np.ndarray:
         trapezoid = np.ones((len(self.layers), len(ages_myr)))

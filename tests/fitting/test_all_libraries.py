@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import sfhlab
+from sfhlab.results.result import combine
 from sfhlab.summaries.history import rates_between
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("libraries")]
@@ -79,3 +80,10 @@ def test_a_library_that_starts_too_late_is_left_out():
     found = sfhlab.fit(sfhlab.simulate([(8, 1, 1)], survey, stars=100), survey, library="all")
     assert list(found.libraries) == ["parsec", "mist"]
     assert any("BaSTI-IAC starts at 20 Myr, and is left out" in note for note in found.notes)
+
+
+def test_it_warns_when_the_libraries_differ_on_the_episodes(combined, monkeypatch):
+    fits, said = combined.libraries, "differ on the number of episodes (parsec 1, mist 2, basti 1)"
+    assert not any("number of episodes" in warning for warning in combined.warnings)
+    monkeypatch.setattr(sfhlab.Result, "n_episodes", property(lambda x: 1 + (x is fits["mist"])))
+    assert any(said in warning for warning in combine(combined.settings, fits, []).warnings)

@@ -10,6 +10,7 @@ from scipy.stats import truncnorm
 
 import sfhlab
 from sfhlab.model.chemistry import Chemistry, Relation
+from sfhlab.model.inferred import NO_LAWS
 from sfhlab.model.moving.evaluator import LatticeEvaluator
 from sfhlab.summaries.chemistry import mean_mh
 
@@ -176,6 +177,15 @@ def test_errors_and_completeness_are_inferred_and_it_says_so():
     assert modes["completeness_fading"] == pytest.approx(0.3, abs=0.08)
     assert modes["half_complete_Bessell_V"] == pytest.approx(24, abs=0.3)
     assert np.exp(modes["ln_error_at_half_complete"]) == pytest.approx(0.15, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("error", "floor", "warns"), [(0.02, 0, True), (0.06, 0, False), (0.02, 0.1, False)]
+)
+def test_errors_well_under_those_laid_out_are_noticed(error, floor, warns):
+    laws = NO_LAWS._replace(ln_error=np.log([error / 2, error]), sure=0.08)
+    assert laws.finer_than_laid_out(floor) == warns
+    assert not NO_LAWS.finer_than_laid_out(floor)
 
 
 @pytest.mark.slow
