@@ -171,7 +171,7 @@ def test_guided_steps_return_the_prior(monkeypatch):
 
     monkeypatch.setattr("sfhlab.sampler.chains.GUIDED_STARS", 0)
     monkeypatch.setattr(walk, "SWEEP", 20)
-    monkeypatch.setattr(guided, "TRIES", 4)
+    monkeypatch.setattr(guided, "TRIES", (4, 4))
     for name in ("MASS_STEP", "TIME_STEP", "STRETCH"):  # long enough for a wrong ratio to show
         monkeypatch.setattr(f"sfhlab.sampler.free.tangent.{name}", 0.4)
     priors = {"flat": (0, 1, 0.5, np.inf), "half normal": (0, 4, 0, 1)}

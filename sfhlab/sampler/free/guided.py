@@ -18,7 +18,8 @@ from sfhlab.sampler.free.tangent import RANK, Tangent
 from sfhlab.sampler.free.target import Point, Target
 from sfhlab.sampler.free.walk import Map, Walk
 
-TRIES = 16  # steps of theta in a sweep
+TRIES = (8, 24)  # the fewest and the most steps of theta in a sweep
+TRAVEL = 3.0  # the sum of the accepted steps' squared lengths that a sweep aims at
 LONGER = 4  # times the usual sweep, for a history of many bursts
 NEWTON_STEPS = 3  # in each sweep that climbs
 LONGEST, NEARER = 6.0, 1.5  # such a step in the chart, and the part of it that closes on a limit
@@ -59,7 +60,7 @@ class GuidedWalk(Walk):
         scores, root = np.zeros((size, rows), np.float32), np.zeros((size, min(size, RANK)))
         self.tangent = Tangent(scores, np.zeros(rows), n.copy(), 0 * self.free.mean, root)
         self.correction = Correction(size - len(n), len(self.targets))
-        self.chances = length_chances(self.counts[0])
+        self.chances, self.tries = length_chances(self.counts[0]), np.array([TRIES[0]])
 
     @property
     def lesson_sweeps(self) -> list[int]:
@@ -71,7 +72,7 @@ class GuidedWalk(Walk):
     def arrays(self) -> dict[str, np.ndarray]:
         return (
             super().arrays
-            | {"chances": self.chances}
+            | {"chances": self.chances, "tries": self.tries}
             | self.correction.arrays
             | {f"tangent_{k}": v for k, v in vars(self.tangent).items()}
         )
@@ -143,7 +144,7 @@ class GuidedWalk(Walk):
         start = replace(point, mass=point.mass / point.mass.sum() * total)
         if (here := self._footing(target, self.tangent, start)) is None:
             return point, target(point)
-        for _ in range(TRIES):
+        for _ in range(self.tries[0]):
             level = int(self.chances[:-1].searchsorted(rng.random()))
             length = LENGTHS[level]
             step = here.step(length, rng.normal(size=len(here.position)))
@@ -172,4 +173,6 @@ class GuidedWalk(Walk):
         if sweeps != pilot and sweeps in super().lesson_sweeps:
             self.tangent = measured(measured(None) if afresh else self.tangent)
             self.correction.forget()
-        self.chances = length_chances(self.counts.sum(axis=0))
+        tried, accepted = counts = self.counts.sum(axis=0)
+        travel = (accepted @ LENGTHS**2 + 0.1) / (tried.sum() + 1)  # in one try
+        self.chances, self.tries[0] = length_chances(counts), np.clip(TRAVEL / travel, *TRIES)
