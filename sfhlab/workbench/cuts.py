@@ -28,6 +28,7 @@ class Cut:
 
     def __init__(self, name: str, preview: Preview, send: Callable[[str, str, str], None]) -> None:
         self.name, self.send = name, send
+        self._lagging = False  # whether the slider has yet to follow what was typed
         values, limits = preview.along(name), preview.limits(name)
         ends = [values.min(), values.max(), *(end for end in limits if np.isfinite(end))]
         self.stops = np.floor(10 * min(ends) - 2) / 10, np.ceil(10 * max(ends) + 2) / 10
@@ -52,11 +53,20 @@ class Cut:
             self.boxes[end].value = "" if abs(value - self.stops[end]) < STEP / 2 else typed(value)
         self.send(self.name, *(box.value for box in self.boxes))
 
+    @property
+    def _ends(self) -> list[str]:
+        return [box.value.strip().replace("\u2212", "-") for box in self.boxes]
+
     def _typed(self, _: str) -> None:
-        lo, hi = (box.value.strip().replace("\u2212", "-") for box in self.boxes)
-        with suppress(ValueError):  # the preview says what is wrong with it
-            self.slider.place(*self.stops, *sorted((number(lo or -99), number(hi or 99))))
-        self.send(self.name, lo, hi)
+        self._lagging = True
+        self.send(self.name, *self._ends)
+
+    def follow_boxes(self) -> None:
+        """A browser is slow to make a slider, so this waits until the CMD has been redrawn."""
+        if self._lagging:
+            self._lagging, (lo, hi) = False, self._ends
+            with suppress(ValueError):  # the preview says what is wrong with it
+                self.slider.place(*self.stops, *sorted((number(lo or -99), number(hi or 99))))
 
 
 class Cuts:
@@ -74,6 +84,8 @@ class Cuts:
         """New sliders for new stars, or for cuts that came from anywhere but the sliders."""
         with self._lock:
             if self._shown is preview.stars and self.session.values["cuts"] == self._cuts:
+                for row in self.rows.values():
+                    row.follow_boxes()
                 return
             self._shown, self._cuts = preview.stars, list(preview.cuts)
             names = sorted(preview.names, key=lambda name: "-" in name)
