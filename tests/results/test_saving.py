@@ -36,10 +36,12 @@ def test_a_saved_result_reopens_whole(result, file, tmp_path):
 def test_every_format_still_opens(name):
     """Each JSON holds what the release that saved the file said of it."""
     old = sfhlab.load(Path(__file__).parent / "saved" / f"{name}.npz")
-    expected = json.loads((Path(__file__).parent / "saved" / f"{name}.json").read_text())
-    if modulus := expected.pop("distance_modulus", None):
+    said = (Path(__file__).parent / "saved" / f"{name}.json").read_text()
+    # Processors differ in the last digits.
+    expected = json.loads(said, parse_float=lambda x: pytest.approx(float(x), rel=1e-9))
+    if "distance_modulus" in expected:
         modes = old.parameters().set_index("parameter")["mode"]
-        assert modes["distance_modulus"] == pytest.approx(modulus)
+        assert modes["distance_modulus"] == expected.pop("distance_modulus")
     assert {key: old.summary()[key] for key in expected} == expected
     assert len(old.classify()) == expected["stars_used"]
     assert plots.check(old).axes
