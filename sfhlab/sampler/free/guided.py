@@ -97,8 +97,10 @@ class GuidedWalk(Walk):
 
     def _read(self, k: int, point: Point, guide: Tangent | None = None) -> Reading:
         """Across the posterior, if there is a `guide` to its width."""
-        target, ends = self.targets[k], short_steps(self.free, point.theta)
-        if guide:
+        target = self.targets[k]
+        if guide is None:
+            ends = short_steps(self.free, point.theta)
+        else:
             lower = guide.gaussian(target, self.chart, point, guide.log_rows).lower
             ends = wide_steps(self.chart, point, lower)
         return read(target, self.chart, point, ends)

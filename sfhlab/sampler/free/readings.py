@@ -23,7 +23,11 @@ class Reading(NamedTuple):
 
 
 def short_steps(free: Free, theta: np.ndarray) -> np.ndarray:
-    """The (2, steps, theta) ends of a step along each parameter, for when its error is unknown."""
+    """The (2, steps, theta) ends of a step along each parameter, for when its error is unknown.
+
+    They lie on both sides: with many stars the bias of one-sided differences, summed, would pass
+    the gradient itself.
+    """
     half = np.diag(np.minimum(0.02 / np.sqrt(np.diag(free.stiffness)), 0.002))
     return np.clip([theta - half, theta + half], free.lo, free.hi)
 
