@@ -81,18 +81,35 @@ function listen(plot, model, sheet, redraw) {
   });
 }
 
+// A redraw would take a cut or a lasso from under the mouse, so it awaits `mouse.released`.
+function watchMouse(el) {
+  const mouse = { released: null };
+  const press = ({ button }) => {
+    if (button != 0) return;
+    mouse.released = new Promise((resolve) => {
+      for (const end of ["pointerup", "pointercancel"])
+        addEventListener(end, () => setTimeout(resolve), { once: true, capture: true });
+    });
+  };
+  el.addEventListener("pointerdown", press, { capture: true });
+  return mouse;
+}
+
 function render({ model, el }) {
   const plot = el.appendChild(document.createElement("div"));
   const sheet = new Sheet(plot, model);
+  const mouse = watchMouse(el);
   const paint = () => plot.layout?.margin && sheet.paint();
   shared.ready.then(async (Plotly) => {
     const redraw = async () => {
+      await mouse.released;
       const { data, layout } = structuredClone(model.get("figure"));
       const state = { dragmode: model.get("tool"), selections: [], width: el.clientWidth || 300 };
       await Plotly.react(plot, data, { ...layout, ...state }, CONFIG);
       paint();
     };
-    model.on("change:marks", () => {
+    model.on("change:marks", async () => {
+      await mouse.released;
       paint();
       el.dispatchEvent(new Event("sfh-drawn"));
     });

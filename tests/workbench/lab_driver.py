@@ -36,6 +36,33 @@ PLACES = """([name, points]) => {
         [box.x + xaxis._offset + xaxis.l2p(x), box.y + yaxis._offset + yaxis.l2p(y)]);
 }"""
 
+# What the page has sent to the kernel and had no answer to, and how many widget messages passed.
+LISTEN = """() => {
+    window.kernel = jupyterapp.shell.currentWidget.sessionContext.session.kernel;
+    window.traffic = {unanswered: new Set(), count: 0};
+    kernel.anyMessage.connect((_, {msg: {header, parent_header, content}, direction}) => {
+        const widgets = header.msg_type.startsWith('comm_');
+        traffic.count += widgets;
+        if (widgets && direction == 'send') traffic.unanswered.add(header.msg_id);
+        if (content.execution_state == 'idle') traffic.unanswered.delete(parent_header.msg_id);
+    });
+}"""
+AT_REST = """async () => {
+    const code = `[lane.join() for lane in __import__('threading').enumerate()
+        if lane.name == 'sfhlab workbench' and lane.is_alive()]`;
+    const frame = () => new Promise(requestAnimationFrame);
+    const {count, unanswered: {size}} = traffic;
+    const reply = await kernel.requestExecute({code, silent: true}).done;
+    if (reply.content.status != 'ok') throw Error(reply.content.evalue);
+    await frame().then(frame);
+    return !size && count == traffic.count;
+}"""
+DRAWN = """([name, tool]) => {
+    const plot = document.querySelector(`.sfh-${name} .js-plotly-plot`);
+    return plot?.data?.length && plot._fullLayout.dragmode == tool
+        && plot._fullLayout.width == plot.parentNode.clientWidth;
+}"""
+
 
 def chromium():
     return next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
@@ -61,6 +88,7 @@ def jupyterlab(folder):
         *(sys.executable, "-P", "-m", "sfhlab", "lab", "--", "--no-browser", "--allow-root"),
         *("--ip=127.0.0.1", "--port=0", f"--ServerApp.root_dir={folder}"),
         "--LabApp.news_url=None",
+        "--LabApp.expose_app_in_browser=True",
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
         "--LabApp.extension_manager=readonly",
         "--ServerApp.jpserver_extensions=jupyter_lsp=False",
@@ -121,27 +149,41 @@ class Bench:
         changed = f"([name, before]) => ![before, ''].includes(({PIXELS})(name))"
         self.page.wait_for_function(changed, arg=[name, before], polling=100)
 
-    def trace(self, view, points):
+    def rest(self):
+        """Until the kernel has done all that it was asked, and the page has heard the last of it.
+
+        Before that, a box may hold a value on the way to its last, and plots may yet move.
+        """
+        deadline = time.monotonic() + PATIENCE
+        while not self.page.evaluate(AT_REST):
+            assert time.monotonic() < deadline, "the workbench never came to rest"
+
+    def trace(self, view, points, tool="zoom", meanwhile=lambda: None):
         """Drag through these points of a live plot, in its own units."""
+        self.rest()
         self.part(view).locator(".js-plotly-plot").scroll_into_view_if_needed()
-        self.page.wait_for_timeout(600)  # for the tool to reach the plot
-        (first, *rest), mouse = self.page.evaluate(PLACES, [view, points]), self.page.mouse
+        self.page.wait_for_function(DRAWN, arg=[view, tool])
+        (first, *others), mouse = self.page.evaluate(PLACES, [view, points]), self.page.mouse
         mouse.move(*first)
         mouse.down()
-        for place in rest:
+        for place in others:
             mouse.move(*place, steps=3)
+            meanwhile()
         mouse.up()
+        self.rest()
 
-    def lasso(self, tool, view, corners):
+    def lasso(self, tool, view, corners, **options):
         self.part("tools").get_by_role("button", name=tool).click()
-        self.trace(view, corners)
+        self.trace(view, corners, "lasso", **options)
 
     def drag(self, handle, pixels):
+        self.rest()
         handle.hover()
         box, mouse = handle.bounding_box(), self.page.mouse
         mouse.down()
         mouse.move(box["x"] + box["width"] / 2 + pixels, box["y"] + box["height"] / 2, steps=4)
         mouse.up()
+        self.rest()
 
 
 @contextmanager
@@ -156,6 +198,7 @@ def workbench(folder, width=1366, height=1400):
         page.on("request", lambda request: asked.append(request.url))
         page.goto(address)
         expect(page.locator("#jp-main-statusbar")).to_contain_text("(ipykernel) | Idle")
+        page.evaluate(LISTEN)
         page.get_by_role("menuitem", name="Run", exact=True).click()
         page.locator('.lm-Menu-item[data-command="runmenu:run-all"]').click()
         bench = Bench(page)

@@ -11,11 +11,13 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 import yaml
-from lab_driver import PATIENCE, chromium, workbench
+from lab_driver import DRAWN, PATIENCE, chromium, workbench
 from playwright.sync_api import expect
 
 import sfhlab
+from sfhlab.photometry.polygon import Polygon
 
 pytestmark = [pytest.mark.browser, pytest.mark.slow]
 V, I = "ACS_WFC_F555W", "ACS_WFC_F814W"  # noqa: E741
@@ -63,6 +65,7 @@ def fitted_and_repeated(bench, folder):
     bench.enter(bench.box("steps"), 4000)
     bench.press("Run")
     bench.sees("status", "Finished")
+    bench.rest()
     bench.part("lit").locator("select").select_option(index=1)
     bench.tab("Save and export")
     bench.press("Save result")
@@ -75,15 +78,16 @@ def test_a_gaia_file_through_a_lasso_and_a_polygon(bench, tmp_path, data):
     table = pd.read_csv(data / "catalogs/gaia_dr2/GaiaHRD_tab1a_DR2xmatch.csv")
     table = table.query("Source == source_id and Cluster in ('Praesepe', 'Pleiades')")
     table.loc[:, "source_id":].assign(ref_epoch=2015.5).to_csv(tmp_path / "gaia.csv", index=False)
-    bench.part("files").locator("select").select_option(label="../")
-    bench.part("files").locator("select").select_option(label=f"{tmp_path.name}/")
-    bench.part("files").locator("select").select_option(label="gaia.csv")
+    for entry in ("../", f"{tmp_path.name}/", "gaia.csv"):
+        bench.part("files").locator("select").select_option(label=entry)
+        bench.rest()
     bench.sees("message", "Lasso its members")
     bench.lasso("Keep", "motion", [(-41, -20), (-28, -20), (-28, -9.5), (-41, -9.5)])
     bench.sees("reading", "fails inside the polygon in pmra and pmdec")
     bench.tab("Model")
     bench.press("From parallaxes")
     expect(bench.box("distance_modulus")).to_have_value(re.compile(r"^6\.3"))
+    bench.rest()
     before = bench.part("count").inner_text()
     bench.lasso("Leave out", "cmd", [(0.95, 11.2), (1.6, 11.2), (1.6, 12.6), (1.2, 12.6)])
     expect(bench.part("count")).not_to_have_text(before)
@@ -96,14 +100,17 @@ def test_a_gaia_file_through_a_lasso_and_a_polygon(bench, tmp_path, data):
 def test_a_galaxy_through_a_polygon(bench, tmp_path, data):
     bench.enter(bench.part("path").locator("input"), data / "catalogs/aquarius/results_obshess.txt")
     bench.sees("obstacle", "Choose the instrument")
-    bench.enter(bench.part("axis").nth(0).locator("input"), I)
-    bench.enter(bench.part("axis").nth(1).locator("input"), f"ACS_WFC_F475W-{I}")
+    for row, axis in enumerate((I, f"ACS_WFC_F475W-{I}")):
+        bench.rest()
+        bench.enter(bench.part("axis").nth(row).locator("input"), axis)
     bench.sees("count", "stars kept")
     bench.tab("Model")
     bench.part("set-preset").locator("select").select_option(label="galaxy")
+    bench.rest()
     for name, value in {"distance_modulus": "977 kpc", "av": 0.135, "mh": "-1.6:-1.3"}.items():
         bench.enter(bench.box(name), value)
     expect(bench.part("obstacle")).to_have_text("")
+    bench.rest()
     before = bench.part("count").inner_text()
     bench.lasso("Keep", "cmd", [(-0.45, 21.5), (2.4, 21.5), (1.7, 26.8), (-0.45, 26.8)])
     expect(bench.part("count")).not_to_have_text(before)
@@ -163,6 +170,7 @@ def test_from_a_file_to_a_history_that_papermill_repeats(bench, tmp_path):
     bench.enter(bench.box("steps"), 40_000)
     bench.press("Run")
     bench.sees("status", "Finished")
+    bench.rest()
     expect(bench.part("verdict")).not_to_contain_text("stopped early")
     expect(bench.part("stale")).to_have_text("")
 
@@ -182,6 +190,7 @@ def test_from_a_file_to_a_history_that_papermill_repeats(bench, tmp_path):
     bench.sees("saved", "Wrote the result")
     for width in (1920, 1366):
         page.set_viewport_size({"width": width, "height": 1080})
+        page.wait_for_function(DRAWN, arg=["cmd", "zoom"])
         for tab in ("Data", "Cuts", "Model", "Survey", "Prior", "Fit"):
             bench.tab(tab)
             assert page.evaluate(CLIPPED) == []
@@ -195,6 +204,26 @@ def test_from_a_file_to_a_history_that_papermill_repeats(bench, tmp_path):
     assert saved["simulated"]
     last = nbformat.read(folder / "rerun.ipynb", 4).cells[-1].outputs
     assert [set(output.data) for output in last] == [{"image/png", "text/plain"}]
+
+
+def test_a_redraw_takes_neither_a_cut_nor_a_lasso_from_under_the_mouse(bench):
+    def redraw():
+        bench.enter(bench.part("ages").locator("input"), next(ages))
+        bench.page.locator(".sfh").get_by_role("button", name="Unzoom").dispatch_event("click")
+        bench.rest()
+
+    ages = iter(range(20, 99))
+    bench.tab("Cuts")
+    box = bench.part("cut").first.locator("input").last
+    at = float(box.input_value())
+    bench.trace("cmd", [(0.5, at), (0.5, at - 0.3), (0.5, at - 0.6)], meanwhile=redraw)
+    assert float(box.input_value()) == pytest.approx(at - 0.6, abs=0.03)
+
+    corners = [(0.0, at - 1), (1.0, at - 1), (1.0, at - 3), (0.0, at - 3)]
+    bench.trace("cmd", [(-0.2, at - 0.8), (1.5, at - 3.5)])  # zoom in, for a redraw to undo
+    bench.lasso("Keep", "cmd", corners, meanwhile=redraw)
+    drawn = Polygon.parse(bench.part("set-polygons").locator("textarea").input_value())
+    assert drawn.shape.symmetric_difference(shapely.Polygon(corners)).area < 0.1
 
 
 def test_settings_complete_on_tab_and_explain_themselves_on_shift_tab(bench, tmp_path):
