@@ -101,7 +101,8 @@ def jupyterlab(folder):
         deadline, port = time.monotonic() + PATIENCE, None
         while not port:
             if server.poll() is not None or time.monotonic() > deadline:
-                raise RuntimeError("JupyterLab did not start:\n" + (home / "log").read_text())
+                said = (home / "log").read_text()
+                raise RuntimeError(f"JupyterLab did not start (exit {server.returncode}):\n{said}")
             time.sleep(0.1)
             for file in home.glob("runtime/jpserver-*.json"):
                 port = (text := file.read_text()).endswith("}") and json.loads(text)["port"]
