@@ -7,8 +7,8 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -64,7 +64,7 @@ def reproduce(
                 pool.submit(_run, run, out, profile, workers, partial(advance, run.name)): run
                 for run in ready
             }
-            for future in as_completed(started):
+            for future in _as_they_end(set(started)):
                 states.append(future.result())
                 count = f"[{len(states)}/{len(ready)}]"
                 tqdm.write(f"{count} {started[future].name}: {index.outcome(states[-1])}")
@@ -76,6 +76,13 @@ def reproduce(
     print(f"Took {time.monotonic() - began:.0f} s. Open {out / 'index.html'}")
     statuses = {state["status"] for state in states}
     return 1 if "failed" in statuses else 2 if "refused" in statuses else 0
+
+
+def _as_they_end(running: set[Future[Any]]) -> Iterator[Future[Any]]:
+    """In short waits, since an endless one misses a Ctrl-C that lands on another thread."""
+    while running:
+        ended, running = wait(running, 0.2, FIRST_COMPLETED)
+        yield from ended
 
 
 def _claim(runs: Sequence[Run], out: Path, overwrite: bool) -> None:

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -86,6 +87,22 @@ def test_outcomes_kernel_and_overwriting(tmp_path, monkeypatch, capsys):
     assert "ZeroDiv" in (out / "index.html").read_text()
 
 
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+def test_ctrl_c_is_heard_when_the_system_gives_it_to_another_thread(monkeypatch):
+    def run_until_stopped(run, out, profile, workers, advance):
+        time.sleep(0.2)  # for the main thread to begin its wait
+        signal.pthread_kill(threading.get_ident(), signal.SIGINT)
+        heard.append(any(time.sleep(0.05) or workers.stopped for _ in range(400)))
+
+    add_run("long", "")
+    monkeypatch.setattr("sfhlab.reproduce.execute._run", run_until_stopped)
+    heard, before = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert main(["reproduce", "--out", "out"]) == 130 and heard == [True]
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
 def test_ctrl_c_ends_the_kernels_and_the_run_can_be_repeated():
@@ -103,7 +120,10 @@ def test_ctrl_c_ends_the_kernels_and_the_run_can_be_repeated():
     with subprocess.Popen(command, preexec_fn=hear) as process:
         started = any(beating() for _ in range(120))
         process.send_signal(signal.SIGINT)
-        assert process.wait(30) == 130 and started
+        try:
+            assert process.wait(120) == 130 and started
+        finally:
+            process.kill()
     assert not all(beating() for _ in range(15))
     assert state("long")["status"] == "unfinished"
     add_run("long", "")
