@@ -121,7 +121,7 @@ def test_ctrl_c_ends_the_kernels_and_the_run_can_be_repeated():
         started = any(beating() for _ in range(120))
         process.send_signal(signal.SIGINT)
         try:
-            assert process.wait(120) == 130 and started
+            assert process.wait(30) == 130 and started
         finally:
             process.kill()
     assert not all(beating() for _ in range(15))
