@@ -11,7 +11,8 @@ from sfhlab.results.latex import escape
 from sfhlab.stellar.imf import LIMITS
 from sfhlab.stellar.libraries import LIBRARIES
 from sfhlab.summaries.age_scale import error_dex
-from sfhlab.summaries.fitted import FORMAT, Fitted
+from sfhlab.summaries.fitted import Fitted
+from sfhlab.summaries.summary_json import FORMAT
 
 FIRST_HAMILTONIAN_FORMAT = 4
 CITATIONS = {

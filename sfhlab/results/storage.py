@@ -14,8 +14,9 @@ from sfhlab.likelihood import Component, Likelihood
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.sampler.prior import Prior
 from sfhlab.settings import Settings
-from sfhlab.summaries.fitted import FORMAT, Fitted
+from sfhlab.summaries.fitted import Fitted
 from sfhlab.summaries.grading import Fitness, strays
+from sfhlab.summaries.summary_json import FORMAT
 from sfhlab.support.errors import InputError
 
 MAX_BYTES = 16e9  # unpacked

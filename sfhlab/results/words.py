@@ -10,10 +10,11 @@ import pandas as pd
 
 from sfhlab import plots
 from sfhlab.summaries.bursts import quantities
-from sfhlab.summaries.fitted import HEADLINES, Fitted
+from sfhlab.summaries.fitted import Fitted
 from sfhlab.summaries.history import PERCENTILES, recent_ages
 from sfhlab.summaries.names import HEADINGS as HEADINGS
 from sfhlab.summaries.names import heading
+from sfhlab.summaries.summary_json import HEADLINES
 
 GRADE_COLOURS = {"good": "#0072B2", "caution": "#E69F00", "bad": "#D55E00"}
 HOW_TO_READ = (

@@ -1,7 +1,7 @@
 """A finished fit, and the tables that can be made from it."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, partial, wraps
 from typing import Any, TypeVar, cast
 
@@ -15,7 +15,7 @@ from sfhlab.photometry.catalog import simulation_label
 from sfhlab.sampler import diagnostics
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.settings import Settings
-from sfhlab.stellar.libraries import LIBRARIES, mh_prior
+from sfhlab.stellar.libraries import mh_prior
 from sfhlab.summaries import (
     age_scale,
     bursts,
@@ -24,15 +24,15 @@ from sfhlab.summaries import (
     offsets,
     pooling,
     quantities,
+    summary_json,
     verdict,
 )
 from sfhlab.summaries.episodes import Episodes
 from sfhlab.summaries.grading import MEASURES, Fitness
 from sfhlab.summaries.history import PERCENTILES, age_bins
 from sfhlab.summaries.intervals import ENDINGS, as_columns
+from sfhlab.summaries.summary_json import HEADLINES
 
-FORMAT = 4
-HEADLINES = ["main_age_myr", "median_age_myr", "mass_formed_msun"]
 SMALL_P = 0.01  # a p-value under this is explained, if the misfit is small
 Table = TypeVar("Table", bound=Callable[..., pd.DataFrame])
 
@@ -582,60 +582,7 @@ class Fitted:
         --------
         >>> result.summary()["mass_formed_msun"]["median"]
         """
-        chances, prior = history.p_bursts(self.posterior), self.posterior.prior
-        others = self.parameters().set_index("parameter")[list(ENDINGS)].to_dict("index")
-        recent = history.recent_ages(self.posterior.edges).tolist()
-        keys = chances["bursts"].astype(str)
-        return {
-            "format": FORMAT,
-            **self.provenance,
-            "grade": self.grade,
-            "converged": self.converged,
-            "verdict": self.verdict,
-            "warnings": list(self.warnings),
-            "p_value": self.p_value,
-            "fitness": asdict(self.fitness),
-            "main_age_myr": self._episodes.age(self._episodes.main_ages),
-            "main_age_total_myr": self.main_age_total_myr(),
-            "p_episodes": {str(k): p for k, p in self._episodes.chances().itertuples(index=False)},
-            "episodes": [
-                own | {"age_total_myr": dict(self._totals[f"episode_{k}"])}
-                for k, own in enumerate(_estimates(self.episodes(), self._episodes.quantities), 1)
-            ],
-            "n_bursts": self.n_bursts,
-            "p_bursts": dict(zip(keys, chances["probability"], strict=True)),
-            "p_visible_bursts": dict(zip(keys, chances["visible"], strict=True)),
-            "bursts": _estimates(self.bursts(), bursts.quantities(self.posterior)),
-            "median_age_myr": others.pop("median_age_myr"),
-            "mass_formed_msun": others.pop("mass_formed_msun"),
-            **self.formation_times().set_index("name")[list(ENDINGS)].to_dict("index"),
-            **{f"{name}_total_myr": dict(self._totals[name]) for name in ("t50", "t90")},
-            "recent_rate_msun_yr": self._rates(*recent)[list(ENDINGS)].iloc[0].to_dict(),
-            "recent_ages_myr": recent,
-            "parameters": others,
-            **self._summary_of_libraries(),
-            "time_prior_myr": list(prior.time),
-            "width_prior_myr": list(prior.width),
-            "steps": self.posterior.steps,
-            "stopped": self.posterior.stopped,
-            "seed": self.posterior.seed,
-            "settings": self.settings.to_dict(),
-            "notes": list(self.notes),
-        }
-
-    def _summary_of_libraries(self) -> dict[str, Any]:
-        if not self.libraries:
-            return {}
-        table = self.by_library()
-        rows = dict(zip(table["library"], _estimates(table, HEADLINES), strict=True))
-        return {
-            "libraries": {
-                name: rows[name]
-                | {"grade": own.grade, "converged": own.converged, "credit": LIBRARIES[name].credit}
-                for name, own in self.libraries.items()
-            },
-            "intervals": {kind: rows[kind] for kind in ("statistical", "systematic")},
-        }
+        return summary_json.build(self)
 
 
 def _headlines(draws: Posterior, events: Episodes) -> pd.DataFrame:
@@ -647,11 +594,3 @@ def _headlines(draws: Posterior, events: Episodes) -> pd.DataFrame:
 def _flat(table: pd.DataFrame) -> dict[str, float]:
     """A table of estimates as one row of NAME, NAME_lo, NAME_hi and so on."""
     return {k: x for name, row in table.iterrows() for k, x in as_columns(name, row).items()}
-
-
-def _estimates(table: pd.DataFrame, names: Iterable[str]) -> list[dict[str, dict[str, float]]]:
-    """Each row's quantities, from columns NAME, NAME_lo, NAME_hi and so on."""
-    return [
-        {name: {key: row[name + end] for key, end in ENDINGS.items()} for name in names}
-        for row in table.to_dict("records")
-    ]
