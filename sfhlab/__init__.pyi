@@ -48,6 +48,7 @@ def fit(
     membership: str | float | None = None,
     counts: str | float | None = None,
     system: str | Sequence[str] | dict[str, str] | None = None,
+    parallax: str | float | None = None,
     cuts: str | Sequence[str] = (),
     exclude: str | Sequence[str] = (),
     polygons: str | Sequence[str] = (),
@@ -78,6 +79,10 @@ def fit(
     library: str | None = None,
     isochrones: str | float | PathLike[str] | None = None,
     filter_curves: str | Sequence[str] = (),
+    regions: str | float | None = None,
+    centre: str | Sequence[float] | None = None,
+    ellipse: str | Sequence[float] | None = None,
+    per_region: str | Sequence[str] = (),
     likelihood: str = "auto",
     cut_model: bool = False,
     error_law: str | float | PathLike[str] | None = None,
@@ -128,6 +133,7 @@ def fit(
         membership: the column of each star's prior probability of belonging, as a fraction or in per cent
         counts: the column of counts, if the table is of cells and that is not found
         system: vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
+        parallax: COLUMN[,ERROR] in mas: each star at its own distance, with cuts on absolute magnitudes
         cuts: NAME=LO:HI in apparent mag; either end may be empty
         exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
         polygons: 'inside NAME,NAME: x y, x y, x y' keeps a polygon of the CMD, and 'outside' leaves it out
@@ -158,6 +164,10 @@ def fit(
         library: parsec, mist, basti, or all to combine them; by default the first that covers the request
         isochrones: a file or folder of isochrones, instead of a built-in library
         filter_curves: NAME=FILE: a filter of your own
+        regions: a column of labels, rings:N, rings:R1,R2,..., grid:NXxNY or polygons: see docs/regions.md
+        centre: X,Y of the rings, in the positions' units; by default the densest place
+        ellipse: RATIO,ANGLE of elliptical rings: minor over major axis, and position angle in degrees
+        per_region: av, differential_av or distance_modulus: each region has its own
         likelihood: whose errors blur the model: see docs/method.md
         cut_model: cut the model before blurring it, as the paper does; this is biased
         error_law: errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
@@ -206,6 +216,7 @@ def prepare(
     membership: str | float | None = None,
     counts: str | float | None = None,
     system: str | Sequence[str] | dict[str, str] | None = None,
+    parallax: str | float | None = None,
     cuts: str | Sequence[str] = (),
     exclude: str | Sequence[str] = (),
     polygons: str | Sequence[str] = (),
@@ -236,6 +247,10 @@ def prepare(
     library: str | None = None,
     isochrones: str | float | PathLike[str] | None = None,
     filter_curves: str | Sequence[str] = (),
+    regions: str | float | None = None,
+    centre: str | Sequence[float] | None = None,
+    ellipse: str | Sequence[float] | None = None,
+    per_region: str | Sequence[str] = (),
     likelihood: str = "auto",
     cut_model: bool = False,
     error_law: str | float | PathLike[str] | None = None,
@@ -284,6 +299,7 @@ def prepare(
         membership: the column of each star's prior probability of belonging, as a fraction or in per cent
         counts: the column of counts, if the table is of cells and that is not found
         system: vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
+        parallax: COLUMN[,ERROR] in mas: each star at its own distance, with cuts on absolute magnitudes
         cuts: NAME=LO:HI in apparent mag; either end may be empty
         exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
         polygons: 'inside NAME,NAME: x y, x y, x y' keeps a polygon of the CMD, and 'outside' leaves it out
@@ -314,6 +330,10 @@ def prepare(
         library: parsec, mist, basti, or all to combine them; by default the first that covers the request
         isochrones: a file or folder of isochrones, instead of a built-in library
         filter_curves: NAME=FILE: a filter of your own
+        regions: a column of labels, rings:N, rings:R1,R2,..., grid:NXxNY or polygons: see docs/regions.md
+        centre: X,Y of the rings, in the positions' units; by default the densest place
+        ellipse: RATIO,ANGLE of elliptical rings: minor over major axis, and position angle in degrees
+        per_region: av, differential_av or distance_modulus: each region has its own
         likelihood: whose errors blur the model: see docs/method.md
         cut_model: cut the model before blurring it, as the paper does; this is biased
         error_law: errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
@@ -367,6 +387,7 @@ def simulate(
     membership: str | float | None = None,
     counts: str | float | None = None,
     system: str | Sequence[str] | dict[str, str] | None = None,
+    parallax: str | float | None = None,
     cuts: str | Sequence[str] = (),
     exclude: str | Sequence[str] = (),
     polygons: str | Sequence[str] = (),
@@ -397,6 +418,10 @@ def simulate(
     library: str | None = None,
     isochrones: str | float | PathLike[str] | None = None,
     filter_curves: str | Sequence[str] = (),
+    regions: str | float | None = None,
+    centre: str | Sequence[float] | None = None,
+    ellipse: str | Sequence[float] | None = None,
+    per_region: str | Sequence[str] = (),
     likelihood: str = "auto",
     cut_model: bool = False,
     error_law: str | float | PathLike[str] | None = None,
@@ -456,6 +481,7 @@ def simulate(
         membership: the column of each star's prior probability of belonging, as a fraction or in per cent
         counts: the column of counts, if the table is of cells and that is not found
         system: vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
+        parallax: COLUMN[,ERROR] in mas: each star at its own distance, with cuts on absolute magnitudes
         cuts: NAME=LO:HI in apparent mag; either end may be empty
         exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
         polygons: 'inside NAME,NAME: x y, x y, x y' keeps a polygon of the CMD, and 'outside' leaves it out
@@ -486,6 +512,10 @@ def simulate(
         library: parsec, mist, basti, or all to combine them; by default the first that covers the request
         isochrones: a file or folder of isochrones, instead of a built-in library
         filter_curves: NAME=FILE: a filter of your own
+        regions: a column of labels, rings:N, rings:R1,R2,..., grid:NXxNY or polygons: see docs/regions.md
+        centre: X,Y of the rings, in the positions' units; by default the densest place
+        ellipse: RATIO,ANGLE of elliptical rings: minor over major axis, and position angle in degrees
+        per_region: av, differential_av or distance_modulus: each region has its own
         likelihood: whose errors blur the model: see docs/method.md
         cut_model: cut the model before blurring it, as the paper does; this is biased
         error_law: errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
@@ -591,6 +621,7 @@ class Workbench(_Workbench):
         membership: str | float | None = None,
         counts: str | float | None = None,
         system: str | Sequence[str] | dict[str, str] | None = None,
+        parallax: str | float | None = None,
         cuts: str | Sequence[str] = (),
         exclude: str | Sequence[str] = (),
         polygons: str | Sequence[str] = (),
@@ -621,6 +652,10 @@ class Workbench(_Workbench):
         library: str | None = None,
         isochrones: str | float | PathLike[str] | None = None,
         filter_curves: str | Sequence[str] = (),
+        regions: str | float | None = None,
+        centre: str | Sequence[float] | None = None,
+        ellipse: str | Sequence[float] | None = None,
+        per_region: str | Sequence[str] = (),
         likelihood: str = "auto",
         cut_model: bool = False,
         error_law: str | float | PathLike[str] | None = None,
@@ -670,6 +705,7 @@ class Workbench(_Workbench):
             membership: the column of each star's prior probability of belonging, as a fraction or in per cent
             counts: the column of counts, if the table is of cells and that is not found
             system: vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
+            parallax: COLUMN[,ERROR] in mas: each star at its own distance, with cuts on absolute magnitudes
             cuts: NAME=LO:HI in apparent mag; either end may be empty
             exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
             polygons: 'inside NAME,NAME: x y, x y, x y' keeps a polygon of the CMD, and 'outside' leaves it out
@@ -700,6 +736,10 @@ class Workbench(_Workbench):
             library: parsec, mist, basti, or all to combine them; by default the first that covers the request
             isochrones: a file or folder of isochrones, instead of a built-in library
             filter_curves: NAME=FILE: a filter of your own
+            regions: a column of labels, rings:N, rings:R1,R2,..., grid:NXxNY or polygons: see docs/regions.md
+            centre: X,Y of the rings, in the positions' units; by default the densest place
+            ellipse: RATIO,ANGLE of elliptical rings: minor over major axis, and position angle in degrees
+            per_region: av, differential_av or distance_modulus: each region has its own
             likelihood: whose errors blur the model: see docs/method.md
             cut_model: cut the model before blurring it, as the paper does; this is biased
             error_law: errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them

@@ -9,6 +9,7 @@ from sfhlab.settings.kinds import (
     AGES,
     FLAG,
     FREE,
+    PAIR,
     PATH,
     SPAN,
     SYSTEMS,
@@ -24,6 +25,7 @@ from sfhlab.support.errors import InputError
 
 Free = float | str  # fixed, "LO:HI" or "MEAN+-SD"
 Texts = Sequence[str]  # kept as a tuple
+PER_REGION = ("av", "differential_av", "distance_modulus")
 SINGULAR = {
     "axes": "axis",
     "cuts": "cut",
@@ -69,6 +71,8 @@ class Settings:
         "the column of counts, if the table is of cells and that is not found")
     system: str | None = _setting(None, SYSTEMS, "data",
         "vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom")
+    parallax: str | None = _setting(None, TEXT, "data",
+        "COLUMN[,ERROR] in mas: each star at its own distance, with cuts on absolute magnitudes")
 
     cuts: Texts = _setting((), TEXTS, "selection",
         "NAME=LO:HI in apparent mag; either end may be empty")
@@ -123,6 +127,14 @@ class Settings:
     isochrones: str | None = _setting(None, PATH, "model",
         "a file or folder of isochrones, instead of a built-in library")
     filter_curves: Texts = _setting((), TEXTS, "model", "NAME=FILE: a filter of your own")
+    regions: str | None = _setting(None, TEXT, "model",
+        "a column of labels, rings:N, rings:R1,R2,..., grid:NXxNY or polygons: see docs/regions.md")
+    centre: str | None = _setting(None, PAIR, "model",
+        "X,Y of the rings, in the positions' units; by default the densest place")
+    ellipse: str | None = _setting(None, PAIR, "model",
+        "RATIO,ANGLE of elliptical rings: minor over major axis, and position angle in degrees")
+    per_region: Texts = _setting((), TEXTS, "model",
+        "av, differential_av or distance_modulus: each region has its own")
 
     likelihood: str = _setting("auto", choice("auto", "L1", "L2"), "likelihood",
         "whose errors blur the model: see docs/method.md")
@@ -206,9 +218,16 @@ class Settings:
             raise InputError("Both mh and z give the metallicity. Keep one of them.")
         if self.library and self.isochrones:
             raise InputError("Both library and isochrones give the models. Keep one of them.")
+        if unknown := set(self.per_region) - set(PER_REGION):
+            raise InputError(
+                f"The setting per_region has {min(unknown)!r}. Give any of {', '.join(PER_REGION)}."
+            )
+        object.__setattr__(self, "per_region", tuple(dict.fromkeys(self.per_region)))
 
     def _usual(self, setting: Field[Any]) -> Any:
         """The value of a setting that is not given: the preset's, or else its default."""
+        if setting.name == "distance_modulus" and self.parallax:
+            return 0.0  # the magnitudes are absolute
         return PRESETS.get(self.preset or "", {}).get(setting.name, setting.default)
 
     @property

@@ -73,6 +73,11 @@ def _ages(value: Any) -> str:
     return ",".join(map(typed, ages))
 
 
+def _pair(value: Any) -> str:
+    first, second = value.replace(",", " ").split() if isinstance(value, str) else value
+    return f"{typed(number(first))},{typed(number(second))}"
+
+
 def _systems(value: Any) -> str:
     """As one text: a system for all, or FILTER=SYSTEM, with commas between."""
     if isinstance(value, dict):
@@ -127,6 +132,7 @@ SYSTEMS = Kind(
     "str | Sequence[str] | dict[str, str]",
 )
 AGES = Kind(_ages, "two or more ages in Myr, rising, such as 0,100,1000", "str | Sequence[float]")
+PAIR = Kind(_pair, "two numbers, such as 69.41,-66.2", "str | Sequence[float]")
 FLAG = Kind(_flag, "true or false", "bool")
 SPAN = Kind(_span, "LO:HI, with 0 <= LO < HI (in YAML, put it in quotes)", "str | Sequence[float]")
 FREE = Kind(
