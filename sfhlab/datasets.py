@@ -24,6 +24,7 @@ class _Source:
     commit: str
     credit: str
     files: dict[str, tuple[str, str]]  # our name: the path in the repository, and its SHA-256
+    parent: str = "catalogs"  # the folder of $SFHLAB_DATA that holds a local copy
 
 
 _MATCH = ("philrosenfield/match", "1e17436dc01f34e1ecc4cc0e5562a015e864962b")
@@ -171,6 +172,18 @@ _SOURCES = {
             ),
         },
     ),
+    "sco_cen": _Source(
+        "vsquicciarini/madys",
+        "b0e10e409a9bed3fd3f2be05dbfa0a499862aaae",
+        "Damiani et al. 2019, A&A 623, A112. MIT licence, (c) Vito Squicciarini.",
+        {
+            "damiani_members.txt": (
+                "examples/damiani_members.txt",
+                "b951e01e5f71325baf46c32adb999f9661c11e167f629cecf5959cc48f00193b",
+            ),
+        },
+        "validation",
+    ),
 }
 # The same bytes at another commit and path of the repository, tried if the first place fails.
 _COPIES = {
@@ -189,7 +202,7 @@ def fetch(name: str, *, download: bool = False) -> Path:
     source, file = _find(name)
     upstream, sha256 = source.files[file]
     root = Path(os.environ.get("SFHLAB_DATA") or "../shared/data").expanduser().resolve()
-    local = root / "catalogs" / name
+    local = root / source.parent / name
     if local.is_file():
         if checksum(local) != sha256:
             raise InputError(
@@ -203,9 +216,9 @@ def fetch(name: str, *, download: bool = False) -> Path:
     url = f"{_HOST}/{source.repository}/{source.commit}/{upstream}"
     if not download:
         raise InputError(
-            f"{name} is not in {root / 'catalogs'}, and the cache has no intact copy. Set "
-            f"SFHLAB_DATA to the folder that holds catalogs/{name}, or download it once with "
-            f"sfhlab.datasets.fetch({name!r}, download=True), which takes it from {url}"
+            f"{name} is not in {root / source.parent}, and the cache has no intact copy. Set "
+            f"SFHLAB_DATA to the folder that holds {source.parent}/{name}, or download it once "
+            f"with sfhlab.datasets.fetch({name!r}, download=True), which takes it from {url}"
         )
     try:
         _download(url, sha256, cached)

@@ -53,9 +53,11 @@ def test_every_file_of_a_public_catalogue_has_its_checksum_and_credit(data, serv
     folders = {name.split("/")[0] for name in datasets.NAMES}
     files = {path for name in folders for path in data.glob(f"catalogs/{name}/*")}
     files = {path for path in files if path.name not in ("LICENSE", "ap142_out.cmd")}  # an output
+    files.add(data / "validation" / (sco_cen := "sco_cen/damiani_members.txt"))
     assert {datasets.fetch(name, download=True) for name in datasets.NAMES} == files
     assert not server.requests
-    for name in datasets.NAMES:
+    assert "Damiani" in datasets.credit(sco_cen)
+    for name in set(datasets.NAMES) - {sco_cen}:
         if not (file := (data / "catalogs" / name).with_name("LICENSE")).exists():
             assert "No licence is stated" in datasets.credit(name)
             continue
