@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sfhlab.photometry import sky
 from sfhlab.plots.style import (
     COLOURS,
     MARKERS,
@@ -142,9 +143,7 @@ def position_columns(result: Fitted) -> tuple[str, ...]:
     --------
     >>> plots.position_columns(result)
     """
-    return next(
-        (pair for pair in (("ra", "dec"), ("x", "y")) if set(pair) <= set(result.stars)), ()
-    )
+    return next(iter(sky.frames(result.stars)), ())
 
 
 def positions(result: Fitted, m: int | None = None, *, ax: Axes | None = None) -> Figure:
@@ -179,8 +178,9 @@ def positions(result: Fitted, m: int | None = None, *, ax: Axes | None = None) -
     x, y = (stars[name].to_numpy(float) for name in columns)
     ax.set(xlabel="x", ylabel="y")
     if columns[0] == "ra":
-        ra, dec = np.nanquantile([x, y], 0.5, axis=1, method="nearest")
-        x, y = ((x - ra + 180) % 360 - 180) * np.cos(np.radians(dec)), y - dec
+        points = sky.positions(stars, sky.SKY)
+        ra, dec = middle = sky.centroid(points, sky.SKY)
+        x, y = sky.offsets(points, middle, sky.SKY).T
         unit, factor = ("deg", 1) if np.nanmax(np.abs(y)) > 0.2 else ("arcsec", 3600)
         x, y = x * factor, y * factor
         ax.set(xlabel=f"East of RA {ra:.4f}° ({unit})", ylabel=f"North of Dec {dec:.4f}° ({unit})")
