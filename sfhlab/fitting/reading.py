@@ -10,6 +10,7 @@ import numpy as np
 from sfhlab.fitting import suggestions
 from sfhlab.photometry.axes import Axis, filters_of
 from sfhlab.photometry.catalog import ArtificialStars, Catalog
+from sfhlab.photometry.regions import kind_of
 from sfhlab.readers import read_catalog, read_fakes
 from sfhlab.readers.identity import is_position
 from sfhlab.readers.sources import load, name_of, naming
@@ -41,7 +42,8 @@ def _typed_filters(axes: Sequence[str]) -> list[str]:
 def read_stars(source: Any, settings: Settings) -> Catalog:
     """The catalogue as the settings describe it. A Catalog brings its own axes."""
     shown = _axes_shown(source, settings)
-    return _read(source, resolve(Columns, settings), resolver(settings, shown))
+    labels = settings.regions if kind_of(settings.regions or "") == "labels" else None
+    return _read(source, resolve(Columns, settings), resolver(settings, shown), labels)
 
 
 def _axes_shown(source: Any, settings: Settings) -> list[Axis]:
@@ -131,6 +133,7 @@ def read_artificial(
         columns=settings.fakes_columns or None,
         where=settings.where,
         max_error=settings.max_error if noisy else None,
+        position_columns=settings.position_columns if settings.regions else None,
         table=settings.fakes_table,
         resolve=resolver(settings, axes),
     )
@@ -139,7 +142,9 @@ def read_artificial(
     return fakes
 
 
-def _read(source: Any, columns: Columns, names: Callable[[str], str]) -> Catalog:
+def _read(
+    source: Any, columns: Columns, names: Callable[[str], str], labels: str | None = None
+) -> Catalog:
     axes = columns.axes
     if not axes and isinstance(source, Catalog):
         axes = tuple(axis.name for axis in source.axes)
@@ -155,6 +160,8 @@ def _read(source: Any, columns: Columns, names: Callable[[str], str]) -> Catalog
         id_column=columns.id_column,
         position_columns=columns.position_columns or None,
         membership=columns.membership,
+        labels=labels,
+        parallax=columns.parallax,
         counts=columns.counts,
         table=columns.table,
         resolve=names,

@@ -113,6 +113,8 @@ class ArtificialStars:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     systems: dict[str, str] = field(default_factory=dict)
+    positions: pd.DataFrame | None = None  # any of `ra`, `dec`, `x` and `y`, as in `Catalog.info`
+    region: np.ndarray | None = None  # the code of each one's region, or -1
 
 
 def simulation_label(name: str, simulated: bool) -> str:

@@ -10,10 +10,11 @@ import pandas as pd
 from sfhlab.photometry.axes import Axis, combination, filters_of
 from sfhlab.photometry.catalog import SYSTEM_COLUMN, Catalog
 from sfhlab.readers import binned, names
-from sfhlab.readers.cells import texts
+from sfhlab.readers.cells import is_blank, texts
 from sfhlab.readers.columns import wrong_instrument
 from sfhlab.readers.fakes import cut_flag
 from sfhlab.readers.identity import star_info
+from sfhlab.readers.parallax import read_moduli
 from sfhlab.readers.photometry import Measured, Photometry, Request
 from sfhlab.readers.sources import load, name_of, naming
 from sfhlab.readers.table import RawTable
@@ -30,6 +31,8 @@ def read_catalog(
     id_column: str | None = None,
     position_columns: Sequence[str] | None = None,
     membership: str | None = None,
+    labels: str | None = None,
+    parallax: str | None = None,
     counts: str | None = None,
     table: str | None = None,
     resolve: Callable[[str], str] = str,
@@ -41,6 +44,8 @@ def read_catalog(
     and have errors of at most `max_error` mag. `resolve` gives each filter its standard name.
     `membership` is a column of probabilities of belonging, as fractions or in per cent. A binned
     CMD gives stars at its cells' centres; `counts` names its column if that is not found.
+    `labels` is a column that becomes `info["region"]`, as text. `parallax` is "COLUMN[,ERROR]" in
+    mas: magnitudes are then absolute, and `info` has `modulus` and `modulus_error`, in mag.
     """
     with naming(source):
         requests = [Request.parse(text, resolve) for text in as_list(axes)]
@@ -49,7 +54,7 @@ def read_catalog(
         conditions = [Condition.parse(text) for text in as_list(where)]
         if isinstance(source, Catalog) and source.cells is not None and source.axes == chosen:
             return source
-        raw, checksum = load(source, [str(id_column)] if id_column else [], table)
+        raw, checksum = load(source, [str(x) for x in (id_column, labels) if x], table)
         keep = np.ones(raw.size, bool)
         dropped: dict[str, int] = {}
 
@@ -93,6 +98,13 @@ def read_catalog(
         chance = _membership(raw, membership, keep) if membership else None
         if chance is not None:
             drop(np.isnan(chance), "missing membership", "Give --membership a column with values.")
+        extra = {"region": _labels(raw, labels, keep)} if labels else {}
+        if labels:
+            drop(extra["region"] == "", "missing label", "Give --regions a column with labels.")
+        if parallax:
+            extra["modulus"], extra["modulus_error"], unusable = read_moduli(raw, parallax, keep)
+            for reason, failing in unusable.items():
+                drop(failing, reason, "Check that --parallax names parallaxes and their errors.")
         errors = errors if errors is None or keep.all() else errors[keep]
         _describe(raw, chosen, measured, errors, name_of(source))
         if cut_flag(raw) and not any(names.key(x.column) == "cutflag" for x in conditions):
@@ -102,16 +114,19 @@ def read_catalog(
             )
         systems, simulated = _systems(raw) | photometry.systems(), _is_simulated(raw, keep)
         taken = {name for item in measured for name in item.columns}
-        info = star_info(raw, id_column, position_columns, taken)
+        info = star_info(raw, id_column, position_columns, taken).assign(**extra)
         if chance is not None:
             info["membership"] = chance
         if isinstance(source, Catalog) and "row" in source.info:
             info["row"] = source.info["row"].to_numpy()
         warnings = dict.fromkeys(raw.warnings)
         rows = slice(None) if keep.all() else keep
+        values = np.column_stack([item.values[rows] for item in measured])
+        if parallax:
+            values -= np.outer(extra["modulus"][rows], [not axis.is_colour for axis in chosen])
         return Catalog(
             axes=chosen,
-            values=np.column_stack([item.values[rows] for item in measured]),
+            values=values,
             errors=None if errors is None else np.ascontiguousarray(errors),
             info=info[rows].reset_index(drop=True),
             rows_read=len(keep),
@@ -155,6 +170,19 @@ def _membership(table: RawTable, column: str, rows: np.ndarray) -> np.ndarray:
         )
     table.notes.append(f"Membership is from column {name}{', in per cent' * bool(per_cent)}.")
     return chance / (100 if per_cent else 1)
+
+
+def _labels(table: RawTable, column: str, rows: np.ndarray) -> np.ndarray:
+    """Each row's label as text, and "" where it has none."""
+    name = table.column(str(column), "--regions rings:N, grid:NXxNY or")
+    codes, distinct = pd.factorize(texts(table[name]).str.strip())
+    found = np.array(["" if is_blank(text) else text for text in distinct], object)[codes]
+    if missing := np.count_nonzero(rows & (found == "")):
+        table.warnings.append(
+            f"{missing:,} stars have no label in column {name}, and are left out. To fit them as "
+            "a region, give them a label."
+        )
+    return found
 
 
 def _examples(table: RawTable, condition: Condition) -> str:

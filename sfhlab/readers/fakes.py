@@ -11,7 +11,7 @@ from sfhlab.photometry.axes import Axis, axis_matrix, filters_of
 from sfhlab.photometry.catalog import ArtificialStars
 from sfhlab.readers import cells, names, units
 from sfhlab.readers.columns import holding, other_kind
-from sfhlab.readers.identity import is_position
+from sfhlab.readers.identity import injected_positions, is_position
 from sfhlab.readers.photometry import order_warnings
 from sfhlab.readers.placeholders import is_placeholder
 from sfhlab.readers.sources import load, name_of, naming
@@ -37,6 +37,7 @@ def read_fakes(
     columns: Sequence[str] | None = None,
     where: Sequence[str] = (),
     max_error: float | None = None,
+    position_columns: Sequence[str] | None = None,
     table: str | None = None,
     resolve: Callable[[str], str] = str,
 ) -> ArtificialStars:
@@ -81,6 +82,9 @@ def read_fakes(
         systems = _systems(raw, filters, pairs)
         matrix = axis_matrix(axes, filters).T
         observed = np.where(found[:, None], true + shift, np.nan)
+        positions = None
+        if position_columns is not None:  # if empty, they are found by name
+            positions = injected_positions(raw, position_columns)[injected].reset_index(drop=True)
         return ArtificialStars(
             axes=tuple(axes),
             true=true[injected] @ matrix,
@@ -90,6 +94,7 @@ def read_fakes(
             notes=tuple(raw.notes),
             warnings=tuple(dict.fromkeys(raw.warnings)),
             systems=systems,
+            positions=positions,
         )
 
 

@@ -12,7 +12,7 @@ from sfhlab.readers.names import key
 from sfhlab.readers.table import RawTable
 from sfhlab.support.errors import InputError
 
-# Best first. Ids and positions change no result, so the best name wins and the notes say which.
+# Best first. The best name wins, and the notes say which.
 _IDS = ["id", ".*sourceid", "source", r"gaia(e?dr\d)?(id|name)?", "(star|obj|object)(id|name)?"]
 _IDS += ["name", "designation", "seq", "number"]
 _SKY = [("ra", "dec?"), ("raicrs", "dec?icrs"), ("radeg", "dec?deg"), ("raj2000", "dec?j2000")]
@@ -52,6 +52,27 @@ def star_info(
         info["ra"], info["dec"] = 15 * (h + m / 60 + s / 3600), sign * (d + dm / 60 + ds / 3600)
         table.notes.append("Positions ra, dec are from RAh to DEs.")
     return info
+
+
+def injected_positions(table: RawTable, position_columns: Sequence[str]) -> pd.DataFrame:
+    """As `star_info`'s, for artificial stars: where each was put in (X_IN), if the table says."""
+    columns, found = table.columns if table.named else [], {}
+    put_in = {x[:-3]: x for x in columns if x.upper().endswith("_IN")}
+    for by_name in (put_in, {x: x for x in columns}):
+        pairs = position_pairs(table, None, list(by_name))
+        if position_columns:
+            lower = {name.lower(): name for name in by_name}
+            first, second = (lower.get(name.lower(), "") for name in position_columns)
+            sky = is_right_ascension(first) or table.labels.get(by_name.get(first, "")) == "deg"
+            pairs = (
+                {("ra", "dec") if sky else ("x", "y"): (first, second)} if first and second else {}
+            )
+        for targets, pair in pairs.items():
+            for target, name in zip(targets, pair, strict=True):
+                found[target] = position(table, by_name[name], target)
+        if found:  # where a star came out says nothing of the lost ones
+            break
+    return pd.DataFrame(found, index=pd.RangeIndex(table.size))
 
 
 def position_pairs(

@@ -23,6 +23,7 @@ class Columns:
     id_column: str | None
     position_columns: Sequence[str]
     membership: str | None
+    parallax: str | None
     counts: str | None
     table: str | None
 
