@@ -9,6 +9,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sfhlab.fitting import reading
+from sfhlab.fitting.absolute import check_parallax, limit_warnings
+from sfhlab.fitting.assignment import assign_regions, check_regions
 from sfhlab.likelihood import Free, Likelihood
 from sfhlab.model import ages, build
 from sfhlab.model.cmd import CMD, control_field, select_stars, selected
@@ -17,6 +19,7 @@ from sfhlab.model.lattice.evaluator import LatticeModel
 from sfhlab.model.lattice.scan import SCANNED, Guesses, scan
 from sfhlab.model.messages import Messages
 from sfhlab.model.mixture import Values
+from sfhlab.model.regional_responses import with_regional_responses
 from sfhlab.model.sequence_width import USUAL_FLOOR
 from sfhlab.photometry.catalog import Source
 from sfhlab.sampler.prior import Prior
@@ -107,7 +110,10 @@ def _observed_cmd(source: Source, settings: Settings) -> CMD:
     """Read every file, and hand the model builder the records that it needs."""
     library, physics = resolve(Library, settings), resolve(Physics, settings)
     observing, messages = resolve(Observing, settings), Messages()
+    check_regions(settings)
     catalog = reading.read_stars(source, settings)
+    if settings.parallax:
+        check_parallax(settings, catalog)
     names, choice = build.serving(library, physics, settings.time)
     population = build.make_population(catalog.axes, library, physics, names[0], catalog.systems)
     model_error = (
@@ -126,16 +132,22 @@ def _observed_cmd(source: Source, settings: Settings) -> CMD:
             f"The models' coherent error is marginalised, at a scale of {model_error:g}; "
             "--model-error 0 takes them as exact."
         )
+    fakes = reading.read_artificial(catalog.axes, settings, catalog)
     survey = build.make_survey(
         catalog.axes,
         observing,
         reading.resolver(settings, catalog.axes),
-        reading.read_artificial(catalog.axes, settings, catalog),
+        fakes,
         build.central_modulus(physics),
         messages,
         catalog,
         narrow=bool(model_error),
     )
+    if settings.regions:
+        used = selected(catalog, survey, Messages())
+        catalog, fakes = assign_regions(catalog, fakes, used, settings, messages)
+        regions = list(catalog.info["region"].cat.categories)
+        survey = with_regional_responses(survey, fakes, regions, messages)
     narrowed = USUAL_FLOOR**2 - survey.floor**2 if settings.error_floor is None else 0
     population = build.with_effects(
         population,
@@ -148,6 +160,8 @@ def _observed_cmd(source: Source, settings: Settings) -> CMD:
         inferred=build.inferred_laws(survey, observing, catalog, messages),
         floor_removed=narrowed**0.5,
     )
+    if settings.parallax:
+        messages.warnings += limit_warnings(catalog, survey.selection)
     control, field = reading.read_control(source, catalog, settings), None
     if control is not None:
         field = control_field(control, catalog, survey, settings.field_area_ratio, messages)

@@ -41,6 +41,7 @@ class Survey:
     coarseness: float = 1.0  # the greatest width of a model cell, in standard errors
     effects: tuple[Effect, ...] = ()
     law_table: Table | None = None  # the law's variances, which unlike it have a gradient
+    regional: tuple[Response, ...] = ()  # one for each region, if the artificial stars have regions
 
     def least_error(self, position: np.ndarray) -> np.ndarray:
         """The smallest error, floor included, that a star has here on any axis."""
