@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sfhlab.fitting.births import Enrichment
 from sfhlab.fitting.prepare import Problem
+from sfhlab.fitting.simulate import RegionalHistories
 from sfhlab.histogram import fit_histogram as fit_histogram
 from sfhlab.likelihood import Likelihood as Likelihood
 from sfhlab.photometry.catalog import Catalog, Source
@@ -369,7 +370,7 @@ def prepare(
     """
 
 def simulate(
-    history: History,
+    history: History | RegionalHistories,
     settings: Given = None,
     *,
     stars: int | None = None,
@@ -460,6 +461,8 @@ def simulate(
     `history` is a list of bursts (time in Myr, width in Myr, mass fraction), of the settings'
     `shape` and with a width of 0 for an instant; or a function that gives the rate at an array
     of ages. It is normalised over the settings' `time`, by default all the models' ages.
+    A mapping of names to histories gives a `region` column, with `stars` or `mass` in each; in
+    place of a history, {"history": ..., "stars": 100, "av": 0.5} gives a region its own values.
 
     The settings are those of `fit`: `axes`, `cuts`, the model, `error_law` or `fakes`, the
     completeness, and `seed`. The distance modulus is 0 unless given, and no error floor, model

@@ -24,6 +24,7 @@ from sfhlab.fitting.prepare import Problem
 from sfhlab.photometry.catalog import Catalog, Source
 from sfhlab.sampler.run import Progress
 from sfhlab.fitting.births import Enrichment
+from sfhlab.fitting.simulate import RegionalHistories
 from sfhlab.sampler.shapes import History
 from sfhlab.settings.definitions import Given
 from sfhlab.workbench import Workbench as _Workbench

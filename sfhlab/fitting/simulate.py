@@ -1,6 +1,7 @@
 """Simulated catalogues, star by star: nothing here is shared with the likelihood's binning."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -22,7 +23,7 @@ from sfhlab.photometry.catalog import Catalog
 from sfhlab.sampler.run import choose_seed, whole
 from sfhlab.sampler.shapes import History
 from sfhlab.settings import Settings
-from sfhlab.settings.definitions import Given
+from sfhlab.settings.definitions import PER_REGION, Given
 from sfhlab.settings.records import Library, Observing, Physics, resolve
 from sfhlab.settings.signatures import takes_settings
 from sfhlab.support.errors import InputError
@@ -30,11 +31,12 @@ from sfhlab.support.errors import InputError
 MH_STEP = 0.05  # dex: to which a star's metallicity is rounded, if it varies
 MAX_STARS = 10_000_000
 MAX_TRIALS = 2_000_000_000
+RegionalHistories = Mapping[str, History | Mapping[str, Any]]
 
 
 @takes_settings()
 def simulate(
-    history: History,
+    history: History | RegionalHistories,
     settings: Given = None,
     *,
     stars: int | None = None,
@@ -49,6 +51,8 @@ def simulate(
     `history` is a list of bursts (time in Myr, width in Myr, mass fraction), of the settings'
     `shape` and with a width of 0 for an instant; or a function that gives the rate at an array
     of ages. It is normalised over the settings' `time`, by default all the models' ages.
+    A mapping of names to histories gives a `region` column, with `stars` or `mass` in each; in
+    place of a history, {"history": ..., "stars": 100, "av": 0.5} gives a region its own values.
 
     The settings are those of `fit`: `axes`, `cuts`, the model, `error_law` or `fakes`, the
     completeness, and `seed`. The distance modulus is 0 unless given, and no error floor, model
@@ -60,6 +64,9 @@ def simulate(
     [M/H]); by default a line across the range over 14 Gyr. `mh_spread` is the scatter about either.
     """
     settings = Settings.of(settings, **changes)
+    if isinstance(history, Mapping):
+        shared = {"stars": stars, "mass": mass, "metallicity": metallicity, "mh_spread": mh_spread}
+        return replace(_simulate_regions(history, settings, shared), name=name)
     settings = Settings.of(
         settings,
         preset=None,
@@ -100,6 +107,38 @@ def simulate(
     )
     errors = catalog.errors if settings.error_law else None
     return replace(catalog, name=name, errors=errors, notes=(*catalog.notes, *choice))
+
+
+def _simulate_regions(
+    histories: RegionalHistories, settings: Settings, shared: dict[str, Any]
+) -> Catalog:
+    """One catalogue of all the regions, each simulated with a seed of its own."""
+    seed, parts = choose_seed(settings.seed), []
+    seeds = np.random.SeedSequence(seed).generate_state(len(histories)).tolist()
+    allowed = {"history", *shared, *PER_REGION}
+    for (label, given), own_seed in zip(histories.items(), seeds, strict=True):
+        own = dict(given) if isinstance(given, Mapping) else {"history": given}
+        if "history" not in own or own.keys() - allowed:
+            raise InputError(
+                f"Region {label!r} has {', '.join(own) or 'nothing'}. Give its history, and "
+                f"any of {', '.join(sorted(allowed - {'history'}))}."
+            )
+        size = {"stars": None, "mass": None} if own.keys() & {"stars", "mass"} else {}
+        part = simulate(settings=settings, seed=own_seed, **(shared | size | own))
+        parts.append(replace(part, info=part.info.assign(region=str(label))))
+    if not parts:
+        raise InputError("There are no regions to simulate. Give a history for each name.")
+    values, errors = np.vstack([x.values for x in parts]), [x.errors for x in parts]
+    info = pd.concat([x.info for x in parts], ignore_index=True)
+    return replace(
+        parts[0],
+        values=values,
+        errors=None if errors[0] is None else np.vstack([x for x in errors if x is not None]),
+        info=info.assign(row=np.arange(1, len(info) + 1)),
+        rows_read=len(info),
+        checksum=hashlib.sha256(values.tobytes()).hexdigest(),
+        notes=(f"The stars are simulated, with seed {seed}.", *parts[0].notes[1:]),
+    )
 
 
 def _times(history: History) -> list[float]:
