@@ -74,7 +74,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     assert 20 < names["result"].summary()["median_age_myr"]["mode"] < 50
 
 
-# Each room may import only from the rows below its own. docs/library.md shows the same order.
+# Each part may import only from the rows below its own. docs/library.md shows the same order.
 ORDER = [
     "__main__",
     "cli",
@@ -91,26 +91,26 @@ ORDER = [
     "parameters",
     "support",
 ]
-LEVEL = {room: level for level, row in enumerate(ORDER) for room in row.split()}
+LEVEL = {part: level for level, row in enumerate(ORDER) for part in row.split()}
 
 
 def imports():
-    """Each (room, module that it imports, name), also from inside functions."""
+    """Each (part, module that it imports, name), also from inside functions."""
     for path in (ROOT / "sfhlab").rglob("*.py"):
-        room = path.relative_to(ROOT / "sfhlab").parts[0].removesuffix(".py")
+        part = path.relative_to(ROOT / "sfhlab").parts[0].removesuffix(".py")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom):
-                yield from ((room, node.module, alias.name) for alias in node.names)
+                yield from ((part, node.module, alias.name) for alias in node.names)
             elif isinstance(node, ast.Import):
-                yield from ((room, alias.name, "") for alias in node.names)
+                yield from ((part, alias.name, "") for alias in node.names)
 
 
 def test_imports_run_one_way():
     upward = set()
-    for room, module, name in imports():
+    for part, module, name in imports():
         package, *inside = [*module.split("."), name]
-        if package == "sfhlab" and inside[0] not in (room, "") and LEVEL[inside[0]] <= LEVEL[room]:
-            upward.add((room, inside[0]))
+        if package == "sfhlab" and inside[0] not in (part, "") and LEVEL[inside[0]] <= LEVEL[part]:
+            upward.add((part, inside[0]))
     assert not upward
 
 
@@ -120,12 +120,12 @@ def test_the_manual_shows_the_layout():
         re.findall(r"`(\w+)", line.split("|")[1]) for line in layout.splitlines() if "|" in line
     ]
     assert [" ".join(row) for row in rows if row] == ORDER[1:]
-    rooms = {path.stem for path in (ROOT / "sfhlab").iterdir() if path.name[0] != "_"}
-    assert rooms - {"py"} == set(LEVEL) - {"__main__"}
+    parts = {path.stem for path in (ROOT / "sfhlab").iterdir() if path.name[0] != "_"}
+    assert parts - {"py"} == set(LEVEL) - {"__main__"}
 
 
-def test_the_lower_rooms_never_see_the_whole_of_the_settings():
-    users = {room for room, _, name in imports() if name == "Settings"}
+def test_the_lower_parts_never_see_the_whole_of_the_settings():
+    users = {part for part, _, name in imports() if name == "Settings"}
     assert "fitting" in users
     assert not users & {"model", "sampler", "readers", "stellar"}
 

@@ -24,8 +24,8 @@ PIXEL = np.array([0.1, 0.04])  # mag
 MARGIN = np.array([4.0, 2.0])  # by which the images reach past the stars
 BLUR = 0.05  # mag, beside the errors
 MOST_STARS, ERAS, METALLICITIES = 1000, 24, 4
-HELPS = 0.15  # the gain in log-likelihood a star that a mistake must bring to be named
-PRICE = 0.85  # the share of its gain that a mistake keeps for each number that is fitted to it
+LEAST_GAIN = 0.15  # the rise in log-likelihood per star that a correction must bring to be named
+PENALTY = 0.85  # multiplies a correction's gain once for each parameter that is fitted to it
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Mistake:
 
 
 def likeliest_cause(problem: Problem, values: Values) -> tuple[float, str]:
-    """The gain in log-likelihood a star of mending one mistake, and a clause that names it."""
+    """The gain: the rise in log-likelihood per star from the best correction. And its cause."""
     cmd = problem.cmd
     if len(cmd.catalog.axes) < 2:
         return 0.0, _no_cause(problem)
@@ -49,13 +49,17 @@ def likeliest_cause(problem: Problem, values: Values) -> tuple[float, str]:
     lo, hi = np.quantile(stars, [0.002, 0.998], axis=0)
     reddest = np.abs(stars[:, 1]).clip(0, 4).max()
     origin = np.array([lo[0], -reddest]) - MARGIN
-    images = _images(problem, values, plane, origin, np.array([hi[0], reddest]) + MARGIN)
+    images = _hess_templates(problem, values, plane, origin, np.array([hi[0], reddest]) + MARGIN)
     # The selection and the completeness stay with the stars, so they are sampled around them.
     around = np.mgrid[lo[0] - 1 : hi[0] + 1 : PIXEL[0], lo[1] - 0.5 : hi[1] + 0.5 : PIXEL[1]]
     around = around.reshape(2, -1).T
-    seen = _seen(problem, values, around)
-    around, seen, found = around[seen > 0], seen[seen > 0], _seen(problem, values, stars) + 1e-3
-    strays = np.full((1, len(stars)), 1 / max(len(seen), 1))
+    seen = _selection_probability(problem, values, around)
+    around, seen, found = (
+        around[seen > 0],
+        seen[seen > 0],
+        _selection_probability(problem, values, stars) + 1e-3,
+    )
+    outliers = np.full((1, len(stars)), 1 / max(len(seen), 1))
 
     def fit(matrix: np.ndarray, shift: np.ndarray) -> float:
         def density(points: np.ndarray) -> np.ndarray:
@@ -63,15 +67,17 @@ def likeliest_cause(problem: Problem, values: Values) -> tuple[float, str]:
             return images[tuple(at.clip(0, np.array(images.shape[:2]) - 1).T)]
 
         q, n = density(stars) * found[:, None], np.einsum("p,pj->j", seen, density(around))
-        return best_mixture(q, n, strays, np.ones(len(stars)), steps=20)[0] / len(stars)
+        return best_mixture(q, n, outliers, np.ones(len(stars)), steps=20)[0] / len(stars)
 
     as_given = fit(np.eye(2), np.zeros(2))
     gains = [
-        ((fit(mistake.matrix, mistake.shift) - as_given) * PRICE**mistake.numbers, mistake.words)
+        ((fit(mistake.matrix, mistake.shift) - as_given) * PENALTY**mistake.numbers, mistake.words)
         for mistake in _mistakes(problem, values, plane)
     ]
     gain, words = max(gains)
-    return max(gain, 0.0), f"the likeliest cause is {words}" if gain > HELPS else _no_cause(problem)
+    return max(gain, 0.0), f"the likeliest cause is {words}" if gain > LEAST_GAIN else _no_cause(
+        problem
+    )
 
 
 def _no_cause(problem: Problem) -> str:
@@ -82,10 +88,10 @@ def _no_cause(problem: Problem) -> str:
     )
 
 
-def _images(
+def _hess_templates(
     problem: Problem, values: Values, plane: np.ndarray, lo: np.ndarray, hi: np.ndarray
 ) -> np.ndarray:
-    """The blurred stars of each era and metallicity, as (magnitudes, colours, templates)."""
+    """A Hess diagram for each age range and metallicity, as (magnitudes, colours, templates)."""
     cmd, (youngest, oldest) = problem.cmd, problem.cmd.population.models.age_range_myr
     edges = np.append(
         youngest, np.geomspace(max(youngest, 5), oldest, ERAS + 1)[1:].clip(youngest + 1e-3)
@@ -114,7 +120,7 @@ def _images(
     return images
 
 
-def _seen(problem: Problem, values: Values, points: np.ndarray) -> np.ndarray:
+def _selection_probability(problem: Problem, values: Values, points: np.ndarray) -> np.ndarray:
     """The chance that a star here is in the sample, with any further colours at their medians."""
     cmd, survey = problem.cmd, problem.cmd.survey
     basis = cmd_basis(cmd.catalog.axes)[1]

@@ -33,7 +33,7 @@ from sfhlab.summaries.episodes import Episodes
 from sfhlab.summaries.interlopers import doubtful_episode
 
 log = logging.getLogger("sfhlab")
-AVERAGED = 24  # draws of theta over which the saved q is averaged
+AVERAGED = 24  # draws of the free parameters over which the saved likelihood is averaged
 MAX_DRAWS = 10_000
 PACKAGES = (
     "numpy",
@@ -103,7 +103,7 @@ def _fit_one(
 
 
 def _averaged(likelihood: Likelihood, posterior: Posterior) -> Likelihood:
-    """The likelihood with theta averaged out, which is what a result keeps."""
+    """The likelihood averaged over theta, the free parameters. A result keeps this one."""
     if (free := likelihood.free) is None:
         return likelihood
     thetas = posterior.select(limit=AVERAGED).vectors(free.names)
@@ -124,7 +124,7 @@ def _averaged(likelihood: Likelihood, posterior: Posterior) -> Likelihood:
 
 
 def _mixed(likelihood: Likelihood, posterior: Posterior) -> Likelihood:
-    """With q and n at the metallicities that the draws give to each age."""
+    """The likelihood at the metallicities that the draws give to each age."""
     if likelihood.q_layers is None or likelihood.n_layers is None:
         return likelihood
     shares = chemistry.mixture(posterior.select(limit=500), likelihood.layers)
@@ -155,8 +155,9 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
     cautions += verdict.unconstrained_old_mass(posterior, likelihood, missing)
     if find(cmd.unknowns.effects, InferredLaws).finer_than_the_lattice(values, cmd.survey.floor):
         cautions.append(
-            "The inferred errors are finer than the lattice was built for, so the history may be "
-            "too sharp. Give the errors: as columns, with --error-law, or with --fakes."
+            "The inferred errors are smaller than the model's grid in the CMD resolves, so the "
+            "history may be too sharp. Give the errors: as columns, with --error-law, or with "
+            "--fakes."
         )
     fitness = grading.Fitness(
         misfit,

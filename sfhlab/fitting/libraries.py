@@ -19,7 +19,7 @@ TOO_YOUNG = 0.25  # a library is left out if this share of the stars is younger 
 def fit_libraries(
     first: Problem, checkpoint: Path | None, run: Callable[[Problem, Path | None], Result]
 ) -> Result:
-    """Each is the fit that naming that library would give. `first` is posed on the first."""
+    """Each is the fit that naming that library would give. `first` is built on the first."""
     settings, notes, others = first.settings, [], []
     names, _ = build.serving(resolve(Library, settings), resolve(Physics, settings), settings.time)
     fits = {names[0]: run(first, checkpoint)}

@@ -20,7 +20,7 @@ from sfhlab.settings.kinds import InMemory
 from sfhlab.settings.records import Columns, Library, resolve
 from sfhlab.stellar import filter_resolver
 from sfhlab.stellar.filters import KNOWN, candidates
-from sfhlab.stellar.systems import Choice, declared, settle
+from sfhlab.stellar.systems import Choice, choose_systems, declared
 from sfhlab.support.errors import InputError
 
 MAX_AXES = 6
@@ -58,10 +58,10 @@ def _axes_shown(source: Any, settings: Settings) -> list[Axis]:
 
 
 def systems_in_use(catalog: Catalog, settings: Settings) -> Choice:
-    """As a fit on a built-in library would settle them."""
+    """The magnitude systems that a fit on a built-in library would take."""
     filters = filters_of(catalog.axes)
     customary = {name: KNOWN[name].system if name in KNOWN else None for name in filters}
-    return settle(
+    return choose_systems(
         customary, catalog.systems, declared(settings.system, filters, resolver(settings))
     )
 
@@ -102,7 +102,7 @@ def _held(setting: str) -> Any:
 
 
 def _check_systems(other: Catalog | ArtificialStars, stars: Catalog, settings: Settings) -> None:
-    """The user's word covers every file."""
+    """Refuse a file in another magnitude system, unless the user has declared the system."""
     given = declared(settings.system, filters_of(stars.axes), resolver(settings))
     for name, system in other.systems.items():
         usual = KNOWN[name].system if name in KNOWN else system

@@ -1,4 +1,4 @@
-"""Stars of one metallicity, one by one: born, dimmed, paired, measured and selected."""
+"""Simulate stars of one metallicity: the IMF, extinction, binaries, errors and selection."""
 
 from typing import Any, NamedTuple
 
@@ -61,7 +61,7 @@ class Simulator:
         dead = population.imf.above(most)
         return dead, population.imf.above(least) - dead, orphans
 
-    def _light(
+    def _magnitudes(
         self, strip: Strip, f: np.ndarray, mass: np.ndarray, extra_av: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Magnitudes (stars, filters), infinite below the least mass; log Te and helium."""
@@ -108,10 +108,10 @@ class Simulator:
             av = values["differential_av"] * rng.random(len(age))
             if population.young_av:
                 av += population.young_dust(age) * rng.random(len(age))
-            light, state = self._light(strip, f, mass, av)
+            light, state = self._magnitudes(strip, f, mass, av)
             pair = primary & (rng.random(len(age)) < paired * values["binary_fraction"])
             ratio = rng.random(pair.sum()) ** (1 / (population.mass_ratio_slope + 1))
-            other, _ = self._light(strip, f[pair], mass[pair] * ratio, av[pair])
+            other, _ = self._magnitudes(strip, f[pair], mass[pair] * ratio, av[pair])
             light[pair] = -2.5 * np.log10(10 ** (-0.4 * light[pair]) + 10 ** (-0.4 * other))
             systems.append((trial, age, mass, *state.T, population.to_axes(light)))
         return Systems(*map(np.concatenate, zip(*systems, strict=True)))

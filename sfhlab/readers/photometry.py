@@ -101,7 +101,7 @@ class Photometry:
         return found
 
     def _cross_check(self, found: list[Measured]) -> None:
-        """Warn of a column that only its name vouches for, if the other columns disagree."""
+        """Warn of a column that was identified only by its name, if the other columns disagree."""
         table, first = self.table, slice(columns.SAMPLE_ROWS)
         for axis, item in zip(self.axes, found, strict=True):
             column = item.columns[0]

@@ -150,7 +150,7 @@ def _checked_rows(data: bytes, layout: Layout, table: RawTable) -> tuple[io.Byte
             if is_comment(line):
                 comments += 1
                 continue
-            if not line.strip(f' \t"{layout.delimiter}') or _is_furniture(line, row, header):
+            if not line.strip(f' \t"{layout.delimiter}') or _is_rule_or_header(line, row, header):
                 continue
             if len(row) != width:
                 remarks += _check_extra([bare(cell) for cell in row], number, layout, line)
@@ -168,7 +168,7 @@ def _starts(raw: bytes, name: bytes | None) -> bool:
     return name is not None and raw.lstrip().lower().startswith(name)
 
 
-def _is_furniture(line: str, row: list[str], header: list[str]) -> bool:
+def _is_rule_or_header(line: str, row: list[str], header: list[str]) -> bool:
     """A rule, or the header again, as in files that were joined."""
     if row and header and bare(row[0]).lower() == header[0]:
         return [bare(cell).lower() for cell in row] == header
@@ -241,7 +241,7 @@ def _parse(body: io.BytesIO, layout: Layout, names: list[str], verbatim: list[in
     for group in _groups(again, max(1, _TEXT_CELLS_AT_ONCE // len(frame))):
         written = read(usecols=group, dtype=object, na_filter=False)
         for index in group:
-            columns[index] = _settle(
+            columns[index] = _text_or_numbers(
                 written[index],
                 columns[index],
                 verbatim=index in verbatim,
@@ -263,7 +263,7 @@ def _may_be_text(column: pd.Series, padded: bool) -> bool:
     return column.dtype.kind != "b" and (padded or column.dtype.kind not in "iu")
 
 
-def _settle(
+def _text_or_numbers(
     written: pd.Series, parsed: pd.Series, *, verbatim: bool, is_id: bool, strip: bool
 ) -> pd.Series:
     """Choose between a column as it was written and as numbers."""

@@ -1,4 +1,4 @@
-"""A result in words, as text and as HTML."""
+"""A result as text and as HTML."""
 
 import base64
 import html

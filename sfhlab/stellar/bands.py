@@ -42,13 +42,13 @@ def _weights(curves: Sequence[Curve]) -> np.ndarray:
     return weights / weights.sum(axis=0)
 
 
-def _dimmed(weights: np.ndarray, rv: float) -> np.ndarray:
+def _extinguished_weights(weights: np.ndarray, rv: float) -> np.ndarray:
     """The (wavelengths, curves * knots) weights of the curves behind each A_V of `KNOTS`."""
     passed = transmission(_EDGES, rv)
     return (weights[:, :, None] * passed[:, None]).reshape(len(weights), -1)
 
 
-def _gain(weights: np.ndarray) -> np.ndarray:
+def _flux_response(weights: np.ndarray) -> np.ndarray:
     """The (bands, wavelengths) change in ln flux for a unit residual in each band."""
     x = np.log(_CENTRES.clip(2900, 26000) / 5500)
     r = np.sqrt(3) * np.abs(x[:, None] - x) / _LENGTH
@@ -95,7 +95,7 @@ def synthesise(
 ) -> tuple[np.ndarray, np.ndarray]:
     """AB magnitudes (stars, curves) and extinctions (stars, curves, knots), from 13 bands."""
     known, wanted = _weights(band_curves()), _weights(curves)
-    gain, dimmed = _gain(known), _dimmed(wanted, rv)
+    gain, dimmed = _flux_response(known), _extinguished_weights(wanted, rv)
     target = -(bands + band_offsets()) / _MAG
     nodes = np.linspace(3.2, 5.5, 461)
     blackbodies = _log_blackbody(nodes)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sfhlab.stellar.layouts import Sheet, read_sheet
+from sfhlab.stellar.layouts import IsochroneTable, read_isochrone_table
 from sfhlab.stellar.text import read_lines
 from sfhlab.support.errors import InputError
 
@@ -77,7 +77,7 @@ def isochrone_files(path: str | Path) -> list[Path]:
     return files
 
 
-def _check(path: Path, sheet: Sheet) -> None:
+def _check(path: Path, sheet: IsochroneTable) -> None:
     if sheet.reddened:
         raise InputError(
             f"The magnitudes in {path} include extinction. Fetch them with Av = 0, and use --av."
@@ -102,7 +102,7 @@ def _is_seam(old: Isochrone, new: Isochrone) -> bool:
     return new.age_myr == 1000 and abs(len(old.mass) - len(new.mass)) > 30
 
 
-def _split(path: Path, sheet: Sheet) -> Iterator[Isochrone]:
+def _split(path: Path, sheet: IsochroneTable) -> Iterator[Isochrone]:
     values = dict(sheet.values)
     age, mh, mass = values.pop("age_myr"), values.pop("mh"), values["mass"]
     same = (np.abs(np.diff(np.log(age))) < 1e-6) & ~(np.abs(np.diff(mh)) > 1e-6)
@@ -137,7 +137,7 @@ def read_isochrones(path: str | Path) -> IsochroneSet:
             raise InputError(
                 f"{path} passes the limit of {MAX_BYTES / 1e6:.3g} MB of text. Give fewer files."
             )
-        sheet = read_sheet(file, lines)
+        sheet = read_isochrone_table(file, lines)
         _check(file, sheet)
         unstated = bool(np.isnan(sheet.values["mh"][0]))
         kinds.append((sheet.names, sheet.layout, sheet.photometry, set(sheet.values), unstated))

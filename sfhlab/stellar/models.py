@@ -145,7 +145,7 @@ def thin_grid(grid: Arrays, mags: np.ndarray, extinction: np.ndarray) -> Arrays:
     }
 
 
-def _remarks(grid: Arrays, photometry: Photometry, builtin: bool) -> None:
+def _add_messages(grid: Arrays, photometry: Photometry, builtin: bool) -> None:
     ages, notes, warnings = grid["age_myr"], photometry.notes, photometry.warnings
     notes.append(f"Extinction follows Gordon et al. (2023) with R_V = {photometry.rv:g}.")
     if ages[0] <= STAND_IN_MYR:
@@ -183,14 +183,14 @@ def _blue_branch(photometry: Photometry) -> np.ndarray:
     log_te = np.linspace(BLUE_BRANCH[0][0], BLUE_BRANCH[0][-1], 30)
     log_l, mass = (np.interp(log_te, BLUE_BRANCH[0], row) for row in BLUE_BRANCH[1:])
     stars = spectra.Surfaces(mass, log_l, log_te, np.full(len(mass), -1.7))
-    mags, extinction = spectra.shine(stars, photometry.curves, photometry.rv)
+    mags, extinction = spectra.synthetic_photometry(stars, photometry.curves, photometry.rv)
     return np.dstack([mags + photometry.offsets, extinction])
 
 
 def _build(source: Source, names: Names, photometry: Photometry) -> Arrays:
     grid = load_grid(source)
     values = photometry.builtin(grid) if source.path is None else photometry.own(grid, names)
-    _remarks(grid, photometry, source.path is None)
+    _add_messages(grid, photometry, source.path is None)
     return thin_grid(grid, *values) | {
         "notes": np.array(photometry.notes, dtype=str),
         "warnings": np.array(photometry.warnings, dtype=str),

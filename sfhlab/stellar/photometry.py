@@ -1,4 +1,4 @@
-"""A grid's magnitudes and extinctions in the chosen filters and system, and what to say of them."""
+"""A grid's magnitudes and extinctions in the chosen filters and system, with notes and warnings."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -19,8 +19,8 @@ from sfhlab.stellar.cache import Arrays
 from sfhlab.stellar.columns import Names, describes
 from sfhlab.stellar.curves import JWST, Curve, known_curve, read_curve, step_to_sirius
 from sfhlab.stellar.filters import KNOWN
-from sfhlab.stellar.spectra import CREDIT, Surfaces, shine
-from sfhlab.stellar.systems import LABELS, of_isochrones, settle
+from sfhlab.stellar.spectra import CREDIT, Surfaces, synthetic_photometry
+from sfhlab.stellar.systems import LABELS, choose_systems, of_isochrones
 from sfhlab.support.errors import InputError
 
 _TYPICAL_KELVIN = 7000
@@ -53,7 +53,7 @@ class Photometry:
 
     def _systems(self, customary: Sequence[str | None]) -> list[str]:
         usual = dict(zip(self.filters, customary, strict=True))
-        choice = settle(usual, self.stated, self.given)
+        choice = choose_systems(usual, self.stated, self.given)
         chosen = dict(zip(usual, choice.systems, strict=True))
         self.used = [chosen[name] for name in self.filters]
         self.notes.insert(0, choice.note)
@@ -71,7 +71,7 @@ class Photometry:
             mags, extinction, modelled = self._from_bands(grid)
         else:
             (mags, extinction), modelled = (
-                shine(surfaces(grid), curves, self.rv),
+                synthetic_photometry(surfaces(grid), curves, self.rv),
                 list(self.filters),
             )
         if modelled:
@@ -80,7 +80,7 @@ class Photometry:
                 "in the blue below 5,000 K, and 0.3 mag off in the optical below 4,000 K."
             )
         for name, curve in zip(self.filters, curves, strict=True):
-            if name in modelled and (doubt := _doubt(curve)):
+            if name in modelled and (doubt := _accuracy_warning(curve)):
                 self.warnings.append(f"{name} comes from model spectra, which {doubt}.")
         return mags + self.offsets, extinction
 
@@ -97,7 +97,9 @@ class Photometry:
                 synthesised.append(name)
             else:  # the spectra give only its colour from the nearest band
                 nearest = nearest_band(curve)
-                both, dimming = shine(surfaces(grid), [curve, band_curves()[nearest]], self.rv)
+                both, dimming = synthetic_photometry(
+                    surfaces(grid), [curve, band_curves()[nearest]], self.rv
+                )
                 mags[:, k] = printed[:, nearest] + both[:, 0] - both[:, 1]
                 extinction[:, k] = dimming[:, 0]
                 modelled.append(name)
@@ -171,7 +173,7 @@ class Photometry:
         self.offsets = np.array(
             [_conversion(c, "ab", s) for c, s in zip(curves, systems, strict=True)]
         )
-        return mags, shine(surfaces(grid), curves, self.rv)[1]
+        return mags, synthetic_photometry(surfaces(grid), curves, self.rv)[1]
 
 
 def surfaces(grid: Arrays) -> Surfaces:
@@ -182,7 +184,7 @@ def surfaces(grid: Arrays) -> Surfaces:
     return Surfaces(*np.outer([1.5, 0.7, np.log10(_TYPICAL_KELVIN), 0], np.ones(len(mh))))
 
 
-def _doubt(curve: Curve) -> str | None:
+def _accuracy_warning(curve: Curve) -> str | None:
     """Where the model spectra are poor in a filter, if anywhere that matters."""
     if curve.share(0, 2000) > 0.4:
         return "can be 0.5 mag off in the far ultraviolet, and 2 mag for stars cooler than 7,000 K"

@@ -19,7 +19,7 @@ LIGHT = 2.99792458e18  # Angstrom/s
 
 
 class Surfaces(NamedTuple):
-    """What sets the light of some stars."""
+    """The stellar parameters that choose a model spectrum, for each star."""
 
     mass: np.ndarray
     log_l: np.ndarray
@@ -45,7 +45,9 @@ def _spectra() -> tuple[tuple[np.ndarray, ...], np.ndarray, np.ndarray]:
     return nodes, edges, share * np.sqrt(edges[1:] * edges[:-1]) / LIGHT * SUN_AT_10_PC / AB_FLUX
 
 
-def shine(stars: Surfaces, curves: Sequence[Curve], rv: float) -> tuple[np.ndarray, np.ndarray]:
+def synthetic_photometry(
+    stars: Surfaces, curves: Sequence[Curve], rv: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Absolute AB magnitudes (stars, curves), and extinctions (stars, curves, knots)."""
     nodes, edges, flux = _spectra()
     weights = np.array([curve.weights(edges) for curve in curves])
@@ -58,3 +60,6 @@ def shine(stars: Surfaces, curves: Sequence[Curve], rv: float) -> tuple[np.ndarr
     mags = table(np.column_stack([x.clip(node[0], node[-1]) for x, node in places]))
     mags = mags.reshape(-1, len(curves), 1 + len(KNOTS))
     return mags[..., 0] - 2.5 * stars.log_l[:, None], mags[..., 1:] - mags[..., :1]
+
+
+shine = synthetic_photometry  # as benchmarks/magnitudes.py imports it

@@ -19,10 +19,10 @@ class Choice(NamedTuple):
     warnings: list[str]
 
 
-def settle(
+def choose_systems(
     customary: Mapping[str, str | None], stated: Mapping[str, str], given: Mapping[str, str]
 ) -> Choice:
-    """For the filters of `customary`: the user's word, or else the file's, or else the custom."""
+    """For the filters of `customary`: as the user says, or else the file, or else by custom."""
     systems, warnings = [], []
     groups: dict[tuple[str, str], list[str]] = {}
     for name, usual in customary.items():

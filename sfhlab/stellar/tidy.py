@@ -1,4 +1,4 @@
-"""From an isochrone as printed to a path on which mass counts stars and streaks carry none."""
+"""Clean an isochrone for interpolation, so that its jumps in the CMD hold no stars."""
 
 from dataclasses import dataclass
 
@@ -35,7 +35,9 @@ def _place(isochrone: Isochrone) -> np.ndarray:
     return np.column_stack([-0.4 * mags.mean(axis=1), -0.2 * (mags[:, 0] - mags[:, -1])])
 
 
-def _unwind(mass: np.ndarray, values: np.ndarray, key: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _smooth_pulses(
+    mass: np.ndarray, values: np.ndarray, key: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Replace zigzags by a few sweeps. Each holds a third of the stars, in order of `key`."""
     count = 200
     at = mass[0] + (np.arange(_PARTS * count) + 0.5) / (_PARTS * count) * (mass[-1] - mass[0])
@@ -63,7 +65,7 @@ def _empty_jumps(mass: np.ndarray, place: np.ndarray, phase: np.ndarray) -> None
 
 
 def tidy(isochrone: Isochrone) -> Path:
-    """Drop remnants and placeholders, take the mass out of jumps, and unwind thermal pulses."""
+    """Drop remnants and placeholders, take the mass out of jumps, and smooth thermal pulses."""
     phase = np.zeros(len(isochrone.mass)) if isochrone.phase is None else isochrone.phase
     keep = phase != REMNANT
     if isochrone.log_l is not None:
@@ -90,7 +92,7 @@ def tidy(isochrone: Isochrone) -> Path:
     bolometric = 0 if isochrone.log_l is None else -2.5 * place[:, 0]
     key = mags.mean(axis=1) - bolometric if mags.size else -place[:, 1]
     tail = slice(start - 1, None)
-    pulse_mass, pulses = _unwind(mass[tail], np.hstack([place, mags])[tail], key[tail])
+    pulse_mass, pulses = _smooth_pulses(mass[tail], np.hstack([place, mags])[tail], key[tail])
     return Path(
         mass=np.append(mass[:start], pulse_mass),
         mags=np.vstack([mags[:start], pulses[:, 2:]]),

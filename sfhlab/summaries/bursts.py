@@ -100,7 +100,7 @@ def burst_table(labelled: Posterior) -> pd.DataFrame:
 
 
 def classify(labelled: Posterior, likelihood: Likelihood) -> pd.DataFrame:
-    """For each row of q: the probability of each burst and component, and its `origin`."""
+    """For each row of the likelihood: the probability of each origin, and the likely `origin`."""
     draws, m = (
         labelled.select(limit=600 if labelled.time.shape[-1] < 7 else 150),
         labelled.time.shape[-1],

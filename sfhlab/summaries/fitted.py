@@ -75,7 +75,7 @@ class Fitted:
     warnings: tuple[str, ...]
     p_value: float
     fitness: Fitness
-    _arrays: dict[str, np.ndarray]  # each star's row of q, the CMD, and the predictive check
+    _arrays: dict[str, np.ndarray]  # each star's row of the likelihood, the CMD, and the check
     libraries: dict[str, "Fitted"] = field(default_factory=dict)
     _classes: dict[int, pd.DataFrame] = field(default_factory=dict)
     _labelled: dict[tuple[int, str], Posterior] = field(default_factory=dict)

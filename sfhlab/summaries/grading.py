@@ -13,14 +13,19 @@ GRADES = ("good", "caution", "bad")
 MEASURES = {
     "misfit": (0.25, 0.6, "the counts across the CMD are off by {:.0%} beyond chance"),
     "strays": (0.2, 0.4, "{:.0%} of the stars are outliers or unexpected field stars"),
-    "strain": (2.5, 4.0, "the models or the priors had to give way by {:.1f} standard deviations"),
-    "gain": (0.3, 0.6, "one simple change would add {:.1f} a star to the log-likelihood"),
+    "strain": (2.5, 4.0, "the parameters are {:.1f} standard deviations too far from their priors"),
+    "gain": (0.3, 0.6, "one simple change would raise the log-likelihood by {:.1f} per star"),
 }
 
 
 @dataclass(frozen=True)
 class Fitness:
     """How far a fit is from its stars, by the `MEASURES`, and the likeliest `cause` if far.
+
+    `misfit` is the rms fractional residual of the counts in the CMD, beyond Poisson noise.
+    `strays` is the fraction of outliers and unexpected field stars. `strain` is the tension between
+    the posterior and the Gaussian priors, in standard deviations. `gain` is the rise in
+    log-likelihood per star from correcting one likely mistake, such as a wrong distance.
 
     Where the errors were `inferred`, the models' offsets also take up the photometry's bias, which
     nothing has measured. Strain alone then calls for caution at most.
@@ -76,10 +81,10 @@ def strays(posterior: Posterior, control: bool) -> float:
 
 
 def strain(posterior: Posterior, free: Free | None) -> float:
-    """How far theta has moved from its Gaussian priors, beyond what a right model would need.
+    """The tension between the free parameters and their Gaussian priors, in sigma.
 
-    The mean's squared distance from the prior's is expected to be the number of directions that
-    the data constrain. This is the excess of the distance over the root of that.
+    The squared Mahalanobis distance of the posterior's mean from the prior's is expected to be the
+    number of directions that the data constrain. This is the distance's excess over its root.
     """
     if free is None:
         return 0.0

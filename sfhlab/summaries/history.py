@@ -62,7 +62,7 @@ def _describe(values: np.ndarray, pooled: bool, known: np.ndarray | bool = True)
 
 
 def _describe_rates(draws: Posterior, values: np.ndarray, edges: np.ndarray) -> pd.DataFrame:
-    """Of pooled libraries, one that lacks a bin's ages has no say in it, unless they all do."""
+    """Of pooled libraries, one that lacks a bin's ages is left out of it, unless they all do."""
     known: np.ndarray | bool = True
     if draws.spans:
         lo, hi = np.transpose(draws.spans)[..., None]

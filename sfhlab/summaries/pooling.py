@@ -49,7 +49,7 @@ def pool(runs: Sequence[Posterior]) -> Posterior:
 
 
 def average(likelihoods: Sequence[Likelihood], pooled: Posterior) -> Likelihood:
-    """q and n in the pooled bins, averaged over the libraries that reach each."""
+    """The likelihood in the pooled age bins, averaged over the libraries that reach each."""
     ages, first = (pooled.edges[1:] + pooled.edges[:-1]) / 2, likelihoods[0]
     q, n, count = np.zeros((len(first.q), len(ages)), np.float32), 0 * ages, 0 * ages
     for own in likelihoods:

@@ -123,8 +123,8 @@ def unconstrained_old_mass(
     total = density.sum(axis=1) + 1e-300
     for component in likelihood.components:
         total += draws.parameters[f"{component.name}_share"].mean() * component.density
-    witnesses = likelihood.weights[density[:, tail].sum(axis=1) > 0.95 * total].sum()
-    if old < 3 * young or witnesses >= 3:
+    old_stars = likelihood.weights[density[:, tail].sum(axis=1) > 0.95 * total].sum()
+    if old < 3 * young or old_stars >= 3:
         return []
     names = {"distance_modulus": "the distance", "av": "the extinction", "mh": "[M/H]"}
     free = {*draws.parameters, *(["mh"] if "mh_now" in draws.parameters else [])}

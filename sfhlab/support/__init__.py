@@ -1,1 +1,1 @@
-"""What every room needs and none owns: the error, safe writing, and compiling."""
+"""Shared utilities: the error class, safe writing, the cache and compiling."""

@@ -6,7 +6,7 @@ import pytest
 
 from sfhlab.stellar import load_models
 from sfhlab.stellar.curves import known_curve
-from sfhlab.stellar.spectra import Surfaces, shine
+from sfhlab.stellar.spectra import Surfaces, synthetic_photometry
 
 
 def worst(error):
@@ -41,7 +41,7 @@ def test_the_sun_has_its_published_magnitudes():
     # Willmer (2018), in AB.
     sun = {"Bessell_V": 4.80, "WFC3_IR_F160W": 4.65, "NIRCAM_F200W": 4.93, "NIRCAM_F444W": 6.50}
     star = Surfaces(*np.array([[1.0], [0], [np.log10(5772)], [0]]))
-    mags, _ = shine(star, [known_curve(name) for name in sun], 3.1)
+    mags, _ = synthetic_photometry(star, [known_curve(name) for name in sun], 3.1)
     assert mags[0] == pytest.approx(list(sun.values()), abs=0.06)
 
 
@@ -49,7 +49,9 @@ def test_a_star_like_vega_has_vegas_colours_in_the_mid_infrared():
     """Vega's magnitudes come from CALSPEC's spectrum, which owes nothing to our table."""
     names = ["NIRCAM_F444W", "MIRI_F1130W", "MIRI_F1500W", "MIRI_F2100W", "WISE_W3", "WISE_W4"]
     curves = [known_curve(name) for name in names]
-    mags, _ = shine(Surfaces(*np.array([[2.1], [1.6], [np.log10(9550)], [-0.5]])), curves, 3.1)
+    mags, _ = synthetic_photometry(
+        Surfaces(*np.array([[2.1], [1.6], [np.log10(9550)], [-0.5]])), curves, 3.1
+    )
     assert np.ptp(mags[0] - [curve.to_ab() + curve.vega_mag for curve in curves]) < 0.045
 
 
