@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lab install bench calibrate stub
+.PHONY: demo test lab install bench calibrate stub tutorials
 
 demo: install
 	$(BIN)/sfhlab demo --out output/demo --overwrite
@@ -25,6 +25,9 @@ stub: install
 	$(BIN)/python tools/stub.py
 	$(BIN)/ruff check --quiet --fix sfhlab/__init__.pyi
 	$(BIN)/ruff format --quiet sfhlab/__init__.pyi
+
+tutorials: install
+	$(BIN)/python tools/tutorials.py
 
 calibrate: install
 	$(BIN)/python -m pytest -n 2 -m validation
