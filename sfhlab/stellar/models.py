@@ -87,7 +87,7 @@ class StellarModels:
                 )
 
     def strips(self, mh: float | None = None) -> list[Strip]:
-        """The sheets between neighbouring isochrones, contiguous and ascending in age."""
+        """The strips between neighbouring isochrones, contiguous and ascending in age."""
         if len(ages := self._grid["age_myr"]) < 2:
             raise InputError(
                 f"The isochrones have a single age, {ages[0]:.5g} Myr, and a history needs a "

@@ -1,4 +1,4 @@
-"""The sheets between neighbouring isochrones, at any metallicity."""
+"""The strips of the CMD between neighbouring isochrones, at any metallicity."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ _MASS = 4
 
 @dataclass(frozen=True, eq=False)
 class Strip:
-    """The sheet between two isochrones, on which point p is the same evolutionary point.
+    """The surface between two isochrones, on which point p is the same evolutionary point.
 
     `age_myr` is (2,), `mass` and `log_te` (2, P), `mags` (2, P, F), and `extinction` (2, P, F, K)
     at the A_V of `dust.KNOTS`. Across the strip, log mass and the rest are linear in `position`.

@@ -73,7 +73,7 @@ def average(likelihoods: Sequence[Likelihood], pooled: Posterior) -> Likelihood:
 def with_parts(whole: pd.DataFrame, own: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """A table of `mode`, `lo` and `hi` with `PARTS`, given the same rows from each library.
 
-    The statistical interval is the libraries' mean reach to each side of their own medians, laid
+    The statistical interval is the mean of the libraries' own lower and upper errors, laid
     about the combined one. The systematic interval is the range of those medians.
     """
     modes, lows, highs = (
