@@ -117,90 +117,194 @@ def fit(
     seed: int | float | None = None,
     age_bins: str | Sequence[float] | None = None,
 ) -> Result:
-    """Infer the history of a catalogue: a path, DataFrame, astropy Table or simulated catalogue.
+    """Infer the star formation history of a catalogue.
 
-    `settings` is a `Settings` or a dict of them, and keywords add to it: see docs/settings.md.
-    Given what `prepare` returns instead, it reuses that q, and only the prior and the sampler's
-    settings can change. `checkpoint`, `progress` and `callback` are as for `sample`.
+    Parameters
+    ----------
+    catalog : str, Path, DataFrame, astropy Table or Catalog
+        The stars, in any format of docs/inputs.md. Or else what `prepare` returns: its likelihood
+        is reused, and only the settings of the prior and the sampler can change.
+    settings : Settings or dict, optional
+        The settings. Each is also a keyword, which overrides this.
+    checkpoint : str or Path, optional
+        A file to which the run is saved as it goes, and from which it resumes.
+    progress : bool, optional
+        Show a progress bar. By default, on a terminal.
+    callback : callable, optional
+        Called a few times a second with the run's progress. It stops the run by returning True.
 
-    Args:
-        preset: cluster or galaxy: priors that suit that kind of object, for whatever is not set
-        axes: NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
-        table: the name or number of one in several
-        where: keep the rows that meet a condition, such as 'SNR > 4' or 'inside X,Y: x y, x y, x y'
-        max_error: drop stars with a larger error, in mag
-        id_column: the stars' names, if not found
-        position_columns: the two position columns, if not found
-        membership: the column of each star's prior probability of belonging, as a fraction or in per cent
-        counts: the column of counts, if the table is of cells and that is not found
-        system: vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
-        parallax: COLUMN[,ERROR] in mas: each star at its own distance, with cuts on absolute magnitudes
-        cuts: NAME=LO:HI in apparent mag; either end may be empty
-        exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
-        polygons: 'inside NAME,NAME: x y, x y, x y' keeps a polygon of the CMD, and 'outside' leaves it out
-        completeness_limit: the magnitude at which a sigmoid completeness is one half
-        completeness_scale: the sigmoid's scale, in mag
-        completeness_table: a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...
-        completeness_filter: the filter of the sigmoid, table and error law; by default the first magnitude axis
-        free_laws: infer errors and completeness where nothing gives them; by default for binned CMDs
-        fakes: artificial stars, which then give the errors and the completeness
-        fakes_table: their table, in a file of several
-        fakes_sign: the sign of their differences
-        fakes_columns: FILTER=IN,OUT: their columns, if not found
-        distance_modulus: true distance modulus, in mag
-        av: extinction A_V, in mag
-        mh: metallicity [M/H]
-        z: metallicity as a mass fraction, instead of mh
-        chemistry: one [M/H]; one rising with time; or one for each burst. For those two, mh is the range
-        rv: R_V of the extinction law
-        differential_av: each star has extra extinction, uniform from 0 to this
-        young_av: stars under 40 Myr have further extinction, uniform from 0 to this; it fades by 100 Myr
-        depth_pc: the standard deviation of the stars' distances, in pc
-        imf: kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)
-        imf_tilt: added to the IMF's slopes; negative if low-mass stars have been lost
-        binary_fraction: the share of systems that are unresolved pairs
-        mass_ratio_slope: mass ratios have a density proportional to ratio ** slope
-        stragglers: blue stragglers: roughly their number over that of the stars just below the turn-off
-        model_error: the scale of the models' coherent error; by default 1, or 0 for simulated stars
-        library: parsec, mist, basti, or all to combine them; by default the first that covers the request
-        isochrones: a file or folder of isochrones, instead of a built-in library
-        filter_curves: NAME=FILE: a filter of your own
-        regions: a column of labels, rings:N, rings:R1,R2,..., grid:NXxNY or polygons: see docs/regions.md
-        centre: X,Y of the rings, in the positions' units; by default the densest place
-        ellipse: RATIO,ANGLE of elliptical rings: minor over major axis, and position angle in degrees
-        per_region: av, differential_av or distance_modulus: each region has its own
-        likelihood: whose errors blur the model: see docs/method.md
-        cut_model: cut the model before blurring it, as the paper does; this is biased
-        error_law: errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
-        error_floor: added in quadrature to every error; by default 0.03 mag, or less for a thin sequence
-        outliers: allow for stars that no model explains
-        field: a catalogue of a control field
-        field_table: its table, in a file of several
-        field_where: its own conditions on position; without field, it is these rows of the catalogue
-        field_axes: its axes, if its columns differ
-        field_area_ratio: its area over the catalogue's; by default it is estimated from the CMD
-        model_field: without a control field, allow for field stars of all ages at about the same distance
-        blue_branch: allow for a blue horizontal branch that the models lack, if [M/H] can be under -1
-        foreground: allow for dwarfs of the Milky Way in front of a galaxy
-        bin_myr: the narrowest age bin
-        bin_growth: older bins are this fraction of their age wide
-        cells: merge stars into weighted cells; by default only for large catalogues
-        max_bursts: the most bursts, M_max
-        extra_bursts: M - 1 is Poisson with this mean; by default M is uniform
-        time_prior: burst times are uniform in age, or in log(age + 100 Myr)
-        time: LO:HI of burst times in Myr; by default the ages that put stars inside the cuts
-        width: LO:HI of burst widths in Myr; by default from 1 to the span of the times
-        relative_width: LO:HI of a burst's width over (its time + 10 Myr), unless width is given
-        alpha: the Dirichlet concentration of the mass fractions
-        alpha_spread: if positive, alpha is free, with this standard deviation in ln(alpha)
-        shape: the shape of a burst
-        steps: steps per chain; by default until converged
-        ess: the effective size to run for; by default 400, or 100 with anything free
-        burn: steps to discard
-        chains: the number of chains
-        moves: the set of moves
-        seed: by default a fresh one, which the result records
-        age_bins: the ages in Myr between which to report mean rates, such as 0,100,1000,14000
+    Returns
+    -------
+    Result
+        The posterior, with its tables and its verdict.
+
+    Raises
+    ------
+    InputError
+        If a file or a setting cannot be used.
+
+    Examples
+    --------
+    >>> axes = ["ACS_WFC_F555W", "ACS_WFC_F814W"]
+    >>> result = sfhlab.fit("stars.csv", axes=axes, distance_modulus=30.04, av="0:1", mh=0)
+    >>> result.quoted()
+
+    Other Parameters
+    ----------------
+    preset : str | None
+        cluster or galaxy: priors that suit that kind of object, for whatever is not set
+    axes : str | Sequence[str]
+        NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
+    table : str | float | None
+        the name or number of one in several
+    where : str | Sequence[str]
+        keep the rows that meet a condition, such as 'SNR > 4' or 'inside X,Y: x y, x y, x y'
+    max_error : float
+        drop stars with a larger error, in mag
+    id_column : str | float | None
+        the stars' names, if not found
+    position_columns : str | Sequence[str]
+        the two position columns, if not found
+    membership : str | float | None
+        the column of each star's prior probability of belonging, as a fraction or in per cent
+    counts : str | float | None
+        the column of counts, if the table is of cells and that is not found
+    system : str | Sequence[str] | dict[str, str] | None
+        vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
+    parallax : str | float | None
+        COLUMN[,ERROR] in mas: each star at its own distance, with cuts on absolute magnitudes
+    cuts : str | Sequence[str]
+        NAME=LO:HI in apparent mag; either end may be empty
+    exclude : str | Sequence[str]
+        NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
+    polygons : str | Sequence[str]
+        'inside NAME,NAME: x y, x y, x y' keeps a polygon of the CMD, and 'outside' leaves it out
+    completeness_limit : float | str | Sequence[float] | None
+        the magnitude at which a sigmoid completeness is one half
+    completeness_scale : float | str | Sequence[float]
+        the sigmoid's scale, in mag
+    completeness_table : str | float | PathLike[str] | None
+        a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...
+    completeness_filter : str | float | None
+        the filter of the sigmoid, table and error law; by default the first magnitude axis
+    free_laws : bool | None
+        infer errors and completeness where nothing gives them; by default for binned CMDs
+    fakes : Source | None
+        artificial stars, which then give the errors and the completeness
+    fakes_table : str | float | None
+        their table, in a file of several
+    fakes_sign : str
+        the sign of their differences
+    fakes_columns : str | Sequence[str]
+        FILTER=IN,OUT: their columns, if not found
+    distance_modulus : float | str | Sequence[float] | None
+        true distance modulus, in mag
+    av : float | str | Sequence[float]
+        extinction A_V, in mag
+    mh : float | str | Sequence[float] | None
+        metallicity [M/H]
+    z : float | str | Sequence[float] | None
+        metallicity as a mass fraction, instead of mh
+    chemistry : str
+        one [M/H]; one rising with time; or one for each burst. For those two, mh is the range
+    rv : float
+        R_V of the extinction law
+    differential_av : float | str | Sequence[float]
+        each star has extra extinction, uniform from 0 to this
+    young_av : float
+        stars under 40 Myr have further extinction, uniform from 0 to this; it fades by 100 Myr
+    depth_pc : float | str | Sequence[float]
+        the standard deviation of the stars' distances, in pc
+    imf : str | float
+        kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)
+    imf_tilt : float | str | Sequence[float]
+        added to the IMF's slopes; negative if low-mass stars have been lost
+    binary_fraction : float | str | Sequence[float]
+        the share of systems that are unresolved pairs
+    mass_ratio_slope : float
+        mass ratios have a density proportional to ratio ** slope
+    stragglers : float | str | Sequence[float]
+        blue stragglers: roughly their number over that of the stars just below the turn-off
+    model_error : float | None
+        the scale of the models' coherent error; by default 1, or 0 for simulated stars
+    library : str | None
+        parsec, mist, basti, or all to combine them; by default the first that covers the request
+    isochrones : str | float | PathLike[str] | None
+        a file or folder of isochrones, instead of a built-in library
+    filter_curves : str | Sequence[str]
+        NAME=FILE: a filter of your own
+    regions : str | float | None
+        a column of labels, rings:N, rings:R1,R2,..., grid:NXxNY or polygons: see docs/regions.md
+    centre : str | Sequence[float] | None
+        X,Y of the rings, in the positions' units; by default the densest place
+    ellipse : str | Sequence[float] | None
+        RATIO,ANGLE of elliptical rings: minor over major axis, and position angle in degrees
+    per_region : str | Sequence[str]
+        av, differential_av or distance_modulus: each region has its own
+    likelihood : str
+        whose errors blur the model: see docs/method.md
+    cut_model : bool
+        cut the model before blurring it, as the paper does; this is biased
+    error_law : str | float | PathLike[str] | None
+        errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
+    error_floor : float | None
+        added in quadrature to every error; by default 0.03 mag, or less for a thin sequence
+    outliers : bool
+        allow for stars that no model explains
+    field : Source | None
+        a catalogue of a control field
+    field_table : str | float | None
+        its table, in a file of several
+    field_where : str | Sequence[str]
+        its own conditions on position; without field, it is these rows of the catalogue
+    field_axes : str | Sequence[str]
+        its axes, if its columns differ
+    field_area_ratio : float | None
+        its area over the catalogue's; by default it is estimated from the CMD
+    model_field : bool
+        without a control field, allow for field stars of all ages at about the same distance
+    blue_branch : bool
+        allow for a blue horizontal branch that the models lack, if [M/H] can be under -1
+    foreground : bool
+        allow for dwarfs of the Milky Way in front of a galaxy
+    bin_myr : float
+        the narrowest age bin
+    bin_growth : float
+        older bins are this fraction of their age wide
+    cells : bool | None
+        merge stars into weighted cells; by default only for large catalogues
+    max_bursts : int | float
+        the most bursts, M_max
+    extra_bursts : float | None
+        M - 1 is Poisson with this mean; by default M is uniform
+    time_prior : str
+        burst times are uniform in age, or in log(age + 100 Myr)
+    time : str | Sequence[float] | None
+        LO:HI of burst times in Myr; by default the ages that put stars inside the cuts
+    width : str | Sequence[float] | None
+        LO:HI of burst widths in Myr; by default from 1 to the span of the times
+    relative_width : str | Sequence[float] | None
+        LO:HI of a burst's width over (its time + 10 Myr), unless width is given
+    alpha : float
+        the Dirichlet concentration of the mass fractions
+    alpha_spread : float
+        if positive, alpha is free, with this standard deviation in ln(alpha)
+    shape : str
+        the shape of a burst
+    steps : int | float | None
+        steps per chain; by default until converged
+    ess : int | float | None
+        the effective size to run for; by default 400, or 100 with anything free
+    burn : int | float | None
+        steps to discard
+    chains : int | float
+        the number of chains
+    moves : str
+        the set of moves
+    seed : int | float | None
+        by default a fresh one, which the result records
+    age_bins : str | Sequence[float] | None
+        the ages in Myr between which to report mean rates, such as 0,100,1000,14000
     """
 
 def prepare(
@@ -289,84 +393,162 @@ def prepare(
 
     `settings` is a `Settings` or a dict of them; keywords add to it.
 
-    Args:
-        preset: cluster or galaxy: priors that suit that kind of object, for whatever is not set
-        axes: NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
-        table: the name or number of one in several
-        where: keep the rows that meet a condition, such as 'SNR > 4' or 'inside X,Y: x y, x y, x y'
-        max_error: drop stars with a larger error, in mag
-        id_column: the stars' names, if not found
-        position_columns: the two position columns, if not found
-        membership: the column of each star's prior probability of belonging, as a fraction or in per cent
-        counts: the column of counts, if the table is of cells and that is not found
-        system: vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
-        parallax: COLUMN[,ERROR] in mas: each star at its own distance, with cuts on absolute magnitudes
-        cuts: NAME=LO:HI in apparent mag; either end may be empty
-        exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
-        polygons: 'inside NAME,NAME: x y, x y, x y' keeps a polygon of the CMD, and 'outside' leaves it out
-        completeness_limit: the magnitude at which a sigmoid completeness is one half
-        completeness_scale: the sigmoid's scale, in mag
-        completeness_table: a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...
-        completeness_filter: the filter of the sigmoid, table and error law; by default the first magnitude axis
-        free_laws: infer errors and completeness where nothing gives them; by default for binned CMDs
-        fakes: artificial stars, which then give the errors and the completeness
-        fakes_table: their table, in a file of several
-        fakes_sign: the sign of their differences
-        fakes_columns: FILTER=IN,OUT: their columns, if not found
-        distance_modulus: true distance modulus, in mag
-        av: extinction A_V, in mag
-        mh: metallicity [M/H]
-        z: metallicity as a mass fraction, instead of mh
-        chemistry: one [M/H]; one rising with time; or one for each burst. For those two, mh is the range
-        rv: R_V of the extinction law
-        differential_av: each star has extra extinction, uniform from 0 to this
-        young_av: stars under 40 Myr have further extinction, uniform from 0 to this; it fades by 100 Myr
-        depth_pc: the standard deviation of the stars' distances, in pc
-        imf: kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)
-        imf_tilt: added to the IMF's slopes; negative if low-mass stars have been lost
-        binary_fraction: the share of systems that are unresolved pairs
-        mass_ratio_slope: mass ratios have a density proportional to ratio ** slope
-        stragglers: blue stragglers: roughly their number over that of the stars just below the turn-off
-        model_error: the scale of the models' coherent error; by default 1, or 0 for simulated stars
-        library: parsec, mist, basti, or all to combine them; by default the first that covers the request
-        isochrones: a file or folder of isochrones, instead of a built-in library
-        filter_curves: NAME=FILE: a filter of your own
-        regions: a column of labels, rings:N, rings:R1,R2,..., grid:NXxNY or polygons: see docs/regions.md
-        centre: X,Y of the rings, in the positions' units; by default the densest place
-        ellipse: RATIO,ANGLE of elliptical rings: minor over major axis, and position angle in degrees
-        per_region: av, differential_av or distance_modulus: each region has its own
-        likelihood: whose errors blur the model: see docs/method.md
-        cut_model: cut the model before blurring it, as the paper does; this is biased
-        error_law: errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
-        error_floor: added in quadrature to every error; by default 0.03 mag, or less for a thin sequence
-        outliers: allow for stars that no model explains
-        field: a catalogue of a control field
-        field_table: its table, in a file of several
-        field_where: its own conditions on position; without field, it is these rows of the catalogue
-        field_axes: its axes, if its columns differ
-        field_area_ratio: its area over the catalogue's; by default it is estimated from the CMD
-        model_field: without a control field, allow for field stars of all ages at about the same distance
-        blue_branch: allow for a blue horizontal branch that the models lack, if [M/H] can be under -1
-        foreground: allow for dwarfs of the Milky Way in front of a galaxy
-        bin_myr: the narrowest age bin
-        bin_growth: older bins are this fraction of their age wide
-        cells: merge stars into weighted cells; by default only for large catalogues
-        max_bursts: the most bursts, M_max
-        extra_bursts: M - 1 is Poisson with this mean; by default M is uniform
-        time_prior: burst times are uniform in age, or in log(age + 100 Myr)
-        time: LO:HI of burst times in Myr; by default the ages that put stars inside the cuts
-        width: LO:HI of burst widths in Myr; by default from 1 to the span of the times
-        relative_width: LO:HI of a burst's width over (its time + 10 Myr), unless width is given
-        alpha: the Dirichlet concentration of the mass fractions
-        alpha_spread: if positive, alpha is free, with this standard deviation in ln(alpha)
-        shape: the shape of a burst
-        steps: steps per chain; by default until converged
-        ess: the effective size to run for; by default 400, or 100 with anything free
-        burn: steps to discard
-        chains: the number of chains
-        moves: the set of moves
-        seed: by default a fresh one, which the result records
-        age_bins: the ages in Myr between which to report mean rates, such as 0,100,1000,14000
+    Other Parameters
+    ----------------
+    preset : str | None
+        cluster or galaxy: priors that suit that kind of object, for whatever is not set
+    axes : str | Sequence[str]
+        NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
+    table : str | float | None
+        the name or number of one in several
+    where : str | Sequence[str]
+        keep the rows that meet a condition, such as 'SNR > 4' or 'inside X,Y: x y, x y, x y'
+    max_error : float
+        drop stars with a larger error, in mag
+    id_column : str | float | None
+        the stars' names, if not found
+    position_columns : str | Sequence[str]
+        the two position columns, if not found
+    membership : str | float | None
+        the column of each star's prior probability of belonging, as a fraction or in per cent
+    counts : str | float | None
+        the column of counts, if the table is of cells and that is not found
+    system : str | Sequence[str] | dict[str, str] | None
+        vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
+    parallax : str | float | None
+        COLUMN[,ERROR] in mas: each star at its own distance, with cuts on absolute magnitudes
+    cuts : str | Sequence[str]
+        NAME=LO:HI in apparent mag; either end may be empty
+    exclude : str | Sequence[str]
+        NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
+    polygons : str | Sequence[str]
+        'inside NAME,NAME: x y, x y, x y' keeps a polygon of the CMD, and 'outside' leaves it out
+    completeness_limit : float | str | Sequence[float] | None
+        the magnitude at which a sigmoid completeness is one half
+    completeness_scale : float | str | Sequence[float]
+        the sigmoid's scale, in mag
+    completeness_table : str | float | PathLike[str] | None
+        a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...
+    completeness_filter : str | float | None
+        the filter of the sigmoid, table and error law; by default the first magnitude axis
+    free_laws : bool | None
+        infer errors and completeness where nothing gives them; by default for binned CMDs
+    fakes : Source | None
+        artificial stars, which then give the errors and the completeness
+    fakes_table : str | float | None
+        their table, in a file of several
+    fakes_sign : str
+        the sign of their differences
+    fakes_columns : str | Sequence[str]
+        FILTER=IN,OUT: their columns, if not found
+    distance_modulus : float | str | Sequence[float] | None
+        true distance modulus, in mag
+    av : float | str | Sequence[float]
+        extinction A_V, in mag
+    mh : float | str | Sequence[float] | None
+        metallicity [M/H]
+    z : float | str | Sequence[float] | None
+        metallicity as a mass fraction, instead of mh
+    chemistry : str
+        one [M/H]; one rising with time; or one for each burst. For those two, mh is the range
+    rv : float
+        R_V of the extinction law
+    differential_av : float | str | Sequence[float]
+        each star has extra extinction, uniform from 0 to this
+    young_av : float
+        stars under 40 Myr have further extinction, uniform from 0 to this; it fades by 100 Myr
+    depth_pc : float | str | Sequence[float]
+        the standard deviation of the stars' distances, in pc
+    imf : str | float
+        kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)
+    imf_tilt : float | str | Sequence[float]
+        added to the IMF's slopes; negative if low-mass stars have been lost
+    binary_fraction : float | str | Sequence[float]
+        the share of systems that are unresolved pairs
+    mass_ratio_slope : float
+        mass ratios have a density proportional to ratio ** slope
+    stragglers : float | str | Sequence[float]
+        blue stragglers: roughly their number over that of the stars just below the turn-off
+    model_error : float | None
+        the scale of the models' coherent error; by default 1, or 0 for simulated stars
+    library : str | None
+        parsec, mist, basti, or all to combine them; by default the first that covers the request
+    isochrones : str | float | PathLike[str] | None
+        a file or folder of isochrones, instead of a built-in library
+    filter_curves : str | Sequence[str]
+        NAME=FILE: a filter of your own
+    regions : str | float | None
+        a column of labels, rings:N, rings:R1,R2,..., grid:NXxNY or polygons: see docs/regions.md
+    centre : str | Sequence[float] | None
+        X,Y of the rings, in the positions' units; by default the densest place
+    ellipse : str | Sequence[float] | None
+        RATIO,ANGLE of elliptical rings: minor over major axis, and position angle in degrees
+    per_region : str | Sequence[str]
+        av, differential_av or distance_modulus: each region has its own
+    likelihood : str
+        whose errors blur the model: see docs/method.md
+    cut_model : bool
+        cut the model before blurring it, as the paper does; this is biased
+    error_law : str | float | PathLike[str] | None
+        errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
+    error_floor : float | None
+        added in quadrature to every error; by default 0.03 mag, or less for a thin sequence
+    outliers : bool
+        allow for stars that no model explains
+    field : Source | None
+        a catalogue of a control field
+    field_table : str | float | None
+        its table, in a file of several
+    field_where : str | Sequence[str]
+        its own conditions on position; without field, it is these rows of the catalogue
+    field_axes : str | Sequence[str]
+        its axes, if its columns differ
+    field_area_ratio : float | None
+        its area over the catalogue's; by default it is estimated from the CMD
+    model_field : bool
+        without a control field, allow for field stars of all ages at about the same distance
+    blue_branch : bool
+        allow for a blue horizontal branch that the models lack, if [M/H] can be under -1
+    foreground : bool
+        allow for dwarfs of the Milky Way in front of a galaxy
+    bin_myr : float
+        the narrowest age bin
+    bin_growth : float
+        older bins are this fraction of their age wide
+    cells : bool | None
+        merge stars into weighted cells; by default only for large catalogues
+    max_bursts : int | float
+        the most bursts, M_max
+    extra_bursts : float | None
+        M - 1 is Poisson with this mean; by default M is uniform
+    time_prior : str
+        burst times are uniform in age, or in log(age + 100 Myr)
+    time : str | Sequence[float] | None
+        LO:HI of burst times in Myr; by default the ages that put stars inside the cuts
+    width : str | Sequence[float] | None
+        LO:HI of burst widths in Myr; by default from 1 to the span of the times
+    relative_width : str | Sequence[float] | None
+        LO:HI of a burst's width over (its time + 10 Myr), unless width is given
+    alpha : float
+        the Dirichlet concentration of the mass fractions
+    alpha_spread : float
+        if positive, alpha is free, with this standard deviation in ln(alpha)
+    shape : str
+        the shape of a burst
+    steps : int | float | None
+        steps per chain; by default until converged
+    ess : int | float | None
+        the effective size to run for; by default 400, or 100 with anything free
+    burn : int | float | None
+        steps to discard
+    chains : int | float
+        the number of chains
+    moves : str
+        the set of moves
+    seed : int | float | None
+        by default a fresh one, which the result records
+    age_bins : str | Sequence[float] | None
+        the ages in Myr between which to report mean rates, such as 0,100,1000,14000
     """
 
 def simulate(
@@ -456,101 +638,204 @@ def simulate(
     seed: int | float | None = None,
     age_bins: str | Sequence[float] | None = None,
 ) -> Catalog:
-    """A simulated catalogue of `stars` selected stars, or of those that `mass` Msun formed gives.
+    """Simulate a catalogue of stars from a known history.
 
-    `history` is a list of bursts (time in Myr, width in Myr, mass fraction), of the settings'
-    `shape` and with a width of 0 for an instant; or a function that gives the rate at an array
-    of ages. It is normalised over the settings' `time`, by default all the models' ages.
-    A mapping of names to histories gives a `region` column, with `stars` or `mass` in each; in
-    place of a history, {"history": ..., "stars": 100, "av": 0.5} gives a region its own values.
+    It uses the settings `axes` and `cuts`, the model's, `error_law` or `fakes`, the completeness
+    and `seed`. The distance modulus is 0 unless given, and no error floor, model error or preset is
+    applied. A star reports the error law's value at its measured position, as a pipeline does. With
+    a `chemistry`, `mh` is the range allowed.
 
-    The settings are those of `fit`: `axes`, `cuts`, the model, `error_law` or `fakes`, the
-    completeness, and `seed`. The distance modulus is 0 unless given, and no error floor, model
-    error or preset is applied. A star reports the law's error at its measured position, as a
-    pipeline does. `info` has each star's `true_age_myr` and `true_mass`.
+    Parameters
+    ----------
+    history : list of tuple, callable or dict
+        Bursts as (time in Myr, width in Myr, mass fraction), of the settings' `shape` and with a
+        width of 0 for an instant. With `chemistry="bursts"`, each ends with its [M/H]. Or a
+        function that gives the rate at an array of ages. It is normalised over the settings'
+        `time`, by default all the models' ages.
 
-    With a `chemistry`, `mh` is the range allowed, and `info` also has `true_mh`. For "bursts", each
-    burst ends with its [M/H]. For "rising", `metallicity` is a function of age or a list of (age,
-    [M/H]); by default a line across the range over 14 Gyr. `mh_spread` is the scatter about either.
+        A dict of names and histories gives a `region` column, with `stars` or `mass` in each. In
+        place of a history, {"history": ..., "stars": 100, "av": 0.5} gives a region its own values.
+    settings : Settings or dict, optional
+        The settings. Each is also a keyword, which overrides this.
+    stars : int, optional
+        The number of stars inside the cuts. Give this or `mass`.
+    mass : float, optional
+        The mass formed, in Msun.
+    name : str
+        The catalogue's name in results.
+    metallicity : callable or list of tuple, optional
+        With `chemistry="rising"`: [M/H] as a function of age in Myr, or as (age, [M/H]) pairs. By
+        default, a line across the range over 14 Gyr.
+    mh_spread : float, optional
+        The intrinsic [M/H] spread about that relation, or within a burst, in dex.
 
-    Args:
-        preset: cluster or galaxy: priors that suit that kind of object, for whatever is not set
-        axes: NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
-        table: the name or number of one in several
-        where: keep the rows that meet a condition, such as 'SNR > 4' or 'inside X,Y: x y, x y, x y'
-        max_error: drop stars with a larger error, in mag
-        id_column: the stars' names, if not found
-        position_columns: the two position columns, if not found
-        membership: the column of each star's prior probability of belonging, as a fraction or in per cent
-        counts: the column of counts, if the table is of cells and that is not found
-        system: vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
-        parallax: COLUMN[,ERROR] in mas: each star at its own distance, with cuts on absolute magnitudes
-        cuts: NAME=LO:HI in apparent mag; either end may be empty
-        exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
-        polygons: 'inside NAME,NAME: x y, x y, x y' keeps a polygon of the CMD, and 'outside' leaves it out
-        completeness_limit: the magnitude at which a sigmoid completeness is one half
-        completeness_scale: the sigmoid's scale, in mag
-        completeness_table: a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...
-        completeness_filter: the filter of the sigmoid, table and error law; by default the first magnitude axis
-        free_laws: infer errors and completeness where nothing gives them; by default for binned CMDs
-        fakes: artificial stars, which then give the errors and the completeness
-        fakes_table: their table, in a file of several
-        fakes_sign: the sign of their differences
-        fakes_columns: FILTER=IN,OUT: their columns, if not found
-        distance_modulus: true distance modulus, in mag
-        av: extinction A_V, in mag
-        mh: metallicity [M/H]
-        z: metallicity as a mass fraction, instead of mh
-        chemistry: one [M/H]; one rising with time; or one for each burst. For those two, mh is the range
-        rv: R_V of the extinction law
-        differential_av: each star has extra extinction, uniform from 0 to this
-        young_av: stars under 40 Myr have further extinction, uniform from 0 to this; it fades by 100 Myr
-        depth_pc: the standard deviation of the stars' distances, in pc
-        imf: kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)
-        imf_tilt: added to the IMF's slopes; negative if low-mass stars have been lost
-        binary_fraction: the share of systems that are unresolved pairs
-        mass_ratio_slope: mass ratios have a density proportional to ratio ** slope
-        stragglers: blue stragglers: roughly their number over that of the stars just below the turn-off
-        model_error: the scale of the models' coherent error; by default 1, or 0 for simulated stars
-        library: parsec, mist, basti, or all to combine them; by default the first that covers the request
-        isochrones: a file or folder of isochrones, instead of a built-in library
-        filter_curves: NAME=FILE: a filter of your own
-        regions: a column of labels, rings:N, rings:R1,R2,..., grid:NXxNY or polygons: see docs/regions.md
-        centre: X,Y of the rings, in the positions' units; by default the densest place
-        ellipse: RATIO,ANGLE of elliptical rings: minor over major axis, and position angle in degrees
-        per_region: av, differential_av or distance_modulus: each region has its own
-        likelihood: whose errors blur the model: see docs/method.md
-        cut_model: cut the model before blurring it, as the paper does; this is biased
-        error_law: errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
-        error_floor: added in quadrature to every error; by default 0.03 mag, or less for a thin sequence
-        outliers: allow for stars that no model explains
-        field: a catalogue of a control field
-        field_table: its table, in a file of several
-        field_where: its own conditions on position; without field, it is these rows of the catalogue
-        field_axes: its axes, if its columns differ
-        field_area_ratio: its area over the catalogue's; by default it is estimated from the CMD
-        model_field: without a control field, allow for field stars of all ages at about the same distance
-        blue_branch: allow for a blue horizontal branch that the models lack, if [M/H] can be under -1
-        foreground: allow for dwarfs of the Milky Way in front of a galaxy
-        bin_myr: the narrowest age bin
-        bin_growth: older bins are this fraction of their age wide
-        cells: merge stars into weighted cells; by default only for large catalogues
-        max_bursts: the most bursts, M_max
-        extra_bursts: M - 1 is Poisson with this mean; by default M is uniform
-        time_prior: burst times are uniform in age, or in log(age + 100 Myr)
-        time: LO:HI of burst times in Myr; by default the ages that put stars inside the cuts
-        width: LO:HI of burst widths in Myr; by default from 1 to the span of the times
-        relative_width: LO:HI of a burst's width over (its time + 10 Myr), unless width is given
-        alpha: the Dirichlet concentration of the mass fractions
-        alpha_spread: if positive, alpha is free, with this standard deviation in ln(alpha)
-        shape: the shape of a burst
-        steps: steps per chain; by default until converged
-        ess: the effective size to run for; by default 400, or 100 with anything free
-        burn: steps to discard
-        chains: the number of chains
-        moves: the set of moves
-        seed: by default a fresh one, which the result records
-        age_bins: the ages in Myr between which to report mean rates, such as 0,100,1000,14000
+    Returns
+    -------
+    Catalog
+        Marked as simulated. Its `info` has each star's `true_age_myr` and `true_mass` (Msun), and
+        with a chemistry `true_mh`.
+
+    Examples
+    --------
+    >>> survey = dict(axes=["Bessell_V", "Bessell_I"], cuts=["Bessell_V=:-3"], mh=0, error_law=0.05)
+    >>> sfhlab.simulate([(30, 4, 0.4), (50, 8, 0.6)], survey, stars=200, seed=1).to_frame()
+
+    Other Parameters
+    ----------------
+    preset : str | None
+        cluster or galaxy: priors that suit that kind of object, for whatever is not set
+    axes : str | Sequence[str]
+        NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
+    table : str | float | None
+        the name or number of one in several
+    where : str | Sequence[str]
+        keep the rows that meet a condition, such as 'SNR > 4' or 'inside X,Y: x y, x y, x y'
+    max_error : float
+        drop stars with a larger error, in mag
+    id_column : str | float | None
+        the stars' names, if not found
+    position_columns : str | Sequence[str]
+        the two position columns, if not found
+    membership : str | float | None
+        the column of each star's prior probability of belonging, as a fraction or in per cent
+    counts : str | float | None
+        the column of counts, if the table is of cells and that is not found
+    system : str | Sequence[str] | dict[str, str] | None
+        vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
+    parallax : str | float | None
+        COLUMN[,ERROR] in mas: each star at its own distance, with cuts on absolute magnitudes
+    cuts : str | Sequence[str]
+        NAME=LO:HI in apparent mag; either end may be empty
+    exclude : str | Sequence[str]
+        NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
+    polygons : str | Sequence[str]
+        'inside NAME,NAME: x y, x y, x y' keeps a polygon of the CMD, and 'outside' leaves it out
+    completeness_limit : float | str | Sequence[float] | None
+        the magnitude at which a sigmoid completeness is one half
+    completeness_scale : float | str | Sequence[float]
+        the sigmoid's scale, in mag
+    completeness_table : str | float | PathLike[str] | None
+        a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...
+    completeness_filter : str | float | None
+        the filter of the sigmoid, table and error law; by default the first magnitude axis
+    free_laws : bool | None
+        infer errors and completeness where nothing gives them; by default for binned CMDs
+    fakes : Source | None
+        artificial stars, which then give the errors and the completeness
+    fakes_table : str | float | None
+        their table, in a file of several
+    fakes_sign : str
+        the sign of their differences
+    fakes_columns : str | Sequence[str]
+        FILTER=IN,OUT: their columns, if not found
+    distance_modulus : float | str | Sequence[float] | None
+        true distance modulus, in mag
+    av : float | str | Sequence[float]
+        extinction A_V, in mag
+    mh : float | str | Sequence[float] | None
+        metallicity [M/H]
+    z : float | str | Sequence[float] | None
+        metallicity as a mass fraction, instead of mh
+    chemistry : str
+        one [M/H]; one rising with time; or one for each burst. For those two, mh is the range
+    rv : float
+        R_V of the extinction law
+    differential_av : float | str | Sequence[float]
+        each star has extra extinction, uniform from 0 to this
+    young_av : float
+        stars under 40 Myr have further extinction, uniform from 0 to this; it fades by 100 Myr
+    depth_pc : float | str | Sequence[float]
+        the standard deviation of the stars' distances, in pc
+    imf : str | float
+        kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)
+    imf_tilt : float | str | Sequence[float]
+        added to the IMF's slopes; negative if low-mass stars have been lost
+    binary_fraction : float | str | Sequence[float]
+        the share of systems that are unresolved pairs
+    mass_ratio_slope : float
+        mass ratios have a density proportional to ratio ** slope
+    stragglers : float | str | Sequence[float]
+        blue stragglers: roughly their number over that of the stars just below the turn-off
+    model_error : float | None
+        the scale of the models' coherent error; by default 1, or 0 for simulated stars
+    library : str | None
+        parsec, mist, basti, or all to combine them; by default the first that covers the request
+    isochrones : str | float | PathLike[str] | None
+        a file or folder of isochrones, instead of a built-in library
+    filter_curves : str | Sequence[str]
+        NAME=FILE: a filter of your own
+    regions : str | float | None
+        a column of labels, rings:N, rings:R1,R2,..., grid:NXxNY or polygons: see docs/regions.md
+    centre : str | Sequence[float] | None
+        X,Y of the rings, in the positions' units; by default the densest place
+    ellipse : str | Sequence[float] | None
+        RATIO,ANGLE of elliptical rings: minor over major axis, and position angle in degrees
+    per_region : str | Sequence[str]
+        av, differential_av or distance_modulus: each region has its own
+    likelihood : str
+        whose errors blur the model: see docs/method.md
+    cut_model : bool
+        cut the model before blurring it, as the paper does; this is biased
+    error_law : str | float | PathLike[str] | None
+        errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
+    error_floor : float | None
+        added in quadrature to every error; by default 0.03 mag, or less for a thin sequence
+    outliers : bool
+        allow for stars that no model explains
+    field : Source | None
+        a catalogue of a control field
+    field_table : str | float | None
+        its table, in a file of several
+    field_where : str | Sequence[str]
+        its own conditions on position; without field, it is these rows of the catalogue
+    field_axes : str | Sequence[str]
+        its axes, if its columns differ
+    field_area_ratio : float | None
+        its area over the catalogue's; by default it is estimated from the CMD
+    model_field : bool
+        without a control field, allow for field stars of all ages at about the same distance
+    blue_branch : bool
+        allow for a blue horizontal branch that the models lack, if [M/H] can be under -1
+    foreground : bool
+        allow for dwarfs of the Milky Way in front of a galaxy
+    bin_myr : float
+        the narrowest age bin
+    bin_growth : float
+        older bins are this fraction of their age wide
+    cells : bool | None
+        merge stars into weighted cells; by default only for large catalogues
+    max_bursts : int | float
+        the most bursts, M_max
+    extra_bursts : float | None
+        M - 1 is Poisson with this mean; by default M is uniform
+    time_prior : str
+        burst times are uniform in age, or in log(age + 100 Myr)
+    time : str | Sequence[float] | None
+        LO:HI of burst times in Myr; by default the ages that put stars inside the cuts
+    width : str | Sequence[float] | None
+        LO:HI of burst widths in Myr; by default from 1 to the span of the times
+    relative_width : str | Sequence[float] | None
+        LO:HI of a burst's width over (its time + 10 Myr), unless width is given
+    alpha : float
+        the Dirichlet concentration of the mass fractions
+    alpha_spread : float
+        if positive, alpha is free, with this standard deviation in ln(alpha)
+    shape : str
+        the shape of a burst
+    steps : int | float | None
+        steps per chain; by default until converged
+    ess : int | float | None
+        the effective size to run for; by default 400, or 100 with anything free
+    burn : int | float | None
+        steps to discard
+    chains : int | float
+        the number of chains
+    moves : str
+        the set of moves
+    seed : int | float | None
+        by default a fresh one, which the result records
+    age_bins : str | Sequence[float] | None
+        the ages in Myr between which to report mean rates, such as 0,100,1000,14000
     """
 
 def inject_and_recover(
@@ -577,31 +862,68 @@ def inject_and_recover(
     seed: int | float | None = None,
     age_bins: str | Sequence[float] | None = None,
 ) -> Result:
-    """Simulate `history` (as for `simulate`) as `problem` was observed, and fit it in the same way.
+    """Simulate a known history as your stars were observed, and fit it in the same way.
 
-    The simulation has the problem's cuts, errors with their floor, completeness and number of
-    stars. With a field, its share of field stars is mixed in. Free parameters and the models'
-    error are simulated at their best values, and fitted afresh. So is a rising
-    chemistry, unless `metallicity` and `mh_spread` are given. Other keywords change the prior or
-    the sampler.
+    The simulation has the problem's cuts, completeness, and errors with their floor. With a field,
+    its share of field stars is mixed in. Free parameters and the models' error are simulated at
+    their best values, and fitted afresh. Keywords can change the prior or the sampler.
 
-    Args:
-        max_bursts: the most bursts, M_max
-        extra_bursts: M - 1 is Poisson with this mean; by default M is uniform
-        time_prior: burst times are uniform in age, or in log(age + 100 Myr)
-        time: LO:HI of burst times in Myr; by default the ages that put stars inside the cuts
-        width: LO:HI of burst widths in Myr; by default from 1 to the span of the times
-        relative_width: LO:HI of a burst's width over (its time + 10 Myr), unless width is given
-        alpha: the Dirichlet concentration of the mass fractions
-        alpha_spread: if positive, alpha is free, with this standard deviation in ln(alpha)
-        shape: the shape of a burst
-        steps: steps per chain; by default until converged
-        ess: the effective size to run for; by default 400, or 100 with anything free
-        burn: steps to discard
-        chains: the number of chains
-        moves: the set of moves
-        seed: by default a fresh one, which the result records
-        age_bins: the ages in Myr between which to report mean rates, such as 0,100,1000,14000
+    Parameters
+    ----------
+    problem : Problem
+        What `prepare` returns for your catalogue.
+    history : list of tuple, or callable
+        Bursts as (time in Myr, width in Myr, mass fraction), or a rate, as for `simulate`.
+    stars : int, optional
+        The number of stars. By default, as many as the problem has.
+    metallicity : callable or list of tuple, optional
+        A rising [M/H], as for `simulate`. By default, the problem's best fit.
+    mh_spread : float, optional
+        The intrinsic [M/H] spread, in dex. By default that best fit's, if it is used.
+
+    Returns
+    -------
+    Result
+        The fit to the simulated stars, marked as such.
+
+    Examples
+    --------
+    >>> sfhlab.inject_and_recover(problem, [(38, 1, 0.5), (42, 1, 0.5)]).p_episodes()
+
+    Other Parameters
+    ----------------
+    max_bursts : int | float
+        the most bursts, M_max
+    extra_bursts : float | None
+        M - 1 is Poisson with this mean; by default M is uniform
+    time_prior : str
+        burst times are uniform in age, or in log(age + 100 Myr)
+    time : str | Sequence[float] | None
+        LO:HI of burst times in Myr; by default the ages that put stars inside the cuts
+    width : str | Sequence[float] | None
+        LO:HI of burst widths in Myr; by default from 1 to the span of the times
+    relative_width : str | Sequence[float] | None
+        LO:HI of a burst's width over (its time + 10 Myr), unless width is given
+    alpha : float
+        the Dirichlet concentration of the mass fractions
+    alpha_spread : float
+        if positive, alpha is free, with this standard deviation in ln(alpha)
+    shape : str
+        the shape of a burst
+    steps : int | float | None
+        steps per chain; by default until converged
+    ess : int | float | None
+        the effective size to run for; by default 400, or 100 with anything free
+    burn : int | float | None
+        steps to discard
+    chains : int | float
+        the number of chains
+    moves : str
+        the set of moves
+    seed : int | float | None
+        by default a fresh one, which the result records
+    age_bins : str | Sequence[float] | None
+        the ages in Myr between which to report mean rates, such as 0,100,1000,14000
     """
 
 class Workbench(_Workbench):
@@ -697,82 +1019,160 @@ class Workbench(_Workbench):
         With no catalogue it opens on simulated stars, unless the settings name axes. `output` is
         where it offers to save. Under papermill it shows a static figure.
 
-        Args:
-            preset: cluster or galaxy: priors that suit that kind of object, for whatever is not set
-            axes: NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
-            table: the name or number of one in several
-            where: keep the rows that meet a condition, such as 'SNR > 4' or 'inside X,Y: x y, x y, x y'
-            max_error: drop stars with a larger error, in mag
-            id_column: the stars' names, if not found
-            position_columns: the two position columns, if not found
-            membership: the column of each star's prior probability of belonging, as a fraction or in per cent
-            counts: the column of counts, if the table is of cells and that is not found
-            system: vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
-            parallax: COLUMN[,ERROR] in mas: each star at its own distance, with cuts on absolute magnitudes
-            cuts: NAME=LO:HI in apparent mag; either end may be empty
-            exclude: NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
-            polygons: 'inside NAME,NAME: x y, x y, x y' keeps a polygon of the CMD, and 'outside' leaves it out
-            completeness_limit: the magnitude at which a sigmoid completeness is one half
-            completeness_scale: the sigmoid's scale, in mag
-            completeness_table: a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...
-            completeness_filter: the filter of the sigmoid, table and error law; by default the first magnitude axis
-            free_laws: infer errors and completeness where nothing gives them; by default for binned CMDs
-            fakes: artificial stars, which then give the errors and the completeness
-            fakes_table: their table, in a file of several
-            fakes_sign: the sign of their differences
-            fakes_columns: FILTER=IN,OUT: their columns, if not found
-            distance_modulus: true distance modulus, in mag
-            av: extinction A_V, in mag
-            mh: metallicity [M/H]
-            z: metallicity as a mass fraction, instead of mh
-            chemistry: one [M/H]; one rising with time; or one for each burst. For those two, mh is the range
-            rv: R_V of the extinction law
-            differential_av: each star has extra extinction, uniform from 0 to this
-            young_av: stars under 40 Myr have further extinction, uniform from 0 to this; it fades by 100 Myr
-            depth_pc: the standard deviation of the stars' distances, in pc
-            imf: kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)
-            imf_tilt: added to the IMF's slopes; negative if low-mass stars have been lost
-            binary_fraction: the share of systems that are unresolved pairs
-            mass_ratio_slope: mass ratios have a density proportional to ratio ** slope
-            stragglers: blue stragglers: roughly their number over that of the stars just below the turn-off
-            model_error: the scale of the models' coherent error; by default 1, or 0 for simulated stars
-            library: parsec, mist, basti, or all to combine them; by default the first that covers the request
-            isochrones: a file or folder of isochrones, instead of a built-in library
-            filter_curves: NAME=FILE: a filter of your own
-            regions: a column of labels, rings:N, rings:R1,R2,..., grid:NXxNY or polygons: see docs/regions.md
-            centre: X,Y of the rings, in the positions' units; by default the densest place
-            ellipse: RATIO,ANGLE of elliptical rings: minor over major axis, and position angle in degrees
-            per_region: av, differential_av or distance_modulus: each region has its own
-            likelihood: whose errors blur the model: see docs/method.md
-            cut_model: cut the model before blurring it, as the paper does; this is biased
-            error_law: errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
-            error_floor: added in quadrature to every error; by default 0.03 mag, or less for a thin sequence
-            outliers: allow for stars that no model explains
-            field: a catalogue of a control field
-            field_table: its table, in a file of several
-            field_where: its own conditions on position; without field, it is these rows of the catalogue
-            field_axes: its axes, if its columns differ
-            field_area_ratio: its area over the catalogue's; by default it is estimated from the CMD
-            model_field: without a control field, allow for field stars of all ages at about the same distance
-            blue_branch: allow for a blue horizontal branch that the models lack, if [M/H] can be under -1
-            foreground: allow for dwarfs of the Milky Way in front of a galaxy
-            bin_myr: the narrowest age bin
-            bin_growth: older bins are this fraction of their age wide
-            cells: merge stars into weighted cells; by default only for large catalogues
-            max_bursts: the most bursts, M_max
-            extra_bursts: M - 1 is Poisson with this mean; by default M is uniform
-            time_prior: burst times are uniform in age, or in log(age + 100 Myr)
-            time: LO:HI of burst times in Myr; by default the ages that put stars inside the cuts
-            width: LO:HI of burst widths in Myr; by default from 1 to the span of the times
-            relative_width: LO:HI of a burst's width over (its time + 10 Myr), unless width is given
-            alpha: the Dirichlet concentration of the mass fractions
-            alpha_spread: if positive, alpha is free, with this standard deviation in ln(alpha)
-            shape: the shape of a burst
-            steps: steps per chain; by default until converged
-            ess: the effective size to run for; by default 400, or 100 with anything free
-            burn: steps to discard
-            chains: the number of chains
-            moves: the set of moves
-            seed: by default a fresh one, which the result records
-            age_bins: the ages in Myr between which to report mean rates, such as 0,100,1000,14000
+        Other Parameters
+        ----------------
+        preset : str | None
+            cluster or galaxy: priors that suit that kind of object, for whatever is not set
+        axes : str | Sequence[str]
+            NAME[=COLUMN[,ERROR]]: a filter or a colour FILTER-FILTER; columns by name or from 1
+        table : str | float | None
+            the name or number of one in several
+        where : str | Sequence[str]
+            keep the rows that meet a condition, such as 'SNR > 4' or 'inside X,Y: x y, x y, x y'
+        max_error : float
+            drop stars with a larger error, in mag
+        id_column : str | float | None
+            the stars' names, if not found
+        position_columns : str | Sequence[str]
+            the two position columns, if not found
+        membership : str | float | None
+            the column of each star's prior probability of belonging, as a fraction or in per cent
+        counts : str | float | None
+            the column of counts, if the table is of cells and that is not found
+        system : str | Sequence[str] | dict[str, str] | None
+            vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
+        parallax : str | float | None
+            COLUMN[,ERROR] in mas: each star at its own distance, with cuts on absolute magnitudes
+        cuts : str | Sequence[str]
+            NAME=LO:HI in apparent mag; either end may be empty
+        exclude : str | Sequence[str]
+            NAME=LO:HI,NAME=LO:HI: a box of the CMD to leave out
+        polygons : str | Sequence[str]
+            'inside NAME,NAME: x y, x y, x y' keeps a polygon of the CMD, and 'outside' leaves it out
+        completeness_limit : float | str | Sequence[float] | None
+            the magnitude at which a sigmoid completeness is one half
+        completeness_scale : float | str | Sequence[float]
+            the sigmoid's scale, in mag
+        completeness_table : str | float | PathLike[str] | None
+            a file of magnitude and completeness, or MAG:FRACTION,MAG:FRACTION,...
+        completeness_filter : str | float | None
+            the filter of the sigmoid, table and error law; by default the first magnitude axis
+        free_laws : bool | None
+            infer errors and completeness where nothing gives them; by default for binned CMDs
+        fakes : Source | None
+            artificial stars, which then give the errors and the completeness
+        fakes_table : str | float | None
+            their table, in a file of several
+        fakes_sign : str
+            the sign of their differences
+        fakes_columns : str | Sequence[str]
+            FILTER=IN,OUT: their columns, if not found
+        distance_modulus : float | str | Sequence[float] | None
+            true distance modulus, in mag
+        av : float | str | Sequence[float]
+            extinction A_V, in mag
+        mh : float | str | Sequence[float] | None
+            metallicity [M/H]
+        z : float | str | Sequence[float] | None
+            metallicity as a mass fraction, instead of mh
+        chemistry : str
+            one [M/H]; one rising with time; or one for each burst. For those two, mh is the range
+        rv : float
+            R_V of the extinction law
+        differential_av : float | str | Sequence[float]
+            each star has extra extinction, uniform from 0 to this
+        young_av : float
+            stars under 40 Myr have further extinction, uniform from 0 to this; it fades by 100 Myr
+        depth_pc : float | str | Sequence[float]
+            the standard deviation of the stars' distances, in pc
+        imf : str | float
+            kroupa, salpeter, chabrier, or a power law's slope (2.35 for Salpeter)
+        imf_tilt : float | str | Sequence[float]
+            added to the IMF's slopes; negative if low-mass stars have been lost
+        binary_fraction : float | str | Sequence[float]
+            the share of systems that are unresolved pairs
+        mass_ratio_slope : float
+            mass ratios have a density proportional to ratio ** slope
+        stragglers : float | str | Sequence[float]
+            blue stragglers: roughly their number over that of the stars just below the turn-off
+        model_error : float | None
+            the scale of the models' coherent error; by default 1, or 0 for simulated stars
+        library : str | None
+            parsec, mist, basti, or all to combine them; by default the first that covers the request
+        isochrones : str | float | PathLike[str] | None
+            a file or folder of isochrones, instead of a built-in library
+        filter_curves : str | Sequence[str]
+            NAME=FILE: a filter of your own
+        regions : str | float | None
+            a column of labels, rings:N, rings:R1,R2,..., grid:NXxNY or polygons: see docs/regions.md
+        centre : str | Sequence[float] | None
+            X,Y of the rings, in the positions' units; by default the densest place
+        ellipse : str | Sequence[float] | None
+            RATIO,ANGLE of elliptical rings: minor over major axis, and position angle in degrees
+        per_region : str | Sequence[str]
+            av, differential_av or distance_modulus: each region has its own
+        likelihood : str
+            whose errors blur the model: see docs/method.md
+        cut_model : bool
+            cut the model before blurring it, as the paper does; this is biased
+        error_law : str | float | PathLike[str] | None
+            errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
+        error_floor : float | None
+            added in quadrature to every error; by default 0.03 mag, or less for a thin sequence
+        outliers : bool
+            allow for stars that no model explains
+        field : Source | None
+            a catalogue of a control field
+        field_table : str | float | None
+            its table, in a file of several
+        field_where : str | Sequence[str]
+            its own conditions on position; without field, it is these rows of the catalogue
+        field_axes : str | Sequence[str]
+            its axes, if its columns differ
+        field_area_ratio : float | None
+            its area over the catalogue's; by default it is estimated from the CMD
+        model_field : bool
+            without a control field, allow for field stars of all ages at about the same distance
+        blue_branch : bool
+            allow for a blue horizontal branch that the models lack, if [M/H] can be under -1
+        foreground : bool
+            allow for dwarfs of the Milky Way in front of a galaxy
+        bin_myr : float
+            the narrowest age bin
+        bin_growth : float
+            older bins are this fraction of their age wide
+        cells : bool | None
+            merge stars into weighted cells; by default only for large catalogues
+        max_bursts : int | float
+            the most bursts, M_max
+        extra_bursts : float | None
+            M - 1 is Poisson with this mean; by default M is uniform
+        time_prior : str
+            burst times are uniform in age, or in log(age + 100 Myr)
+        time : str | Sequence[float] | None
+            LO:HI of burst times in Myr; by default the ages that put stars inside the cuts
+        width : str | Sequence[float] | None
+            LO:HI of burst widths in Myr; by default from 1 to the span of the times
+        relative_width : str | Sequence[float] | None
+            LO:HI of a burst's width over (its time + 10 Myr), unless width is given
+        alpha : float
+            the Dirichlet concentration of the mass fractions
+        alpha_spread : float
+            if positive, alpha is free, with this standard deviation in ln(alpha)
+        shape : str
+            the shape of a burst
+        steps : int | float | None
+            steps per chain; by default until converged
+        ess : int | float | None
+            the effective size to run for; by default 400, or 100 with anything free
+        burn : int | float | None
+            steps to discard
+        chains : int | float
+            the number of chains
+        moves : str
+            the set of moves
+        seed : int | float | None
+            by default a fresh one, which the result records
+        age_bins : str | Sequence[float] | None
+            the ages in Myr between which to report mean rates, such as 0,100,1000,14000
         """

@@ -193,11 +193,26 @@ NAMES = tuple(f"{folder}/{file}" for folder, source in _SOURCES.items() for file
 
 
 def fetch(name: str, *, download: bool = False) -> Path:
-    """The path of a public file, such as "ngc628/bubble.cat". `NAMES` lists them.
+    """Find a public catalogue, or download it.
 
     It is looked for in `$SFHLAB_DATA/catalogs` (by default `../shared/data/catalogs`), then in
-    the cache. Only with `download=True` is it taken from GitHub, into the cache. Wherever it
-    comes from, it must have the SHA-256 of the published file.
+    the cache. Wherever it comes from, it must have the SHA-256 of the published file.
+
+    Parameters
+    ----------
+    name : str
+        One of `NAMES`, such as "ngc628/bubble.cat".
+    download : bool
+        If it is in neither place, take it from GitHub into the cache.
+
+    Returns
+    -------
+    Path
+        The file.
+
+    Examples
+    --------
+    >>> path = sfhlab.datasets.fetch("ngc628/bubble.cat", download=True)
     """
     source, file = _find(name)
     upstream, sha256 = source.files[file]
@@ -231,7 +246,22 @@ def fetch(name: str, *, download: bool = False) -> Path:
 
 
 def credit(name: str) -> str:
-    """Whose data a file holds, its licence, and where it is published."""
+    """Whom to credit for a public catalogue.
+
+    Parameters
+    ----------
+    name : str
+        One of `NAMES`.
+
+    Returns
+    -------
+    str
+        Whose data it holds, its licence, and where it is published.
+
+    Examples
+    --------
+    >>> sfhlab.datasets.credit("ngc628/bubble.cat")
+    """
     source, _ = _find(name)
     return f"{source.credit} From https://github.com/{source.repository}"
 

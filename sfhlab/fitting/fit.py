@@ -57,11 +57,37 @@ def fit(
     callback: Callable[[Progress], bool | None] | None = None,
     **changes: Any,
 ) -> Result:
-    """Infer the history of a catalogue: a path, DataFrame, astropy Table or simulated catalogue.
+    """Infer the star formation history of a catalogue.
 
-    `settings` is a `Settings` or a dict of them, and keywords add to it: see docs/settings.md.
-    Given what `prepare` returns instead, it reuses that q, and only the prior and the sampler's
-    settings can change. `checkpoint`, `progress` and `callback` are as for `sample`.
+    Parameters
+    ----------
+    catalog : str, Path, DataFrame, astropy Table or Catalog
+        The stars, in any format of docs/inputs.md. Or else what `prepare` returns: its likelihood
+        is reused, and only the settings of the prior and the sampler can change.
+    settings : Settings or dict, optional
+        The settings. Each is also a keyword, which overrides this.
+    checkpoint : str or Path, optional
+        A file to which the run is saved as it goes, and from which it resumes.
+    progress : bool, optional
+        Show a progress bar. By default, on a terminal.
+    callback : callable, optional
+        Called a few times a second with the run's progress. It stops the run by returning True.
+
+    Returns
+    -------
+    Result
+        The posterior, with its tables and its verdict.
+
+    Raises
+    ------
+    InputError
+        If a file or a setting cannot be used.
+
+    Examples
+    --------
+    >>> axes = ["ACS_WFC_F555W", "ACS_WFC_F814W"]
+    >>> result = sfhlab.fit("stars.csv", axes=axes, distance_modulus=30.04, av="0:1", mh=0)
+    >>> result.quoted()
     """
     if isinstance(catalog, Problem):
         given = settings.to_dict() if isinstance(settings, Settings) else settings or {}

@@ -35,13 +35,33 @@ def inject_and_recover(
     mh_spread: float | None = None,
     **changes: Any,
 ) -> Result:
-    """Simulate `history` (as for `simulate`) as `problem` was observed, and fit it in the same way.
+    """Simulate a known history as your stars were observed, and fit it in the same way.
 
-    The simulation has the problem's cuts, errors with their floor, completeness and number of
-    stars. With a field, its share of field stars is mixed in. Free parameters and the models'
-    error are simulated at their best values, and fitted afresh. So is a rising
-    chemistry, unless `metallicity` and `mh_spread` are given. Other keywords change the prior or
-    the sampler.
+    The simulation has the problem's cuts, completeness, and errors with their floor. With a field,
+    its share of field stars is mixed in. Free parameters and the models' error are simulated at
+    their best values, and fitted afresh. Keywords can change the prior or the sampler.
+
+    Parameters
+    ----------
+    problem : Problem
+        What `prepare` returns for your catalogue.
+    history : list of tuple, or callable
+        Bursts as (time in Myr, width in Myr, mass fraction), or a rate, as for `simulate`.
+    stars : int, optional
+        The number of stars. By default, as many as the problem has.
+    metallicity : callable or list of tuple, optional
+        A rising [M/H], as for `simulate`. By default, the problem's best fit.
+    mh_spread : float, optional
+        The intrinsic [M/H] spread, in dex. By default that best fit's, if it is used.
+
+    Returns
+    -------
+    Result
+        The fit to the simulated stars, marked as such.
+
+    Examples
+    --------
+    >>> sfhlab.inject_and_recover(problem, [(38, 1, 0.5), (42, 1, 0.5)]).p_episodes()
     """
     if not isinstance(problem, Problem):
         raise InputError("Give inject_and_recover what sfhlab.prepare returns for your catalogue.")

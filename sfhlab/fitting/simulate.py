@@ -46,22 +46,47 @@ def simulate(
     mh_spread: float | None = None,
     **changes: Any,
 ) -> Catalog:
-    """A simulated catalogue of `stars` selected stars, or of those that `mass` Msun formed gives.
+    """Simulate a catalogue of stars from a known history.
 
-    `history` is a list of bursts (time in Myr, width in Myr, mass fraction), of the settings'
-    `shape` and with a width of 0 for an instant; or a function that gives the rate at an array
-    of ages. It is normalised over the settings' `time`, by default all the models' ages.
-    A mapping of names to histories gives a `region` column, with `stars` or `mass` in each; in
-    place of a history, {"history": ..., "stars": 100, "av": 0.5} gives a region its own values.
+    It uses the settings `axes` and `cuts`, the model's, `error_law` or `fakes`, the completeness
+    and `seed`. The distance modulus is 0 unless given, and no error floor, model error or preset is
+    applied. A star reports the error law's value at its measured position, as a pipeline does. With
+    a `chemistry`, `mh` is the range allowed.
 
-    The settings are those of `fit`: `axes`, `cuts`, the model, `error_law` or `fakes`, the
-    completeness, and `seed`. The distance modulus is 0 unless given, and no error floor, model
-    error or preset is applied. A star reports the law's error at its measured position, as a
-    pipeline does. `info` has each star's `true_age_myr` and `true_mass`.
+    Parameters
+    ----------
+    history : list of tuple, callable or dict
+        Bursts as (time in Myr, width in Myr, mass fraction), of the settings' `shape` and with a
+        width of 0 for an instant. With `chemistry="bursts"`, each ends with its [M/H]. Or a
+        function that gives the rate at an array of ages. It is normalised over the settings'
+        `time`, by default all the models' ages.
 
-    With a `chemistry`, `mh` is the range allowed, and `info` also has `true_mh`. For "bursts", each
-    burst ends with its [M/H]. For "rising", `metallicity` is a function of age or a list of (age,
-    [M/H]); by default a line across the range over 14 Gyr. `mh_spread` is the scatter about either.
+        A dict of names and histories gives a `region` column, with `stars` or `mass` in each. In
+        place of a history, {"history": ..., "stars": 100, "av": 0.5} gives a region its own values.
+    settings : Settings or dict, optional
+        The settings. Each is also a keyword, which overrides this.
+    stars : int, optional
+        The number of stars inside the cuts. Give this or `mass`.
+    mass : float, optional
+        The mass formed, in Msun.
+    name : str
+        The catalogue's name in results.
+    metallicity : callable or list of tuple, optional
+        With `chemistry="rising"`: [M/H] as a function of age in Myr, or as (age, [M/H]) pairs. By
+        default, a line across the range over 14 Gyr.
+    mh_spread : float, optional
+        The intrinsic [M/H] spread about that relation, or within a burst, in dex.
+
+    Returns
+    -------
+    Catalog
+        Marked as simulated. Its `info` has each star's `true_age_myr` and `true_mass` (Msun), and
+        with a chemistry `true_mh`.
+
+    Examples
+    --------
+    >>> survey = dict(axes=["Bessell_V", "Bessell_I"], cuts=["Bessell_V=:-3"], mh=0, error_law=0.05)
+    >>> sfhlab.simulate([(30, 4, 0.4), (50, 8, 0.6)], survey, stars=200, seed=1).to_frame()
     """
     settings = Settings.of(settings, **changes)
     if isinstance(history, Mapping):

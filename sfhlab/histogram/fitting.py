@@ -24,12 +24,25 @@ _binned: WeakKeyDictionary[Problem, dict[tuple[float, float], BinnedCMD]] = Weak
 
 @dataclass(frozen=True, eq=False)
 class Histogram:
-    """The best constant rate between each pair of `edges` (Myr).
+    """The best constant rate in each age bin, as `fit_histogram` returns it.
 
-    `mass` is in Msun formed, and `stars` is the number that each bin puts inside the cuts. A bin
-    that could show no star has a mass of zero. `criteria` has a row for each number of bins
-    tried: the least `value` of the statistic (-2 ln L, if unbinned), `aic` and `bic`. Values
-    compare only within one statistic. `label` marks simulated stars.
+    Attributes
+    ----------
+    edges : numpy.ndarray
+        (bins + 1,), in Myr.
+    mass : numpy.ndarray
+        (bins,), in Msun formed. It is zero in a bin that could show no star.
+    stars : numpy.ndarray
+        (bins,): the number that each bin puts inside the cuts.
+    criteria : pandas.DataFrame
+        A row for each number of `bins` tried: the least `value` of the statistic (-2 ln L, if
+        unbinned), `aic` and `bic`. Values compare only within one statistic.
+    label : str
+        What marks simulated stars; empty for real ones.
+
+    Examples
+    --------
+    >>> sfhlab.fit_histogram(problem, bins=[3, 5, 8]).criteria
     """
 
     statistic: str
@@ -45,7 +58,17 @@ class Histogram:
         return self.mass / np.diff(self.edges) / 1e6
 
     def table(self) -> pd.DataFrame:
-        """One row a bin."""
+        """The histogram as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a bin: `age_lo_myr`, `age_hi_myr`, `rate_msun_yr`, `mass_msun` and `stars`.
+
+        Examples
+        --------
+        >>> sfhlab.fit_histogram(problem).table()
+        """
         columns = {
             "age_lo_myr": self.edges[:-1],
             "age_hi_myr": self.edges[1:],
@@ -65,14 +88,34 @@ def fit_histogram(
     criterion: str = "aic",
     cell: tuple[float, float] = (0.5, 0.25),
 ) -> Histogram:
-    """Fit a histogram in log age to what `prepare` returns.
+    """Fit a histogram in log age: the classical method, for comparison.
 
-    "unbinned" maximises the problem's own likelihood, which is the paper's L2 if it was prepared
-    with `likelihood="L2"`. "chi2", "chi2_lambda" and "chi2_gamma" count the stars in cells of
-    `cell` mag (magnitude, colour). Outliers and field stars each get a free amount.
+    Outliers and field stars each get a free amount.
 
-    Bins are `step_dex` wide (0.1 by default), or else there are `bins` of them. Given several
-    numbers of bins, the best by `criterion` ("aic" or "bic") is returned.
+    Parameters
+    ----------
+    problem : Problem
+        What `prepare` returns, with no free physical parameter.
+    statistic : {"unbinned", "chi2", "chi2_lambda", "chi2_gamma"}
+        The first maximises the problem's own likelihood, which is the paper's L2 if it was prepared
+        with `likelihood="L2"`. The others count the stars in cells of the CMD.
+    step_dex : float, optional
+        The width of the age bins, 0.1 dex by default. Give this or `bins`.
+    bins : int or iterable of int, optional
+        The number of age bins, or several numbers to choose among.
+    criterion : {"aic", "bic"}
+        What chooses among them.
+    cell : tuple of float
+        The cells' size in magnitude and in colour, in mag.
+
+    Returns
+    -------
+    Histogram
+        The best one. Its `table()` has the rate in Msun/yr.
+
+    Examples
+    --------
+    >>> sfhlab.fit_histogram(problem, "chi2_lambda", step_dex=0.2).table()
     """
     if not isinstance(problem, Problem):
         raise InputError("fit_histogram needs a problem. Make one with sfhlab.prepare.")

@@ -52,12 +52,23 @@ class Cells:
 
 @dataclass(frozen=True, eq=False)
 class Catalog:
-    """Usable stars: every value is finite.
+    """Usable stars, as `read_catalog` and `simulate` return them. Every value is finite.
 
-    `values` and `errors` are (stars, axes) in mag; `errors` is None if the source has none.
-    `info` has one row a star: `row` (in the source, from 1), and where the source has them
-    `id` (text), `ra` and `dec` (degrees), `x`, `y` and `membership`. `dropped` counts the rows
-    left out, by reason. `notes` says what the reader chose, and `warnings` what to check.
+    Attributes
+    ----------
+    values, errors : numpy.ndarray
+        (stars, axes), in mag. `errors` is None if the source has none.
+    info : pandas.DataFrame
+        One row a star: `row` (in the source, from 1), and where the source has them `id` (text),
+        `ra` and `dec` (degrees), `x`, `y` and `membership`.
+    dropped : dict
+        The number of rows left out, by reason.
+    notes, warnings : tuple of str
+        What the reader chose, and what to check.
+
+    Examples
+    --------
+    >>> len(stars), stars.dropped
     """
 
     axes: tuple[Axis, ...]
@@ -78,7 +89,17 @@ class Catalog:
         return len(self.values)
 
     def to_frame(self) -> pd.DataFrame:
-        """One row a star: `info`, then each axis with its error as `e_NAME`."""
+        """The stars as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a star: the columns of `info`, then each axis and its error `e_NAME`, in mag.
+
+        Examples
+        --------
+        >>> stars.to_frame().head()
+        """
         frame = self.info.reset_index(drop=True).copy()
         for index, axis in enumerate(self.axes):
             frame[axis.name] = self.values[:, index]

@@ -25,7 +25,15 @@ RECENT_MYR, RECENT_SHARE = 500.0, 0.3  # these last years get that share of a sp
 
 
 class Sheet(Figure):
-    """A Figure that a notebook can show whatever the backend."""
+    """A matplotlib Figure that a notebook can show whatever the backend.
+
+    It takes Figure's arguments.
+
+    Examples
+    --------
+    >>> figure = sfhlab.plots.Sheet((8, 3), layout="constrained")
+    >>> sfhlab.plots.history(result, ax=figure.add_subplot())
+    """
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         image = io.BytesIO()

@@ -37,15 +37,46 @@ def read_catalog(
     table: str | None = None,
     resolve: Callable[[str], str] = str,
 ) -> Catalog:
-    """Read stars from a file, a DataFrame, an astropy Table or a `Catalog`.
+    """Read stars as a fit would, to see what is taken and what is dropped.
 
-    Each of `axes` is "NAME[=COLUMN[,ERROR]]"; columns that are left out are found from the header.
-    ERROR may also be a constant such as 0.02, or "none". Rows must meet every condition in `where`,
-    and have errors of at most `max_error` mag. `resolve` gives each filter its standard name.
-    `membership` is a column of probabilities of belonging, as fractions or in per cent. A binned
-    CMD gives stars at its cells' centres; `counts` names its column if that is not found.
-    `labels` is a column that becomes `info["region"]`, as text. `parallax` is "COLUMN[,ERROR]" in
-    mas: magnitudes are then absolute, and `info` has `modulus` and `modulus_error`, in mag.
+    Parameters
+    ----------
+    source : str, Path, DataFrame, astropy Table or Catalog
+        The stars, in any format of docs/inputs.md. A binned CMD gives stars at its cells' centres.
+    axes : sequence of str
+        Each is "NAME[=COLUMN[,ERROR]]", for a filter or a colour. Columns that are left out are
+        found from the header. ERROR may also be a constant such as 0.02, or "none".
+    where : sequence of str
+        Conditions that every row must meet, such as "SNR > 4".
+    max_error : float
+        Stars with a larger error, in mag, are dropped.
+    id_column : str, optional
+        The column of the stars' names, if it is not found.
+    position_columns : sequence of str, optional
+        The two columns of position, if they are not found.
+    membership : str, optional
+        The column of membership probabilities, as fractions or in per cent.
+    counts : str, optional
+        The column of counts in a binned CMD, if it is not found.
+    table : str, optional
+        The table's name or number, in a file of several.
+    labels : str, optional
+        A column that becomes `info["region"]`, as text.
+    parallax : str, optional
+        "COLUMN[,ERROR]", in mas. Magnitudes are then absolute, and `info` has `modulus` and
+        `modulus_error`, in mag.
+    resolve : callable
+        Gives each filter its standard name. By default, names stay as typed.
+
+    Returns
+    -------
+    Catalog
+        The usable stars, with `notes`, `warnings`, and the counts of rows `dropped`.
+
+    Examples
+    --------
+    >>> stars = sfhlab.read_catalog("stars.csv", ["ACS_WFC_F555W", "ACS_WFC_F814W"], max_error=0.2)
+    >>> stars.dropped
     """
     with naming(source):
         requests = [Request.parse(text, resolve) for text in as_list(axes)]

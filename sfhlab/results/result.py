@@ -19,7 +19,40 @@ if TYPE_CHECKING:
 
 
 class Result(Fitted):
-    """What `fit` returns and `load` reopens. See docs/results.md for its tables and files."""
+    """A finished fit, as `fit` returns it and `load` reopens it.
+
+    An estimate has a `median` with the percentiles `p16` and `p84`, and a `mode` with the shortest
+    68% interval, `lo` to `hi`. M is the number of bursts. Tables of simulated stars have a `data`
+    column that says so.
+
+    Attributes
+    ----------
+    settings : Settings
+        Those of the fit, with its seed.
+    posterior : Posterior
+        The draws.
+    likelihood : Likelihood
+        Averaged over the draws of any free parameters.
+    stars : pandas.DataFrame
+        The fitted stars: ids, positions, and each axis and its error `e_NAME`, in mag.
+    notes, warnings : tuple of str
+        What was assumed, and what to check.
+    p_value : float
+        That of the posterior predictive check.
+    fitness : Fitness
+        What sets the grade. `misfit` is the rms fractional residual of the counts, `strays` the
+        fraction of contaminants, `strain` the tension with the priors in standard deviations, and
+        `gain` the rise in log-likelihood per star from correcting one likely mistake.
+    provenance : dict
+        The catalogue's name, counts of rows, checksums and versions.
+    libraries : dict
+        With `library="all"`, each library's own result.
+
+    Examples
+    --------
+    >>> print(result.verdict)
+    >>> result.quoted()
+    """
 
     def save(self, folder: str | Path, *, overwrite: bool = False, figures: bool = True) -> Path:
         """Write the result, its tables and figures, and the table and methods for a paper.

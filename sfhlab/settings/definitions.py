@@ -1,6 +1,7 @@
 """Every choice in a fit, in one flat record that Python, the CLI, YAML and widgets share."""
 
 import difflib
+import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields
 from typing import Any, ClassVar
@@ -40,6 +41,16 @@ def flag(name: str) -> str:
     return "--" + SINGULAR.get(name, name).replace("_", "-")
 
 
+def type_hint(setting: Field[Any]) -> str:
+    return setting.metadata["kind"].hint + (" | None" if setting.default is None else "")
+
+
+def parameter_docs(owner: Any, title: str, listed: Sequence[Field[Any]]) -> str:
+    """The docstring of `owner`, and a numpydoc section that lists these settings."""
+    entries = [f"{s.name} : {type_hint(s)}\n    {s.metadata['about']}" for s in listed]
+    return "\n".join([inspect.getdoc(owner) or "", "", title, "-" * len(title), *entries])
+
+
 def _is_blank(value: Any) -> bool:
     return value is None or (isinstance(value, str) and not value.strip())
 
@@ -50,7 +61,15 @@ def _setting(default: Any, kind: Kind, group: str, about: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """See docs/settings.md. Every value is plain, so `to_dict()` suits JSON and YAML."""
+    """Every choice in a fit. A dict of the same names serves wherever this does.
+
+    The distance, the extinction, the metallicity and others that docs/settings.md lists take a
+    number to fix them, "LO:HI" for a uniform prior, or "MEAN+-SD" for a Gaussian one.
+
+    Examples
+    --------
+    >>> sfhlab.Settings(preset="cluster", distance_modulus="6.35+-0.1", av="0:1", mh=0)
+    """
 
     # fmt: off
     preset: str | None = _setting(None, choice(*PRESETS), "model",
@@ -238,7 +257,24 @@ class Settings:
 
     @classmethod
     def of(cls, base: "Settings | Mapping[str, Any] | None" = None, **changes: Any) -> "Settings":
-        """`base` with some values changed. An unknown name is refused with the nearest one."""
+        """Settings with some values changed.
+
+        Parameters
+        ----------
+        base : Settings or dict, optional
+            The values to start from.
+        **changes
+            The new values. An unknown name is refused with the nearest one.
+
+        Returns
+        -------
+        Settings
+            A new object.
+
+        Examples
+        --------
+        >>> sfhlab.Settings.of(result.settings, av=0.3)
+        """
         if isinstance(base, Settings):
             base = {name: getattr(base, name) for name in base._given}
         values = {**(base or {}), **changes}
@@ -250,7 +286,22 @@ class Settings:
         return cls(**values)
 
     def to_dict(self, *, changed: bool = False) -> dict[str, Any]:
-        """All the values, or only those that differ from their defaults and the preset's."""
+        """The settings as plain values, which suit JSON and YAML.
+
+        Parameters
+        ----------
+        changed : bool
+            Give only those that differ from their defaults and the preset's.
+
+        Returns
+        -------
+        dict
+            The values, by name.
+
+        Examples
+        --------
+        >>> result.settings.to_dict(changed=True)
+        """
         return {
             setting.name: list(value) if isinstance(value, tuple) else value
             for setting in fields(self)
@@ -258,7 +309,22 @@ class Settings:
         }
 
     def differences(self, other: "Settings") -> set[str]:
-        """The groups of settings in which the two differ."""
+        """The groups of settings in which two sets differ.
+
+        Parameters
+        ----------
+        other : Settings
+            The set to compare with.
+
+        Returns
+        -------
+        set of str
+            Of "data", "selection", "model", "likelihood", "prior" and "sampler".
+
+        Examples
+        --------
+        >>> result.settings.differences(sfhlab.Settings())
+        """
         return {
             setting.metadata["group"]
             for setting in fields(self)
@@ -266,4 +332,5 @@ class Settings:
         }
 
 
+Settings.__doc__ = parameter_docs(Settings, "Parameters", fields(Settings))
 Given = Settings | Mapping[str, Any] | None  # settings, as the calls take them

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import Field, fields
 from typing import Any, TypeVar
 
-from sfhlab.settings.definitions import Settings
+from sfhlab.settings.definitions import Settings, parameter_docs, type_hint
 
 Call = TypeVar("Call", bound=Callable[..., Any])
 
@@ -18,12 +18,11 @@ class _Hint(str):
 
 
 def _keyword(setting: Field[Any]) -> inspect.Parameter:
-    hint = setting.metadata["kind"].hint + (" | None" if setting.default is None else "")
     return inspect.Parameter(
         setting.name,
         inspect.Parameter.KEYWORD_ONLY,
         default=setting.default,
-        annotation=_Hint(hint),
+        annotation=_Hint(type_hint(setting)),
     )
 
 
@@ -38,8 +37,7 @@ def takes_settings(groups: Sequence[str] = ()) -> Callable[[Call], Call]:
         signature = inspect.signature(call)
         own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
         call.__signature__ = signature.replace(parameters=[*own, *map(_keyword, listed)])
-        meanings = [f"    {setting.name}: {setting.metadata['about']}" for setting in listed]
-        call.__doc__ = "\n".join([inspect.getdoc(call) or "", "", "Args:", *meanings])
+        call.__doc__ = parameter_docs(call, "Other Parameters", listed)
         return call
 
     return decorate

@@ -53,17 +53,10 @@ def _cached(method: Table) -> Table:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fitted:
-    """In the methods, `m` is a number of bursts. Rates average over M unless it is given;
-    bursts and classes take the most probable M.
+    """A fit's draws and tables. `Result` documents its attributes, and adds text and files.
 
-    An estimate has a `median` with the percentiles `p16` and `p84`, and a `mode` with the shortest
-    68% interval, `lo` to `hi`. Tables of simulated stars have a `data` column that says so.
-
-    `stars` lists the stars that were fitted. `provenance` holds the catalogue's name, counts of
-    rows, checksums and versions. With free parameters, `likelihood` is averaged over their draws.
-
-    A fit on all the libraries holds each one's own in `libraries`. Its draws are theirs, pooled,
-    and its tables also give the statistical and the systematic interval.
+    A fit on all the libraries pools their draws, and its tables also give the statistical and the
+    systematic interval.
     """
 
     settings: Settings
@@ -130,6 +123,7 @@ class Fitted:
 
     @property
     def converged(self) -> bool:
+        """Whether R-hat and the effective sample sizes in `diagnostics` meet their thresholds."""
         return diagnostics.is_converged(self._diagnostics, diagnostics.standard(self.posterior))
 
     @property

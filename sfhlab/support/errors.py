@@ -2,4 +2,12 @@
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and the remedy."""
+    """Bad input. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     sfhlab.load("no-such-folder")
+    ... except sfhlab.InputError as error:
+    ...     print(error)
+    """

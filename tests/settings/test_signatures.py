@@ -22,7 +22,8 @@ def test_the_signature_and_the_help_list_every_setting(name):
     about = (call.__init__ if inspect.isclass(call) else call).__doc__
     for setting in fields(sfhlab.Settings):
         assert listed[setting.name].default == setting.default
-        assert f"{setting.name}: {setting.metadata['about']}" in about
+        hint = listed[setting.name].annotation
+        assert f"{setting.name} : {hint}\n    {setting.metadata['about']}" in about
 
 
 @pytest.mark.parametrize("name", CALLS)
