@@ -28,7 +28,7 @@ def run(page):
     def execute(block):
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             exec(block[2], variables)
-        lines = [textwrap.fill(line, 100) + "\n" for line in printed.getvalue().splitlines()]
+        lines = [textwrap.fill(line, 86) + "\n" for line in printed.getvalue().splitlines()]
         return block[1] + (f"\n```text\n{''.join(lines)}```\n" if lines else "")
 
     text = BLOCK.sub(execute, (DOCS / f"{page}.md").read_text(encoding="utf-8"))
