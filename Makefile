@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lab install bench calibrate stub tutorials
+.PHONY: demo test lab install bench calibrate stub tutorials docs
 
 demo: install
 	$(BIN)/sfhlab demo --out output/demo --overwrite
@@ -26,6 +26,11 @@ stub: install
 	$(BIN)/ruff check --quiet --fix sfhlab/__init__.pyi
 	$(BIN)/ruff format --quiet sfhlab/__init__.pyi
 
+# A warning, such as of a broken link or anchor, fails the build.
+docs: .venv/.docs
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning --conf-dir docs . build/docs
+	@echo "Open build/docs/README.html"
+
 tutorials: install
 	$(BIN)/python tools/tutorials.py
 
@@ -34,6 +39,10 @@ calibrate: install
 	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/calibration_free.py 100 120
 	$(BIN)/python benchmarks/calibration_free.py 50 2000
+
+.venv/.docs: .venv/.installed
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
+	touch $@
 
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv
