@@ -1,5 +1,5 @@
 """The interactive workbench. See docs/workbench.md."""
 
-from sfhlab.workbench.front import Workbench
+from sfhlab.workbench.display import Workbench
 
 __all__ = ["Workbench"]

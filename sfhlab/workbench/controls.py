@@ -19,7 +19,7 @@ from sfhlab.workbench.session import FIELDS
 Change = Callable[..., None]  # takes settings as keywords
 Upload = Callable[[dict[str, bytes]], None]
 GROW = {"flex": "1 1 0"}
-BLANKS = {
+PLACEHOLDERS = {
     "distance_modulus": "24.5, or 790 kpc",
     "time": "LO:HI, or from the cuts",
     "width": "LO:HI, or from the times",
@@ -42,13 +42,13 @@ SLIDERS = {  # the least value, the most, and the step
     "max_bursts": (1, 20, 1),
     "alpha": (0.1, 5, 0.1),
 }
-RIVALS = {"mh": "z", "z": "mh"}
+ALTERNATIVES = {"mh": "z", "z": "mh"}
 _thread = threading.local()
 
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Set widgets without that counting as the user's doing."""
+    """Set widgets from code, without calling their `on_edit` actions."""
     before, _thread.quiet = getattr(_thread, "quiet", False), True
     try:
         yield
@@ -106,7 +106,7 @@ def uploader(receive: Upload) -> w.FileUpload:
 
 
 class Control:
-    """One setting's widgets. They send what was typed, and `Settings` judges it."""
+    """One setting's widgets. They send what was typed, and `Settings` validates it."""
 
     def __init__(self, name: str, change: Change, upload: Upload | None = None) -> None:
         self.name, self.change, setting = name, change, FIELDS[name]
@@ -118,7 +118,10 @@ class Control:
             options = [("yes", True), ("no", False)]
         elif self.kind.expected.startswith("one of "):
             options = [(word, word) for word in self.kind.expected[len("one of ") :].split(", ")]
-        common_text = common | {"continuous_update": False, "placeholder": BLANKS.get(name, "")}
+        common_text = common | {
+            "continuous_update": False,
+            "placeholder": PLACEHOLDERS.get(name, ""),
+        }
         if options:
             blank = (
                 [("none" if name == "preset" else "automatic", "")]
@@ -148,15 +151,17 @@ class Control:
         if self.name == "distance_modulus":
             with quietly():
                 self.entry.value = value = as_modulus(value)
-        rival = {RIVALS[self.name]: None} if self.name in RIVALS and value.strip() else {}
+        alternative = (
+            {ALTERNATIVES[self.name]: None} if self.name in ALTERNATIVES and value.strip() else {}
+        )
         self._place({self.name: value})
-        self.change(**{self.name: value}, **rival)
+        self.change(**{self.name: value}, **alternative)
 
     def _slid(self, _: int, value: float) -> None:
         with quietly():
             self.entry.value = typed(value)
-        rival = {RIVALS[self.name]: None} if self.name in RIVALS else {}
-        self.change(**{self.name: self.entry.value}, **rival)
+        alternative = {ALTERNATIVES[self.name]: None} if self.name in ALTERNATIVES else {}
+        self.change(**{self.name: self.entry.value}, **alternative)
 
     def _place(self, values: Mapping[str, Any]) -> None:
         """Put the slider at the value; that of the distance spans only its neighbourhood."""

@@ -28,7 +28,7 @@ class Cut:
 
     def __init__(self, name: str, preview: Preview, send: Callable[[str, str, str], None]) -> None:
         self.name, self.send = name, send
-        self._lagging = False  # whether the slider has yet to follow what was typed
+        self._slider_outdated = False  # until it follows what was typed
         values, limits = preview.along(name), preview.limits(name)
         ends = [values.min(), values.max(), *(end for end in limits if np.isfinite(end))]
         self.stops = np.floor(10 * min(ends) - 2) / 10, np.ceil(10 * max(ends) + 2) / 10
@@ -58,13 +58,13 @@ class Cut:
         return [box.value.strip().replace("\u2212", "-") for box in self.boxes]
 
     def _typed(self, _: str) -> None:
-        self._lagging = True
+        self._slider_outdated = True
         self.send(self.name, *self._ends)
 
     def follow_boxes(self) -> None:
         """A browser is slow to make a slider, so this waits until the CMD has been redrawn."""
-        if self._lagging:
-            self._lagging, (lo, hi) = False, self._ends
+        if self._slider_outdated:
+            self._slider_outdated, (lo, hi) = False, self._ends
             with suppress(ValueError):  # the preview says what is wrong with it
                 self.slider.place(*self.stops, *sorted((number(lo or -99), number(hi or 99))))
 

@@ -11,10 +11,19 @@ from plotly.offline import get_plotlyjs
 from sfhlab.photometry.catalog import Catalog
 from sfhlab.plots import COLOURS, axis_label
 from sfhlab.workbench import markup
-from sfhlab.workbench.plot import KEPT, LEFT_OUT, LIT, Cloud, Plot, outline, rings, span
+from sfhlab.workbench.plot import (
+    HIGHLIGHTED,
+    KEPT,
+    LEFT_OUT,
+    Plot,
+    StarPoints,
+    outline,
+    rings,
+    span,
+)
 from sfhlab.workbench.preview import Preview, age_label
 
-REST = 0.025  # of the view: how far from its edge the line of an open cut waits
+OPEN_CUT_INSET = 0.025  # of the view: how far from its edge the line of an open cut is drawn
 BARS = 5
 
 
@@ -33,77 +42,84 @@ class Diagram:
         self.key = markup.named(w.HTML(), "key")
         self.widget = w.VBox([self.key, markup.named(self.plot, "cmd")])
 
-    def show(self, preview: Preview, everyone: Catalog, names: tuple[str, str], lit: Any) -> None:
-        """`everyone` also has the stars that a lasso elsewhere left out; `lit` is rows, or None."""
-        state: Any = (preview.stars, everyone, names, id(lit), preview.reddening is None)
+    def show(
+        self, preview: Preview, all_stars: Catalog, names: tuple[str, str], highlighted: Any
+    ) -> None:
+        """`all_stars` includes those that a lasso left out. `highlighted` is rows, or None."""
+        state: Any = (preview.stars, all_stars, names, id(highlighted), preview.reddening is None)
         if state != self._shown:
             self._shown, self.names = state, names
-            cloud = self._cloud(preview, everyone, lit)
-            self.plot.show(cloud, self._bars(preview, cloud), self._notes(preview, cloud))
-        tracks = [
-            outline(self._pieces(preview, track), COLOURS[k % 7], 1.3)
-            for k, track in enumerate(preview.tracks.values())
+            stars = self._star_points(preview, all_stars, highlighted)
+            self.plot.show(stars, self._bars(preview, stars), self._notes(preview, stars))
+        isochrones = [
+            outline(self._pieces(preview, isochrone), COLOURS[k % 7], 1.3)
+            for k, isochrone in enumerate(preview.isochrones.values())
         ]
-        self.plot.marks = {"outlines": [self._veil(preview), *tracks], "cuts": self._cuts(preview)}
+        self.plot.marks = {
+            "outlines": [self._excluded_shading(preview), *isochrones],
+            "cuts": self._cuts(preview),
+        }
         self.key.value = markup.key(
-            {age_label(x): COLOURS[k % 7] for k, x in enumerate(preview.tracks)}
+            {age_label(x): COLOURS[k % 7] for k, x in enumerate(preview.isochrones)}
         )
 
     def _place(self, preview: Preview, points: np.ndarray) -> np.ndarray:
         return points @ preview.plane(*self.names).T
 
-    def _cloud(self, preview: Preview, everyone: Catalog, lit: Any) -> Cloud:
-        (x, y), rows = self._place(preview, everyone.values).T, everyone.info["row"].to_numpy()
+    def _star_points(self, preview: Preview, all_stars: Catalog, highlighted: Any) -> StarPoints:
+        (x, y), rows = self._place(preview, all_stars.values).T, all_stars.info["row"].to_numpy()
         kind = np.where(np.isin(rows, preview.stars.info["row"]), KEPT, LEFT_OUT)
-        home = span(x[kind == KEPT], 1), span(y[kind == KEPT], 1)[::-1]
-        kind[np.isin(rows, () if lit is None else lit)] = LIT
+        full_view = span(x[kind == KEPT], 1), span(y[kind == KEPT], 1)[::-1]
+        kind[np.isin(rows, () if highlighted is None else highlighted)] = HIGHLIGHTED
         titles = axis_label(self.names[0]) if self.names[0] else "", axis_label(self.names[1])
-        return Cloud(titles, x, y, kind, rows, everyone.info.get("id", ()), home)
+        return StarPoints(titles, x, y, kind, rows, all_stars.info.get("id", ()), full_view)
 
-    def _pieces(self, preview: Preview, track: np.ndarray) -> list[np.ndarray]:
-        parts = np.split(self._place(preview, track), np.flatnonzero(np.isnan(track[:, 0])))
+    def _pieces(self, preview: Preview, isochrone: np.ndarray) -> list[np.ndarray]:
+        parts = np.split(self._place(preview, isochrone), np.flatnonzero(np.isnan(isochrone[:, 0])))
         return [part[~np.isnan(part[:, 0])].round(3) for part in parts]
 
-    def _stops(self, axis: int) -> np.ndarray:
-        assert self.plot.cloud is not None
-        ends = np.sort(self.plot.cloud.home[axis])
-        return ends + REST * np.ptp(ends) * np.array([1, -1])
+    def _open_cut_positions(self, axis: int) -> np.ndarray:
+        assert self.plot.stars is not None
+        ends = np.sort(self.plot.stars.full_view[axis])
+        return ends + OPEN_CUT_INSET * np.ptp(ends) * np.array([1, -1])
 
     def _cuts(self, preview: Preview) -> list[dict[str, Any]]:
         """The lower and upper on x, then on y. `moves` sends back a drag that changed nothing."""
         cuts = []
         for axis, name in enumerate(self.names):
             limits = preview.limits(name)
-            for limit, at in zip(limits, np.clip(limits, *self._stops(axis)).tolist(), strict=True):
+            for limit, at in zip(
+                limits, np.clip(limits, *self._open_cut_positions(axis)).tolist(), strict=True
+            ):
                 cuts.append({"axis": axis, "at": at, "open": limit != at, "moves": self._moves})
         return cuts
 
     def _dragged(self, number: int, at: float) -> None:
         (axis, end), self._moves = divmod(number, 2), self._moves + 1
         if self.names[axis]:
-            past = (at - self._stops(axis)[end]) * (1 if end else -1) >= 0
+            past = (at - self._open_cut_positions(axis)[end]) * (1 if end else -1) >= 0
             self.cut(self.names[axis], end, None if past else round(at, 2))
 
-    def _veil(self, preview: Preview) -> dict[str, Any]:
-        """Over all that is left out."""
-        assert self.plot.cloud is not None
-        around = shapely.box(*np.sort(self.plot.cloud.home).T.ravel()).buffer(
+    def _excluded_shading(self, preview: Preview) -> dict[str, Any]:
+        """Grey over the part of the CMD that is left out."""
+        assert self.plot.stars is not None
+        around = shapely.box(*np.sort(self.plot.stars.full_view).T.ravel()).buffer(
             15, join_style="mitre"
         )
         hidden = around.difference(preview.region(*self.names))
         return outline(rings(hidden), "#555", 0.7, "rgba(200,205,215,0.6)")
 
-    def _bars(self, preview: Preview, cloud: Cloud) -> list[dict[str, Any]]:
+    def _bars(self, preview: Preview, stars: StarPoints) -> list[dict[str, Any]]:
         """The median errors, along the right edge."""
         if (errors := preview.stars.errors) is None:
             return []
         errors = np.sqrt(errors**2 @ preview.plane(*self.names).T ** 2)
         y = self._place(preview, preview.stars.values)[:, 1]
-        edges = np.linspace(min(cloud.home[1]), max(cloud.home[1]), BARS + 1)
+        edges = np.linspace(min(stars.full_view[1]), max(stars.full_view[1]), BARS + 1)
         groups = [own for k in range(BARS) if (own := (y >= edges[k]) & (y < edges[k + 1])).any()]
         typical = np.array([[*np.median(errors[own], axis=0), np.median(y[own])] for own in groups])
         x, style = (
-            np.interp(0.88, [0, 1], cloud.home[0]),
+            np.interp(0.88, [0, 1], stars.full_view[0]),
             {"color": COLOURS[3], "width": 2, "thickness": 1},
         )
         bars = {
@@ -114,16 +130,16 @@ class Diagram:
         where = {"x": [float(x)] * len(groups), "y": typical[:, 2].tolist()}
         return [where | marks | bars | {"hovertemplate": "typical errors<extra></extra>"}]
 
-    def _notes(self, preview: Preview, cloud: Cloud) -> list[dict[str, Any]]:
+    def _notes(self, preview: Preview, stars: StarPoints) -> list[dict[str, Any]]:
         """The reddening vector, and the mark of simulated stars."""
         notes: list[dict[str, Any]] = []
         if preview.reddening is not None:
             step = self._place(preview, preview.reddening)
-            room = 0.2 * np.ptp(cloud.home, axis=1)
+            room = 0.2 * np.ptp(stars.full_view, axis=1)
             av = next((x for x in (2, 1, 0.5) if (x * np.abs(step) < room).all()), 0.2)
             x, y = (
                 float(np.interp(f, [0, 1], ends))
-                for f, ends in zip((0.66, 0.9), cloud.home, strict=True)
+                for f, ends in zip((0.66, 0.9), stars.full_view, strict=True)
             )
             tail = {"ax": x, "ay": y, "axref": "x", "ayref": "y", "text": f"A<sub>V</sub> = {av:g}"}
             notes.append(

@@ -11,7 +11,7 @@ PARSECS = {"pc": 1.0, "kpc": 1e3, "mpc": 1e6}
 
 
 def as_modulus(text: str) -> str:
-    """From `850 pc`, `48:52 kpc` or `3.2+-0.1 Mpc`. `Settings` judges anything else."""
+    """From `850 pc`, `48:52 kpc` or `3.2+-0.1 Mpc`. Any other text is returned as it is."""
     if not (found := re.fullmatch(r"(?i)(.*\d)\s*([km]?pc)\s*", text)):
         return text
     try:

@@ -1,4 +1,4 @@
-"""A fit as a papermill YAML and as a script, with any input that would not outlive the kernel."""
+"""A fit as a papermill YAML and as a script, with copies of uploads and tables in memory."""
 
 import io
 import os
@@ -19,29 +19,29 @@ from sfhlab.settings.kinds import InMemory
 from sfhlab.settings.records import Library, resolve
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import atomic
-from sfhlab.workbench.figures import DRAWING
-from sfhlab.workbench.session import PATHS, Session, Source, stamps
+from sfhlab.workbench.figures import MATPLOTLIB_LOCK
+from sfhlab.workbench.session import PATHS, Session, Source, file_versions
 
 UNFINISHED = "The fit was stopped early. These settings run it to its end, so its numbers differ."
 
 
-class Taken(InputError):
+class WouldOverwrite(InputError):
     """The folder holds something that would be replaced."""
 
 
 @dataclass(frozen=True)
-class Recipe:
+class RunFiles:
     """`files` maps paths to contents, among them the `parameters` and the `script`."""
 
     parameters: str
     script: str
-    remark: str
+    note: str
     files: dict[Path, bytes]
 
-    def claim(self, overwrite: bool) -> None:
+    def check_overwrite(self, overwrite: bool) -> None:
         for path, content in self.files.items():
             if path.exists() and not overwrite and path.read_bytes() != content:
-                raise Taken(f"{path} exists.")
+                raise WouldOverwrite(f"{path} exists.")
 
     def write(self) -> None:
         for path, content in self.files.items():
@@ -56,13 +56,13 @@ def _as_csv(catalog: Any) -> bytes:
     return (stream.getvalue().partition("\n")[2] if headerless else stream.getvalue()).encode()
 
 
-def recipe(
-    source: Source, settings: Settings, folder: Path, is_upload: Callable[[Path], bool], remark: str
-) -> Recipe:
+def run_files(
+    source: Source, settings: Settings, folder: Path, is_upload: Callable[[Path], bool], note: str
+) -> RunFiles:
     """Paths become absolute. Uploads and tables in memory are copied to `folder`/inputs."""
     files: dict[Path, bytes] = {}
 
-    def lasting(role: str, value: Any) -> str:
+    def permanent_path(role: str, value: Any) -> str:
         if isinstance(value, InMemory):
             files[copy := folder / "inputs" / f"{role}.csv"] = _as_csv(value.table)
             return str(copy)
@@ -76,11 +76,13 @@ def recipe(
         return str(home / path.name)
 
     values = settings.to_dict(changed=True)
-    values |= {name: lasting(name, values[name]) for name in PATHS if name in values}
+    values |= {name: permanent_path(name, values[name]) for name in PATHS if name in values}
     if curves := resolve(Library, settings).curves:
-        values["filter_curves"] = [f"{name}={lasting(name, x)}" for name, x in curves.items()]
+        values["filter_curves"] = [
+            f"{name}={permanent_path(name, x)}" for name, x in curves.items()
+        ]
     if isinstance(stars := source.catalog, str | os.PathLike):
-        catalog = lasting("catalog", stars)
+        catalog = permanent_path("catalog", stars)
     else:
         simulated = isinstance(stars, Catalog) and stars.simulated
         copy = folder / "inputs" / ("simulated_stars.csv" if simulated else "stars.csv")
@@ -88,7 +90,7 @@ def recipe(
         if isinstance(stars, Catalog):
             values = {"axes": [axis.name for axis in stars.axes]} | values
 
-    head = "".join(f"# {x}\n" for x in (f"Exported by sfhlab {sfhlab.__version__}.", remark) if x)
+    head = "".join(f"# {x}\n" for x in (f"Exported by sfhlab {sfhlab.__version__}.", note) if x)
     run = {"notebook": "fit.ipynb", "catalog": catalog, "output": str(folder / "rerun")}
     parameters = head + yaml.safe_dump(run | {"settings": values}, sort_keys=False, width=1000)
     arguments = "".join(f"    {name}={value!r},\n" for name, value in values.items())
@@ -97,7 +99,7 @@ def recipe(
         "print(result)\n"
     )
     files |= {folder / "run.py": script.encode(), folder / "run.yaml": parameters.encode()}
-    return Recipe(parameters, script, remark, files)
+    return RunFiles(parameters, script, note, files)
 
 
 def _folder(text: str) -> Path:
@@ -106,44 +108,44 @@ def _folder(text: str) -> Path:
     return Path(os.path.expanduser(text.strip())).absolute()
 
 
-def _of_result(session: Session, folder: Path) -> Recipe | None:
+def _of_result(session: Session, folder: Path) -> RunFiles | None:
     """None if the result's inputs are unknown, or are no longer what was fitted."""
     fitted = session.fitted
     if fitted is None or fitted.source is None:
         return None
     settings, stopped = fitted.result.settings, fitted.result.posterior.stopped == "interrupted"
-    if stamps(fitted.source, settings) != fitted.stamps:
+    if file_versions(fitted.source, settings) != fitted.file_versions:
         return None
-    return recipe(fitted.source, settings, folder, session.is_upload, UNFINISHED * stopped)
+    return run_files(fitted.source, settings, folder, session.is_upload, UNFINISHED * stopped)
 
 
-def export_settings(session: Session, where: str, overwrite: bool) -> tuple[Path, Recipe]:
+def export_settings(session: Session, where: str, overwrite: bool) -> tuple[Path, RunFiles]:
     """The controls as they stand, with the seed of the result if that matches them."""
     folder = _folder(where)
     made = None if session.stale() else _of_result(session, folder)
     if made is None:
         source, settings = session.chosen()
         settings = Settings.of(settings, seed=choose_seed(settings.seed))
-        remark = "These settings have not been fitted in the workbench."
-        made = recipe(source, settings, folder, session.is_upload, remark)
-    made.claim(overwrite)
+        note = "These settings have not been fitted in the workbench."
+        made = run_files(source, settings, folder, session.is_upload, note)
+    made.check_overwrite(overwrite)
     made.write()
     return folder, made
 
 
-def save_result(session: Session, where: str, overwrite: bool) -> tuple[Path, Recipe | None]:
+def save_result(session: Session, where: str, overwrite: bool) -> tuple[Path, RunFiles | None]:
     """The last good result, with the settings that made it, whatever the controls say now."""
     if session.fitted is None:
         raise InputError("There is no result to save yet. Press Run.")
     folder = _folder(where)
     if not overwrite and any((folder / name).exists() for name in FILES):
-        raise Taken(f"{folder} already holds a result.")
+        raise WouldOverwrite(f"{folder} already holds a result.")
     made = _of_result(session, folder)
     if made:
-        made.claim(overwrite)
+        made.check_overwrite(overwrite)
     elif not overwrite and (folder / "run.yaml").exists():
-        raise Taken(f"{folder} holds another fit's run.yaml.")
-    with DRAWING:
+        raise WouldOverwrite(f"{folder} holds another fit's run.yaml.")
+    with MATPLOTLIB_LOCK:
         session.fitted.result.save(folder, overwrite=overwrite)
     if made:
         made.write()

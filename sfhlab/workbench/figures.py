@@ -21,7 +21,7 @@ from sfhlab.sampler.shapes import History
 from sfhlab.workbench.plot import rings, span
 from sfhlab.workbench.preview import Preview, age_label
 
-DRAWING = threading.RLock()  # matplotlib's fonts and its parser of formulae are shared
+MATPLOTLIB_LOCK = threading.RLock()  # matplotlib's fonts and its parser of formulae are shared
 DPI = 150
 MOST_POINTS = 8000
 DASHES = ("-", "--", "-.", ":")
@@ -35,14 +35,14 @@ def picture(draw: Callable[Arguments, Any]) -> Callable[Arguments, bytes]:
     @wraps(draw)
     def png(*args: Arguments.args, **kwargs: Arguments.kwargs) -> bytes:
         image = io.BytesIO()
-        with DRAWING:
+        with MATPLOTLIB_LOCK:
             draw(*args, **kwargs).savefig(image, dpi=DPI, pil_kwargs={"compress_level": 2})
         return image.getvalue()
 
     return png
 
 
-def _fixed(width: float, height: float, label: str = "") -> Axes:
+def _fixed_axes(width: float, height: float, label: str = "") -> Axes:
     left, bottom, right, top = 0.66 / width, 0.48 / height, 0.16 / width, 0.26 / height
     figure = Figure((width, height))
     ax = figure.add_axes((left, bottom, 1 - left - right, 1 - bottom - top))
@@ -50,12 +50,12 @@ def _fixed(width: float, height: float, label: str = "") -> Axes:
     return plots.panel(ax, label)
 
 
-_kept = cache(_fixed)
+_cached_axes = cache(_fixed_axes)
 
 
-def _emptied(width: float, height: float, label: str = "") -> Axes:
+def _reused_axes(width: float, height: float, label: str = "") -> Axes:
     """The same axes as last time, without their contents: making ticks is half of the cost."""
-    ax = _kept(width, height, label)
+    ax = _cached_axes(width, height, label)
     for artist in (*ax.lines, *ax.patches, *ax.collections):
         artist.remove()
     return ax
@@ -72,9 +72,9 @@ def _draw_cmd(ax: Axes, preview: Preview, x_name: str, y_name: str) -> None:
     if not kept.all():
         ax.plot(x[~kept], y[~kept], "x", color="0.65", ms=size, mew=0.6, label="left out")
     ax.plot(x[kept], y[kept], "o", color="0.1", ms=size, mew=0, label="kept")
-    for k, (age, track) in enumerate(preview.tracks.items()):
+    for k, (age, isochrone) in enumerate(preview.isochrones.items()):
         ax.plot(
-            *plane @ track.T,
+            *plane @ isochrone.T,
             DASHES[k % 4],
             color=plots.COLOURS[k % 7],
             lw=0.9,
@@ -123,7 +123,7 @@ def _draw_prior(ax: Axes, prior: Prior, rough: bool) -> None:
 
 @picture
 def prior_draws(prior: Prior, rough: bool) -> Any:
-    ax = _emptied(3.6, 1.7)
+    ax = _reused_axes(3.6, 1.7)
     _draw_prior(ax, prior, rough)
     ax.set_title("Five histories drawn from the prior", loc="left", fontsize=9, y=1)
     return ax.figure
@@ -229,7 +229,7 @@ overview = picture(plots.overview)
 
 
 @picture
-def still(preview: Preview, result: Result | None, caption: str) -> Any:
+def static_view(preview: Preview, result: Result | None, caption: str) -> Any:
     """The CMD with its cuts, beside the history or else draws from the prior."""
     figure = Figure((7.2, 4.0), layout="constrained")
     left, right = (plots.panel(ax, _label(preview)) for ax in figure.subplots(1, 2))

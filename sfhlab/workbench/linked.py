@@ -11,7 +11,17 @@ from sfhlab.photometry.catalog import Catalog
 from sfhlab.plots import COLOURS
 from sfhlab.workbench import markup
 from sfhlab.workbench.lassos import SKY, VIEWS, Plane, drawn_in
-from sfhlab.workbench.plot import CONTROL, KEPT, LEFT_OUT, LIT, Cloud, Plot, outline, rings, span
+from sfhlab.workbench.plot import (
+    CONTROL,
+    HIGHLIGHTED,
+    KEPT,
+    LEFT_OUT,
+    Plot,
+    StarPoints,
+    outline,
+    rings,
+    span,
+)
 
 
 class Linked:
@@ -28,20 +38,20 @@ class Linked:
     def show(
         self,
         planes: dict[str, Plane],
-        everyone: Catalog,
+        all_stars: Catalog,
         stars: Catalog,
         values: Mapping[str, Any],
-        lit: Any,
+        highlighted: Any,
     ) -> None:
-        state = (everyone, stars, values["field_where"], id(lit))
+        state = (all_stars, stars, values["field_where"], id(highlighted))
         if state == self._shown:
             return
-        self._shown, rows = state, everyone.info["row"].to_numpy()
+        self._shown, rows = state, all_stars.info["row"].to_numpy()
         kind = np.where(np.isin(rows, stars.info["row"]), KEPT, LEFT_OUT)
         if SKY in planes and (field := drawn_in(values["field_where"], planes[SKY])):
             points = planes[SKY].points[rows - 1].T
             kind[np.all([polygon.passes(*points) for polygon in field], axis=0)] = CONTROL
-        kind[np.isin(rows, () if lit is None else lit)] = LIT
+        kind[np.isin(rows, () if highlighted is None else highlighted)] = HIGHLIGHTED
         for view, plot in self.plots.items():
             plane = planes.get(view)
             points = plane.points[rows - 1] if plane else np.empty((0, 2))
@@ -49,9 +59,11 @@ class Linked:
             if plane is None or not known:
                 continue
             (x, y), trim = points.T, 0 if view == SKY else 0.01
-            home = span(x, 1e-4, trim)[:: -1 if plane.mirrored else 1], span(y, 1e-4, trim)
+            full_view = span(x, 1e-4, trim)[:: -1 if plane.mirrored else 1], span(y, 1e-4, trim)
             plot.show(
-                Cloud(plane.titles, x, y, kind, rows, everyone.info.get("id", ()), home), [], []
+                StarPoints(plane.titles, x, y, kind, rows, all_stars.info.get("id", ()), full_view),
+                [],
+                [],
             )
             outlines = [
                 outline(rings(polygon.shape), colour, 1.5)

@@ -102,7 +102,7 @@ def table(frame: pd.DataFrame) -> str:
 
 
 def failure(error: Exception) -> str:
-    """A refusal as it stands. Anything else is a fault, and comes with its traceback."""
+    """The message of an input error. Any other error is a bug, and comes with its traceback."""
     if isinstance(error, InputError | OSError):
         return text(str(error), "warn")
     trace = code("".join(traceback.format_exception(error)))

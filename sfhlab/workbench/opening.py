@@ -1,4 +1,4 @@
-"""What a file means to the workbench: stars with first settings, a run, or a result. No widgets."""
+"""Opening a file: a catalogue with initial settings, a run file, or a result. No widgets."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,7 +16,8 @@ from sfhlab.workbench.session import FIELDS, PATHS
 GAIA_FAINTEST = 18.0  # G: past this, BP is biased and lists of members thin out
 FAINTEST_DWARF = 7.0  # absolute G: the models of cooler dwarfs are poor
 PARALLAX_BIAS, PARALLAX_NOISE = 0.03, 0.15  # mas
-TIGHT, LOOSE = 0.15, 0.5  # the fractional range of one cluster's: unasked, and on request
+# The largest fractional range of one cluster's parallaxes: on opening a file, and on request.
+AUTOMATIC_SPREAD, REQUESTED_SPREAD = 0.15, 0.5
 
 
 class Saved(NamedTuple):
@@ -58,7 +59,7 @@ def _run(path: Path) -> Saved:
 
 
 def first_settings(options: list[suggestions.Option], parallax: Any) -> tuple[dict[str, Any], str]:
-    """What the header makes plain, and what to tell the user of that."""
+    """The settings that follow from the header, and a message that explains them."""
     if not suggestions.is_sure(options):
         return {}, ""
     family, settings = options[0].family, dict[str, Any](axes=options[0].axes)
@@ -66,16 +67,21 @@ def first_settings(options: list[suggestions.Option], parallax: Any) -> tuple[di
         return settings, options[0].doubt
     settings |= {"preset": "cluster", "av": "0:2.5", "mh": "0+-0.15"}
     settings |= {"cuts": [f"{family}_G=:{GAIA_FAINTEST:g}"]}
-    said = f"Taken as an open cluster, of near solar metallicity. {options[0].doubt}".strip() + " "
+    said = (
+        f"WouldOverwrite as an open cluster, of near solar metallicity. {options[0].doubt}".strip()
+        + " "
+    )
     try:
-        settings |= from_parallaxes(parallax, settings, TIGHT)
+        settings |= from_parallaxes(parallax, settings, AUTOMATIC_SPREAD)
     except InputError:
         return settings, said + "Lasso its members, then press From parallaxes, under Model."
     return settings, said + "Its distance is from the parallaxes. Check Model and Cuts, then Run."
 
 
-def from_parallaxes(parallax: Any, values: dict[str, Any], spread: float = LOOSE) -> dict[str, Any]:
-    """The distance of stars that share one; and for Gaia's first cut, one that suits it."""
+def from_parallaxes(
+    parallax: Any, values: dict[str, Any], spread: float = REQUESTED_SPREAD
+) -> dict[str, Any]:
+    """The distance modulus of a cluster, and the default Gaia faint cut adjusted to it."""
     known = np.empty(0) if parallax is None else parallax[np.isfinite(parallax)]
     lo, middle, hi = np.quantile(known, [0.16, 0.5, 0.84]) if len(known) else (0, 0, 0)
     if not middle > 3 * PARALLAX_BIAS or hi - lo > spread * middle + PARALLAX_NOISE:

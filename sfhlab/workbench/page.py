@@ -20,14 +20,14 @@ from sfhlab.workbench.controls import GROW, Control, on_edit, quietly
 from sfhlab.workbench.cuts import Cuts
 from sfhlab.workbench.data import Data
 from sfhlab.workbench.distances import as_extinction
-from sfhlab.workbench.lanes import Lane
+from sfhlab.workbench.jobs import JobQueue
 from sfhlab.workbench.lassos import PARALLAX
-from sfhlab.workbench.leaving import Leaving
 from sfhlab.workbench.markup import Picture, hint, named
 from sfhlab.workbench.opening import from_parallaxes
 from sfhlab.workbench.results import Results
 from sfhlab.workbench.running import REFUSED, Listener, Runner
-from sfhlab.workbench.session import FIELDS, REUSING_Q, Session, Source
+from sfhlab.workbench.save_panel import SavePanel
+from sfhlab.workbench.session import FIELDS, REUSING_LIKELIHOOD, Session, Source
 from sfhlab.workbench.views import Views
 
 # Each tab's usual settings, and the groups whose other settings it folds away.
@@ -63,10 +63,10 @@ UPLOADS = ("fakes", "field")
 class Page:
     def __init__(self, session: Session, output: str | Path | None = None) -> None:
         self.session = session
-        self.painter, self.reporter = Lane(self._failed), Lane(self._failed)
+        self.preview_jobs, self.figure_jobs = JobQueue(self._failed), JobQueue(self._failed)
         self.runner = Runner(self._run, self._failed)
         self.results = Results(
-            session, self.reporter, self.runner, Leaving(session, output), self._light
+            session, self.figure_jobs, self.runner, SavePanel(session, output), self._highlight
         )
         self.data, self.cuts = Data(session, self.change, self._load), Cuts(session, self._set)
         self.controls = {
@@ -77,12 +77,12 @@ class Page:
             if name != "axes"
         }
         self.message, self.obstacle = named(w.HTML(), "message"), named(w.HTML(), "obstacle")
-        self.views = Views(session, self._set, self.cuts.drag, self._repaint, self._failed)
+        self.views = Views(session, self._set, self.cuts.drag, self._request_preview, self._failed)
         self.prior, self.fakes = Picture("prior"), Picture("fakes")
         self._drawn: dict[Picture, object] = {}
-        self._painted: Source | None = None  # whose stars the plots hold
+        self._shown_source: Source | None = None  # whose stars the plots hold
         self.reddening = w.Text(description="or E(B-V)", continuous_update=False, layout=GROW)
-        on_edit(named(self.reddening, "reddening"), self._redden)
+        on_edit(named(self.reddening, "reddening"), self._set_reddening)
         self.parallaxes = markup.button(
             "From parallaxes",
             self._from_parallaxes,
@@ -138,7 +138,7 @@ class Page:
         self.data.columns.show(self.session.values)
         for control in self.controls.values():
             control.show(self.session.values)
-        self._repaint()
+        self._request_preview()
 
     def _load(self, job: Callable[[], None]) -> None:
         def load() -> None:
@@ -146,23 +146,23 @@ class Page:
             try:
                 job()
             except InputError:
-                self.views.reveal(False)
+                self.views.set_visible(False)
                 raise
             self.message.value, self.data.advice = markup.text(self.data.advice, "good"), ""
             with quietly():
                 self.views.typed_ages.value = self.reddening.value = ""
-            self.views.lit = None
+            self.views.highlighted = None
             self._show_settings()
             self.results.refresh()
 
-        self.painter.submit("load", load)
+        self.preview_jobs.submit("load", load)
 
     def _upload(self, name: str, files: dict[str, bytes]) -> None:
         def keep() -> None:
             self.change(**{name: str(self.session.receive(files))})
             self.controls[name].show(self.session.values)
 
-        self.painter.submit(name, keep)
+        self.preview_jobs.submit(name, keep)
 
     def change(self, **changes: Any) -> None:
         self.session.change(**changes)
@@ -177,9 +177,9 @@ class Page:
             if changes[name] is None:
                 self.controls[name].show(self.session.values)
         groups = {FIELDS[name].metadata["group"] for name in changes}
-        if self.runner.follow.value and groups <= REUSING_Q:
+        if self.runner.follow.value and groups <= REUSING_LIKELIHOOD:
             self._run()
-        self._repaint()
+        self._request_preview()
 
     def _set(self, **changes: Any) -> None:
         """A change that comes from anywhere but the settings' own controls."""
@@ -187,21 +187,21 @@ class Page:
         for name in changes:
             self.controls[name].show(self.session.values)
 
-    def _repaint(self) -> None:
-        self.painter.submit("preview", self._paint)
+    def _request_preview(self) -> None:
+        self.preview_jobs.submit("preview", self._show_preview)
 
-    def _paint(self) -> None:
+    def _show_preview(self) -> None:
         try:
             preview = self.session.preview(self.views.ages)
         except InputError as error:
             self.obstacle.value, self.views.count.value = markup.failure(error), ""
             self._fade(w.DOMWidget.add_class)
-            if self._painted is not self.session.source:
-                self.views.reveal(False)
+            if self._shown_source is not self.session.source:
+                self.views.set_visible(False)
             self.results.mark()
             return
         self.views.show(preview)
-        self._painted = self.session.source
+        self._shown_source = self.session.source
         self.obstacle.value = markup.text(preview.obstacle, "warn")
         self._fade(w.DOMWidget.remove_class)
         self.results.mark()
@@ -226,16 +226,18 @@ class Page:
             act(widget, "sfh-faded")
 
     def _draw(self, picture: Picture, state: object, draw: Callable[[], bytes]) -> None:
-        """Behind the live plots, and only if what it shows has changed."""
+        """After the live plots, and only if what it shows has changed."""
         if state != self._drawn.get(picture):
             self._drawn[picture] = state
-            self.reporter.submit(str(id(picture)), lambda: picture.show(draw() if state else b""))
+            self.figure_jobs.submit(
+                str(id(picture)), lambda: picture.show(draw() if state else b"")
+            )
 
-    def _light(self, rows: np.ndarray | None) -> None:
-        self.views.lit = rows
-        self._repaint()
+    def _highlight(self, rows: np.ndarray | None) -> None:
+        self.views.highlighted = rows
+        self._request_preview()
 
-    def _redden(self, text: str) -> None:
+    def _set_reddening(self, text: str) -> None:
         with suppress(InputError, ValueError):  # the preview says what is wrong with R_V
             self._set(av=as_extinction(text, number(self.session.values["rv"] or Settings.rv)))
 
@@ -245,7 +247,7 @@ class Page:
             parallax = self.session.planes()[PARALLAX].points[rows, 0]
             self._set(**from_parallaxes(parallax, self.session.values))
 
-        self.painter.submit("parallaxes", take)
+        self.preview_jobs.submit("parallaxes", take)
 
     def _run(self) -> None:
         self.message.value = ""
@@ -253,7 +255,7 @@ class Page:
             source, settings = self.session.chosen()
         except InputError:
             self.runner.say(REFUSED)
-            return self._repaint()
+            return self._request_preview()
 
         def work(listen: Listener) -> Callable[[], None]:
             fitted = self.session.fit(source, settings, listen)
@@ -264,5 +266,6 @@ class Page:
 
     def _ended(self) -> None:
         self.results.ended()
-        self.views.lit = None
-        self.reporter.submit("prior", self._repaint)  # the fit has found the range of ages
+        self.views.highlighted = None
+        # The fit has found the range of ages.
+        self.figure_jobs.submit("prior", self._request_preview)

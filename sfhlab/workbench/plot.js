@@ -17,8 +17,8 @@ function element(name, attributes = {}) {
   return made;
 }
 
-// Outlines and cuts lie on a sheet of their own, since plotly would redraw every star with them.
-class Sheet {
+// Outlines and cuts lie on an SVG overlay, since plotly would redraw every star with them.
+class Overlay {
   constructor(plot, model) {
     Object.assign(this, { plot, model, svg: element("svg", { class: "sfh-sheet" }) });
   }
@@ -67,16 +67,16 @@ class Sheet {
   }
 }
 
-function listen(plot, model, sheet, redraw) {
+function listen(plot, model, overlay, redraw) {
   plot.on("plotly_selected", (drawn) => {
     if (!drawn?.lassoPoints) return;
     model.send({ lasso: [drawn.lassoPoints.x, drawn.lassoPoints.y] });
     setTimeout(redraw);
   });
-  plot.on("plotly_relayouting", (view) => model.get("tool") == "pan" && sheet.paint(view));
+  plot.on("plotly_relayouting", (view) => model.get("tool") == "pan" && overlay.paint(view));
   plot.on("plotly_relayout", (change) => {
     if (!("xaxis.range[0]" in change || "yaxis.range[0]" in change)) return;
-    sheet.paint();
+    overlay.paint();
     model.send({ zoom: [plot.layout.xaxis.range, plot.layout.yaxis.range] });
   });
 }
@@ -97,9 +97,9 @@ function watchMouse(el) {
 
 function render({ model, el }) {
   const plot = el.appendChild(document.createElement("div"));
-  const sheet = new Sheet(plot, model);
+  const overlay = new Overlay(plot, model);
   const mouse = watchMouse(el);
-  const paint = () => plot.layout?.margin && sheet.paint();
+  const paint = () => plot.layout?.margin && overlay.paint();
   shared.ready.then(async (Plotly) => {
     const redraw = async () => {
       await mouse.released;
@@ -115,7 +115,7 @@ function render({ model, el }) {
     });
     model.on("change:figure change:tool", redraw);
     await redraw();
-    listen(plot, model, sheet, redraw);
+    listen(plot, model, overlay, redraw);
     new ResizeObserver(() => el.clientWidth && redraw()).observe(el);
   });
 }

@@ -16,16 +16,21 @@ import traitlets
 
 from sfhlab.plots import COLOURS
 
-LEFT_OUT, KEPT, CONTROL, LIT = range(4)
-KINDS = (("left out", "#c4c4c4"), ("kept", "#222"), ("control", COLOURS[2]), ("lit", COLOURS[1]))
+LEFT_OUT, KEPT, CONTROL, HIGHLIGHTED = range(4)
+KINDS = (
+    ("left out", "#c4c4c4"),
+    ("kept", "#222"),
+    ("control", COLOURS[2]),
+    ("highlighted", COLOURS[1]),
+)
 MOST_POINTS = 3000  # in view; past this, the stars show as a Hess diagram
 CELLS = (90, 120)
-SLACK = 0.004  # of the view: how far a drawn outline may be moved, to spare it corners
+LASSO_TOLERANCE = 0.004  # of the view: how far a drawn outline may be moved, to simplify it
 Ranges = Sequence[Sequence[float]]  # the ends of x, and of y
 
 
 @dataclass(frozen=True, eq=False)
-class Cloud:
+class StarPoints:
     """Stars in one plane. `kind` indexes `KINDS`, and `ids` may be empty."""
 
     titles: tuple[str, str]
@@ -34,7 +39,7 @@ class Cloud:
     kind: np.ndarray
     rows: np.ndarray
     ids: Any
-    home: Ranges
+    full_view: Ranges
 
 
 class Plot(anywidget.AnyWidget):
@@ -45,7 +50,7 @@ class Plot(anywidget.AnyWidget):
     """
 
     _esm = Path(__file__).with_suffix(".js")
-    library = traitlets.Unicode().tag(sync=True)  # one plot on the page brings it
+    library = traitlets.Unicode().tag(sync=True)  # plotly.js; only one plot on a page carries it
     figure: Any = traitlets.Dict({"data": [], "layout": {}}).tag(sync=True)
     marks: Any = traitlets.Dict().tag(sync=True)
     tool = traitlets.Unicode("zoom").tag(sync=True)
@@ -59,65 +64,70 @@ class Plot(anywidget.AnyWidget):
     ) -> None:
         super().__init__(**state)
         self.height, self.drawn, self.dragged = height, drawn, dragged
-        self.cloud: Cloud | None = None
+        self.stars: StarPoints | None = None
         self.zoom: Ranges | None = None
         self.extras: tuple[list[dict[str, Any]], list[dict[str, Any]]] = [], []
-        self.on_msg(lambda _, message, __: self.hear(message))
+        self.on_msg(lambda _, message, __: self.receive(message))
 
-    def hear(self, message: dict[str, Any]) -> None:
-        if self.cloud is None:
+    def receive(self, message: dict[str, Any]) -> None:
+        if self.stars is None:
             return
         if "zoom" in message:
-            self.look_at(message["zoom"])
+            self.zoom_to(message["zoom"])
         elif "cut" in message:
             self.dragged(message["cut"], message["at"])
         elif len(message["lasso"][0]) > 2:
-            size = np.ptp(self.zoom or self.cloud.home, axis=1)
-            line = shapely.LineString(np.transpose(message["lasso"]) / size).simplify(SLACK)
+            size = np.ptp(self.zoom or self.stars.full_view, axis=1)
+            line = shapely.LineString(np.transpose(message["lasso"]) / size).simplify(
+                LASSO_TOLERANCE
+            )
             corners, digits = shapely.get_coordinates(line) * size, 4 - int(np.log10(size.min()))
             if len(corners) > 2:
                 self.drawn(corners.round(digits))
 
-    def look_at(self, zoom: Ranges | None) -> None:
+    def zoom_to(self, zoom: Ranges | None) -> None:
         self.zoom = zoom
-        if self.cloud is not None:
-            self.show(self.cloud, *self.extras)
+        if self.stars is not None:
+            self.show(self.stars, *self.extras)
 
-    def show(self, cloud: Cloud, traces: list[dict[str, Any]], notes: list[dict[str, Any]]) -> None:
+    def show(
+        self, stars: StarPoints, traces: list[dict[str, Any]], notes: list[dict[str, Any]]
+    ) -> None:
         """With further `traces` and plotly's annotations. Other stars or axes end any zoom."""
-        if self.cloud is None or (self.cloud.titles, self.cloud.home) != (cloud.titles, cloud.home):
+        old = self.stars
+        if old is None or (old.titles, old.full_view) != (stars.titles, stars.full_view):
             self.zoom = None
-        self.cloud, self.extras, view = cloud, (traces, notes), self.zoom or cloud.home
+        self.stars, self.extras, view = stars, (traces, notes), self.zoom or stars.full_view
         frame = {"zeroline": False, "showgrid": False, "showline": True, "mirror": True}
         frame |= {"ticks": "inside", "linecolor": "#444"}  # type: ignore[dict-item]
         axes = {
             name: frame
             | {"range": list(ends), "title": {"text": html.escape(title), "standoff": 6}}
-            for name, ends, title in zip(("xaxis", "yaxis"), view, cloud.titles, strict=True)
+            for name, ends, title in zip(("xaxis", "yaxis"), view, stars.titles, strict=True)
         }
         layout = {"height": self.height, "margin": {"l": 52, "r": 8, "t": 8, "b": 42}}
         layout |= {"showlegend": False, "hovermode": "closest", "annotations": notes, **axes}
-        self.figure = {"data": [*_stars(cloud, view), *traces], "layout": layout}
+        self.figure = {"data": [*_stars(stars, view), *traces], "layout": layout}
 
 
-def _stars(cloud: Cloud, view: Ranges) -> list[dict[str, Any]]:
+def _stars(stars: StarPoints, view: Ranges) -> list[dict[str, Any]]:
     (left, right), (bottom, top) = np.sort(view)
-    seen = (cloud.x >= left) & (cloud.x <= right) & (cloud.y >= bottom) & (cloud.y <= top)
+    seen = (stars.x >= left) & (stars.x <= right) & (stars.y >= bottom) & (stars.y <= top)
     crowded, traces = seen.sum() > MOST_POINTS, []
     if crowded:
-        own = seen & (cloud.kind != LEFT_OUT)
-        traces.append(_hess(cloud.x[own], cloud.y[own], np.sort(view)))
+        own = seen & (stars.kind != LEFT_OUT)
+        traces.append(_hess(stars.x[own], stars.y[own], np.sort(view)))
     for kind, (name, colour) in enumerate(KINDS):
-        chosen = np.flatnonzero(seen & (cloud.kind == kind) & (not crowded or kind != KEPT))
+        chosen = np.flatnonzero(seen & (stars.kind == kind) & (not crowded or kind != KEPT))
         chosen = chosen[:: len(chosen) * (1 + crowded) // (MOST_POINTS + 1) + 1]
-        ids = cloud.ids.iloc[chosen].tolist() if len(cloud.ids) else [""] * len(chosen)
+        ids = stars.ids.iloc[chosen].tolist() if len(stars.ids) else [""] * len(chosen)
         words = [
             f"row {row} {html.escape(str(x))}"
-            for row, x in zip(cloud.rows[chosen], ids, strict=True)
+            for row, x in zip(stars.rows[chosen], ids, strict=True)
         ]
-        size = float(np.clip(22 / (seen.sum() + 1) ** 0.25, 2.5, 6)) + (kind == LIT)
+        size = float(np.clip(22 / (seen.sum() + 1) ** 0.25, 2.5, 6)) + (kind == HIGHLIGHTED)
         traces.append(
-            {"x": cloud.x[chosen].tolist(), "y": cloud.y[chosen].tolist(), "text": words}
+            {"x": stars.x[chosen].tolist(), "y": stars.y[chosen].tolist(), "text": words}
             | {"name": name, "mode": "markers", "marker": {"color": colour, "size": size}}
             | {"hovertemplate": "%{text}<br>%{x:.3f}, %{y:.3f}"}
         )
@@ -154,7 +164,7 @@ def rings(region: Any) -> list[np.ndarray]:
 
 
 def span(values: np.ndarray, least: float, trim: float = 0.0005) -> tuple[float, float]:
-    """That of the stars, less any strays, with a margin."""
+    """That of the stars, without outliers, with a margin."""
     lo, hi = np.nanquantile(values, [trim, 1 - trim], method="nearest")
     margin = 0.09 * max(hi - lo, least)
     return float(lo - margin), float(hi + margin)

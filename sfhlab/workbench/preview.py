@@ -1,4 +1,4 @@
-"""What the settings mean for the stars, worked out quickly enough to follow a slider."""
+"""The selection, isochrones and prior of the settings, quickly enough to follow a slider."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ MOST_ISOCHRONES = 4
 
 @dataclass(frozen=True, eq=False)
 class Preview:
-    """`tracks` maps ages in Myr to isochrones on the axes. `obstacle` is what would stop a fit."""
+    """`isochrones` maps ages in Myr to points on the axes. `obstacle` is what would stop a fit."""
 
     stars: Catalog
     cuts: Sequence[str]
@@ -33,7 +33,7 @@ class Preview:
     boxes: Selection  # without the polygons
     kept: np.ndarray
     names: tuple[str, ...]  # the magnitudes and colours that can be drawn and cut
-    tracks: dict[float, np.ndarray]
+    isochrones: dict[float, np.ndarray]
     prior: Prior | None
     obstacle: str
     rough: bool = False  # whether the prior's range of ages is an estimate
@@ -72,7 +72,7 @@ def age_label(myr: float) -> str:
     return f"{myr:.4g} Myr" if myr < 1000 else f"{myr / 1000:.4g} Gyr"
 
 
-def look(
+def make_preview(
     stars: Catalog, settings: Settings, ages: Sequence[float], oldest: float | None
 ) -> Preview:
     """The selection, isochrones at `ages` or else at ages that suit the cuts, and the prior.
@@ -115,8 +115,8 @@ def _with_model(
     def place(mags: np.ndarray, extinction: np.ndarray) -> np.ndarray:
         return stars.to_axes(stars.apparent(mags, extinction))
 
-    # The fit finds the oldest age that shows stars from q. Until then, count along isochrones,
-    # which falls short where errors scatter older stars into the cuts.
+    # The fit finds the oldest visible age from its likelihood. Until then, count stars along
+    # isochrones, which underestimates it where errors scatter older stars into the cuts.
     strips, guide = models.strips(values.get("mh")), preview.names[0]
     points = place(
         np.concatenate([strip.mags[1] for strip in strips]),
@@ -138,6 +138,6 @@ def _with_model(
             or np.clip([lo, hi], *models.age_range_myr).tolist()
         )
     prior = make_prior(settings, (lo, np.inf), hi)
-    tracks = {age: stars.isochrone(age) for age in ages}
+    isochrones = {age: stars.isochrone(age) for age in ages}
     rough, dust = not (settings.time or oldest), stars.to_axes(models.typical_extinction[None])[0]
-    return replace(preview, tracks=tracks, prior=prior, rough=rough, reddening=dust)
+    return replace(preview, isochrones=isochrones, prior=prior, rough=rough, reddening=dust)

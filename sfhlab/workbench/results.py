@@ -19,12 +19,12 @@ from sfhlab.summaries.history import history
 from sfhlab.support.errors import InputError
 from sfhlab.workbench import figures, markup
 from sfhlab.workbench.controls import GROW, on_edit, quietly
+from sfhlab.workbench.jobs import JobQueue
 from sfhlab.workbench.labels import label_of
-from sfhlab.workbench.lanes import Lane
-from sfhlab.workbench.leaving import Leaving
 from sfhlab.workbench.markup import Picture, named
 from sfhlab.workbench.preview import age_label
 from sfhlab.workbench.running import Listener, Runner
+from sfhlab.workbench.save_panel import SavePanel
 from sfhlab.workbench.session import FIELDS, Session, differences
 
 TABS = ("Summary", "Bursts", "Stars", "Checks", "Assumptions", "Save and export")
@@ -50,12 +50,12 @@ class Results:
     def __init__(
         self,
         session: Session,
-        lane: Lane,
+        jobs: JobQueue,
         runner: Runner,
-        leaving: Leaving,
-        light: Callable[[np.ndarray | None], None],
+        save_panel: SavePanel,
+        highlight: Callable[[np.ndarray | None], None],
     ) -> None:
-        self.session, self.lane, self.runner = session, lane, runner
+        self.session, self.jobs, self.runner = session, jobs, runner
         self._drawn: dict[int, Any] = {}
         self._described: Result | None = None
         self._live, self._marking = False, threading.Lock()
@@ -71,11 +71,14 @@ class Results:
             "Pin", self._pin, "Keep this fit, to compare it with the next", icon="thumb-tack"
         )
         self.unpin = markup.button("Unpin", lambda: self._pin(False), "Forget the pinned fit")
-        self.lit = named(
-            w.Dropdown(description="Light up", style={"description_width": "56px"}), "lit"
+        self.highlighted = named(
+            w.Dropdown(description="Highlight", style={"description_width": "64px"}), "highlighted"
         )
-        on_edit(self.lit, lambda bursts: lane.submit("light", lambda: light(self._rows_of(bursts))))
-        self.choices = w.HBox([self.lit, self.m, self.absolute, self.pin, self.unpin])
+        on_edit(
+            self.highlighted,
+            lambda bursts: jobs.submit("highlight", lambda: highlight(self._rows_of(bursts))),
+        )
+        self.choices = w.HBox([self.highlighted, self.m, self.absolute, self.pin, self.unpin])
         self.numbers = named(w.HTML(layout={"flex": "1 1 430px"}), "numbers")
         self.bursts, self.diagnostics, self.notes = w.HTML(), w.HTML(), w.HTML()
         self.summary, self.marginals, self.stars, self.check, self.recovered = map(
@@ -88,7 +91,7 @@ class Results:
             "Inject and recover", self._inject, "Simulate these bursts as observed, and fit them"
         )
         self.recovery = named(w.HTML(), "recovery")
-        self.leaving = leaving
+        self.save_panel = save_panel
         advice = markup.hint(
             "What could these data resolve? Give each burst's time (Myr), width (Myr) and mass "
             "fraction, with semicolons between bursts."
@@ -106,12 +109,12 @@ class Results:
         ]
         self.nothing = markup.hint("There is no fit yet. Press Run.")
         pages = [w.VBox([self.nothing, pane]) for pane in self.panes]
-        self.tabs = named(w.Tab([*pages, self.leaving.widget], titles=TABS), "results")
-        on_edit(self.tabs, lambda _: lane.submit("tab", self._draw_tab), "selected_index")
+        self.tabs = named(w.Tab([*pages, self.save_panel.widget], titles=TABS), "results")
+        on_edit(self.tabs, lambda _: jobs.submit("tab", self._draw_tab), "selected_index")
         self.widget = w.VBox([self.choices, self.tabs])
 
     def _rows_of(self, bursts: tuple[int, ...]) -> np.ndarray | None:
-        """Those of the stars that are likelier than not to come from these bursts."""
+        """The rows of the stars whose probability of coming from these bursts is over a half."""
         fitted = self.session.fitted
         if not bursts or fitted is None or fitted.source is not self.session.source:
             return None
@@ -144,15 +147,15 @@ class Results:
             self.mark()
 
         self._live = True
-        self.lane.submit("history", draw)
+        self.jobs.submit("history", draw)
 
     def ended(self) -> None:
         self._live = False
         self.refresh()
 
     def refresh(self) -> None:
-        self.lane.submit("history", self._draw_history)
-        self.lane.submit("tab", self._draw_tab)
+        self.jobs.submit("history", self._draw_history)
+        self.jobs.submit("tab", self._draw_tab)
 
     def _draw_history(self) -> None:
         fitted, pinned = self.session.fitted, self.session.pinned
@@ -185,12 +188,15 @@ class Results:
             if p * draws >= LEAST_DRAWS
         ]
         with quietly():
-            self.lit.options, self.lit.index = [("nothing", ()), *_origins(result)], 0
+            self.highlighted.options, self.highlighted.index = (
+                [("nothing", ()), *_highlight_options(result)],
+                0,
+            )
             self.m.options = options
             self.m.value = chosen if chosen in dict(options).values() else 0
-        sound = result.grade == "good"
+        good = result.grade == "good"
         lines = [*words.as_lines(words.answer(result)), *result.verdict.splitlines()]
-        self.verdict.value = markup.text(lines, "good" if sound else "warn")
+        self.verdict.value = markup.text(lines, "good" if good else "warn")
         self.recovered.show()
         self.recovery.value = self.injection.value = ""
 
@@ -211,26 +217,26 @@ class Results:
 
     def _summary(self, result: Result, m: int | None) -> None:
         pinned = self.session.pinned
-        columns = {"this fit": _headlines(result)}
-        remark = words.HOW_TO_READ
+        columns = {"this fit": _summary_column(result)}
+        note = words.HOW_TO_READ
         if pinned is result:
-            remark += "\nThis fit is pinned. Change something and run again to compare."
+            note += "\nThis fit is pinned. Change something and run again to compare."
         elif pinned is not None:
-            columns["pinned fit"] = _headlines(pinned)
+            columns["pinned fit"] = _summary_column(pinned)
             for name in differences(pinned.settings, result.settings):
                 for column, fit in zip(columns.values(), (result, pinned), strict=True):
                     column[label_of(name)] = _shown(getattr(fit.settings, name))
         table = pd.DataFrame(columns).fillna("").rename_axis(" ").reset_index()
         libraries = markup.table(report.readable_libraries(result)) if result.libraries else ""
-        self.numbers.value = markup.table(table) + markup.text(remark, "hint") + libraries
+        self.numbers.value = markup.table(table) + markup.text(note, "hint") + libraries
         self.summary.show(figures.summary(result, m, None if pinned is result else pinned))
         self.galaxy.show(b"" if result.settings.chemistry == "single" else figures.galaxy(result))
 
     def _bursts(self, result: Result, m: int | None) -> None:
         which = f"M = {m}" if m else f"M = {result.n_bursts}, the most probable"
         caption = markup.text(f"For {which}: medians (16th to 84th percentiles).", "hint")
-        events = markup.table(report.readable_episodes(result))
-        self.bursts.value = events + caption + markup.table(report.readable_bursts(result, m))
+        episodes = markup.table(report.readable_episodes(result))
+        self.bursts.value = episodes + caption + markup.table(report.readable_bursts(result, m))
         if result.is_galaxy:
             self.bursts.value = markup.text(GALAXY_BURSTS, "hint")
         self.marginals.show(figures.marginals(result, m))
@@ -277,17 +283,17 @@ class Results:
             self.runner.start(work, None, lambda: None)
 
 
-def _origins(result: Result) -> list[tuple[str, tuple[int, ...]]]:
+def _highlight_options(result: Result) -> list[tuple[str, tuple[int, ...]]]:
     """Each episode, with the bursts that are nearest to it; then each burst."""
-    events = result.episodes()["age_myr_median"].to_numpy()
+    episodes = result.episodes()["age_myr_median"].to_numpy()
     times = result.bursts()["time_myr_median"].to_numpy()
-    nearest = np.abs(np.log(times[:, None] + 1) - np.log(events + 1)).argmin(axis=1)
+    nearest = np.abs(np.log(times[:, None] + 1) - np.log(episodes + 1)).argmin(axis=1)
     found = [
         (
             f"episode at {age_label(float(f'{age:.2g}'))}",
             tuple((np.flatnonzero(nearest == k) + 1).tolist()),
         )
-        for k, age in enumerate(events)
+        for k, age in enumerate(episodes)
     ]
     found += [
         (f"burst {k} at {age_label(float(f'{t:.2g}'))}", (k,)) for k, t in enumerate(times, 1)
@@ -303,7 +309,7 @@ def _shown(value: Any) -> str:
     return "default" if value is None else str(value)
 
 
-def _headlines(result: Result) -> dict[str, str]:
+def _summary_column(result: Result) -> dict[str, str]:
     origin, m = result.provenance, result.n_bursts
     likeliest = {"most probable M": f"{m} (P = {(result.posterior.n_bursts == m).mean():.2f})"}
     return {

@@ -1,4 +1,4 @@
-"""Run and Stop: one fit at a time behind the page, with its progress."""
+"""Run and Stop: one fit at a time in a background thread, with its progress."""
 
 import logging
 import threading
@@ -11,7 +11,7 @@ from sfhlab.sampler.posterior import Posterior
 from sfhlab.sampler.run import Progress
 from sfhlab.workbench import markup
 from sfhlab.workbench.controls import GROW
-from sfhlab.workbench.lanes import Lane
+from sfhlab.workbench.jobs import JobQueue
 
 log = logging.getLogger("sfhlab")
 Listener = Callable[[Progress], bool]
@@ -19,16 +19,16 @@ Watcher = Callable[[Posterior], None]
 Work = Callable[[Listener], Callable[[], None]]  # samples, and returns what shows the outcome
 REDRAW = 0.7  # seconds between histories at first; it grows, to leave the cores to the chains
 LEAST_DRAWS = 50
-UNDRAWN = "Stopped before any draw was kept."
+NO_DRAWS = "Stopped before any draw was kept."
 REFUSED = "No new fit: see the message below."
 
 
-class Abandoned(Exception):
+class Superseded(Exception):
     """A newer run has taken this one's place."""
 
 
-class Stages:
-    """Shows what the library logs from one thread, and passes on only what it would have anyway."""
+class StageLog:
+    """Shows what the library logs from one thread, without changing what handlers receive."""
 
     def __init__(self, show: Callable[[str], None]) -> None:
         self.show, self.thread = show, threading.get_ident()
@@ -50,7 +50,7 @@ class Stages:
 
 
 _logging, _level = threading.Lock(), [0, 0]
-_listening: list[Stages] = []
+_listening: list[StageLog] = []
 
 
 def _dispatch(record: logging.LogRecord) -> bool:
@@ -64,7 +64,7 @@ class Runner:
     """Stop keeps what has been sampled. Starting again abandons it."""
 
     def __init__(self, run: Callable[[], None], failed: Callable[[Exception], None]) -> None:
-        self.lane, self._failed, self._has_draws = Lane(failed), failed, False
+        self.jobs, self._failed, self._has_draws = JobQueue(failed), failed, False
         self._latest: object = None
         self._ended: Callable[[], None] = lambda: None
         self._stop = threading.Event()
@@ -81,16 +81,16 @@ class Runner:
         self.status.value = markup.text(words)
 
     def _ask_to_stop(self) -> None:
-        """It answers at once. A stage that cannot be cut short is left to end unheeded."""
+        """It answers at once. A stage that cannot be cut short ends in the background."""
         if not self.run.disabled:
             return
         self._stop.set()
         self._busy(False)
         if self._has_draws:
             return self.say("Stopped. Summarising the draws so far...")
-        self._latest, self.lane = None, Lane(self._failed)
+        self._latest, self.jobs = None, JobQueue(self._failed)
         self._ended()
-        self.say(UNDRAWN)
+        self.say(NO_DRAWS)
 
     def start(self, work: Work, so_far: Watcher | None, ended: Callable[[], None]) -> None:
         """`so_far` is given the draws now and then, and `ended` is called however the run ends."""
@@ -98,7 +98,7 @@ class Runner:
         self._has_draws, self._ended = False, ended
         self._busy(True)
         self.say("Starting...")
-        self.lane.submit("run", lambda: self._run(work, so_far, ended, stop))
+        self.jobs.submit("run", lambda: self._run(work, so_far, ended, stop))
 
     def _busy(self, busy: bool) -> None:
         self.run.disabled, self.stop.disabled = busy, not busy
@@ -112,7 +112,7 @@ class Runner:
         def listen(now: Progress) -> bool:
             nonlocal due
             if self._latest is not stop:
-                raise Abandoned
+                raise Superseded
             if not stop.is_set():
                 self.bar.value, step = now.done, f"step {now.step:,}, " * bool(now.step)
                 self.say(f"{now.stage}: {step}{now.time_left}")
@@ -125,21 +125,21 @@ class Runner:
             return stop.is_set()
 
         def enter(stage: str) -> None:
-            if self._latest is not stop and stage == "Sampling":  # by now q is safely kept
-                raise Abandoned
+            if self._latest is not stop and stage == "Sampling":  # by now the likelihood is cached
+                raise Superseded
             if not stop.is_set():
                 self.say(f"{stage}...")
 
         try:
-            with Stages(enter):
+            with StageLog(enter):
                 show = work(listen)
             if self._latest is stop:
                 show()
                 took = time.monotonic() - began
                 outcome = f"{'Stopped after' if stop.is_set() else 'Finished in'} {took:.1f} s."
         except KeyboardInterrupt:
-            outcome = UNDRAWN
-        except Abandoned:
+            outcome = NO_DRAWS
+        except Superseded:
             pass
         finally:
             if self._latest is stop:

@@ -1,4 +1,4 @@
-"""The state behind the controls: the stars, the settings, q and the last good fit. No widgets."""
+"""The state behind the controls: the stars, settings, likelihood and last good fit. No widgets."""
 
 import os
 import re
@@ -24,13 +24,13 @@ from sfhlab.support.errors import InputError
 from sfhlab.support.files import atomic
 from sfhlab.workbench import lassos
 from sfhlab.workbench.examples import EXAMPLES, FIRST
-from sfhlab.workbench.preview import Preview, look
+from sfhlab.workbench.preview import Preview, make_preview
 
 FIELDS = {setting.name: setting for setting in fields(Settings)}
 PATHS = tuple(name for name, setting in FIELDS.items() if setting.metadata["kind"] in (PATH, TABLE))
 READING = [name for name, setting in FIELDS.items() if setting.metadata["group"] == "data"]
-PLACING = ("distance_modulus", "av", "differential_av", "mh")
-REUSING_Q = {"prior", "sampler"}
+ISOCHRONE_PARAMETERS = ("distance_modulus", "av", "differential_av", "mh")
+REUSING_LIKELIHOOD = {"prior", "sampler"}  # the groups of settings that do not change it
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +47,10 @@ class Fitted:
 
     result: Result
     source: Source | None
-    stamps: tuple[Any, ...]
+    file_versions: tuple[Any, ...]
 
 
-def stamps(source: Source | None, settings: Settings) -> tuple[Any, ...]:
+def file_versions(source: Source | None, settings: Settings) -> tuple[Any, ...]:
     """Changes when any file that a fit reads does."""
     paths: list[Any] = [source and source.catalog, *(getattr(settings, name) for name in PATHS)]
     found: list[Any] = []
@@ -91,7 +91,7 @@ class Session:
         self.fitted = None if result is None else self._adopt(result)
         self.pinned: Result | None = None
         self._read: dict[str, tuple[Any, Any]] = {}
-        self._posed: tuple[Any, Problem] | None = None
+        self._last_problem: tuple[Any, Problem] | None = None
 
     def _adopt(self, result: Result) -> Fitted:
         """A result from elsewhere belongs to this catalogue only if the checksums agree."""
@@ -101,7 +101,7 @@ class Session:
             stars = None
         same = stars and stars.checksum == result.provenance["checksums"]["catalog"]
         source = self.source if same else None
-        return Fitted(result, source, stamps(source, result.settings))
+        return Fitted(result, source, file_versions(source, result.settings))
 
     @property
     def settings(self) -> Settings:
@@ -121,7 +121,7 @@ class Session:
         self.fitted = self.fitted if result is None else self._adopt(result)
 
     def chosen(self) -> tuple[Source, Settings]:
-        """The catalogue and settings of the controls, or a refusal that says what is missing."""
+        """The controls' catalogue and settings, or an InputError that says what is missing."""
         source, settings = self.source, self.settings
         if source is None:
             raise InputError("Choose an example or a file of stars, under Data.")
@@ -132,12 +132,12 @@ class Session:
     def preview(self, ages: Sequence[float] = ()) -> Preview:
         """After a fit, and until something changes, its own isochrones are the ones shown."""
         source, settings = self.chosen()
-        preview = self._look(source, settings, ages)
+        preview = self._preview(source, settings, ages)
         if self.fitted is None or self.stale():
             return preview
         result = self.fitted.result
         modes = result.parameters().set_index("parameter")["mode"]
-        best = {name: float(modes[name]) for name in PLACING if name in modes}
+        best = {name: float(modes[name]) for name in ISOCHRONE_PARAMETERS if name in modes}
         best_settings = Settings.of(
             settings, **best, z=None if "mh" in best else settings.z,
             library=result.provenance.get("library"),
@@ -145,24 +145,25 @@ class Session:
         found = result.episodes()["age_myr"].tolist() if settings.chemistry == "single" else []
         ages = ages or [float(f"{age:.3g}") for age in found]
         return replace(
-            preview, tracks=self._look(source, best_settings, ages).tracks or preview.tracks
+            preview,
+            isochrones=self._preview(source, best_settings, ages).isochrones or preview.isochrones,
         )
 
-    def _look(self, source: Source, settings: Settings, ages: Sequence[float] = ()) -> Preview:
+    def _preview(self, source: Source, settings: Settings, ages: Sequence[float] = ()) -> Preview:
         stars = self._stars("kept", source, settings)
-        return look(stars, settings, ages, self._oldest(source, settings))
+        return make_preview(stars, settings, ages, self._oldest(source, settings))
 
-    def _remembered(self, name: str, key: Any, make: Callable[[], Any]) -> Any:
+    def _cached(self, name: str, key: Any, make: Callable[[], Any]) -> Any:
         found = next((item for item in list(self._read.values()) if item[0] == key), None)
         self._read[name] = found = found or (key, make())
         return found[1]
 
     def _stars(self, name: str, source: Source, settings: Settings) -> Catalog:
         reading = [getattr(settings, name) for name in (*READING, "isochrones", "filter_curves")]
-        key = source, reading, stamps(source, settings)
-        return self._remembered(name, key, lambda: read_stars(source.catalog, settings))
+        key = source, reading, file_versions(source, settings)
+        return self._cached(name, key, lambda: read_stars(source.catalog, settings))
 
-    def everyone(self) -> Catalog:
+    def all_stars(self) -> Catalog:
         """The stars before any lasso."""
         source, settings = self.chosen()
         where = lassos.without_polygons(settings.where)
@@ -171,14 +172,14 @@ class Session:
     def planes(self) -> dict[str, lassos.Plane]:
         source, settings = self.chosen()
         which, columns = settings.table, settings.position_columns
-        key = source, which, columns, stamps(source, settings)[0]
+        key = source, which, columns, file_versions(source, settings)[0]
 
         def find() -> dict[str, lassos.Plane]:
             stars = source.catalog
             rows = stars.info.get("row") if isinstance(stars, Catalog) else None
             return lassos.planes(load(stars, which=which)[0], columns, rows)
 
-        return self._remembered("planes", key, find)
+        return self._cached("planes", key, find)
 
     def _oldest(self, source: Source, settings: Settings) -> float | None:
         if (fitted := self.fitted) is None or fitted.source is not source:
@@ -186,27 +187,27 @@ class Session:
         made = Settings.of(
             fitted.result.settings, axes=fitted.result.settings.axes or settings.axes
         )
-        known = made.time is None and settings.differences(made) <= REUSING_Q
+        known = made.time is None and settings.differences(made) <= REUSING_LIKELIHOOD
         return fitted.result.posterior.prior.time[1] if known else None
 
     def problem(self, source: Source, settings: Settings) -> Problem:
-        """With the q of the last run, if only the prior or the sampler has changed since."""
-        key, posed = (source, stamps(source, settings)), self._posed
-        if posed and posed[0] == key and settings.differences(posed[1].settings) <= REUSING_Q:
-            problem = posed[1].update(**settings.to_dict())
-            if len(problem.likelihood.n) < len(posed[1].likelihood.n):
-                return problem  # a slice: the wider q is the one to keep
+        """With the last run's likelihood, if only the prior or the sampler has changed since."""
+        key, last = (source, file_versions(source, settings)), self._last_problem
+        if last and last[0] == key and settings.differences(last[1].settings) <= REUSING_LIKELIHOOD:
+            problem = last[1].update(**settings.to_dict())
+            if len(problem.likelihood.n) < len(last[1].likelihood.n):
+                return problem  # a slice in age: keep the wider likelihood cached
         else:
-            self._posed = posed = None  # q can be large, so let the old one go first
+            self._last_problem = last = None  # free the old likelihood, which can be large
             problem = prepare(source.catalog, settings)
-        self._posed = key, problem
+        self._last_problem = key, problem
         return problem
 
     def fit(
         self, source: Source, settings: Settings, callback: Callable[[Progress], bool]
     ) -> Fitted:
-        before = stamps(source, settings)
-        if obstacle := self._look(source, settings).obstacle:
+        before = file_versions(source, settings)
+        if obstacle := self._preview(source, settings).obstacle:
             raise InputError(obstacle)
         result = fit(self.problem(source, settings), callback=callback, progress=False)
         return Fitted(result, source, before)
@@ -224,7 +225,9 @@ class Session:
             return ["a setting"]
         alike = {"seed": now.seed is None, "axes": not made.axes and self._own_axes(now)}
         changed = [name for name in differences(now, made) if not alike.get(name)]
-        return changed or ([] if stamps(self.source, made) == fitted.stamps else ["a file"])
+        return changed or (
+            [] if file_versions(self.source, made) == fitted.file_versions else ["a file"]
+        )
 
     def _own_axes(self, settings: Settings) -> bool:
         catalog = self.source and self.source.catalog

@@ -34,16 +34,16 @@ class Views:
         session: Session,
         change: Change,
         cut: Callable[[str, int, float | None], None],
-        repaint: Callable[[], None],
+        request_preview: Callable[[], None],
         failed: Callable[[Exception], None],
     ) -> None:
         self.session, self.change, self.failed = session, change, failed
         self.diagram, self.linked = Diagram(self._polygon, cut), Linked(self._lasso)
         self.plots = [self.diagram.plot, *self.linked.plots.values()]
-        self.lit: np.ndarray | None = None
+        self.highlighted: np.ndarray | None = None
         self.tool = w.ToggleButtons(options=list(TOOLS), tooltips=list(TOOLS.values()))
-        on_edit(markup.named(self.tool, "tools"), self._arm)
-        whole = markup.button("Unzoom", self._whole, "Undo every zoom")
+        on_edit(markup.named(self.tool, "tools"), self._select_tool)
+        whole = markup.button("Unzoom", self._unzoom, "Undo every zoom")
         self.clear = markup.button(
             "Clear", lambda: change(**lassos.cleared(session.values)),
             "Remove every lasso and polygon",
@@ -56,17 +56,17 @@ class Views:
             style={"description_width": "116px"}, tooltip="Ages to draw, such as 10 30 100",
         )  # fmt: skip
         for widget in (self.y, self.x, markup.named(self.typed_ages, "ages")):
-            on_edit(widget, lambda _: repaint())
+            on_edit(widget, lambda _: request_preview())
         self.plane = w.HBox([self.y, self.x])
         self.widget = w.VBox([self.diagram.widget, self.count, self.plane, self.typed_ages])
 
-    def _arm(self, tool: str) -> None:
+    def _select_tool(self, tool: str) -> None:
         for plot in self.plots:
             plot.tool = tool.lower() if tool in ("Zoom", "Pan") else "lasso"
 
-    def _whole(self) -> None:
+    def _unzoom(self) -> None:
         for plot in self.plots:
-            plot.look_at(None)
+            plot.zoom_to(None)
 
     def _polygon(self, names: tuple[str, str], corners: np.ndarray) -> None:
         if self.tool.value == lassos.FIELD or not names[0]:
@@ -94,13 +94,15 @@ class Views:
 
     def show(self, preview: Preview) -> None:
         self._offer_planes(preview)
-        self.reveal(True)
-        everyone, lit = self.session.everyone(), self.lit
-        self.diagram.show(preview, everyone, (self.x.value or "", self.y.value), lit)
+        self.set_visible(True)
+        all_stars, highlighted = self.session.all_stars(), self.highlighted
+        self.diagram.show(preview, all_stars, (self.x.value or "", self.y.value), highlighted)
         self.count.value = markup.text(preview.count)
-        self.linked.show(self.session.planes(), everyone, preview.stars, self.session.values, lit)
+        self.linked.show(
+            self.session.planes(), all_stars, preview.stars, self.session.values, highlighted
+        )
 
-    def reveal(self, shown: bool) -> None:
+    def set_visible(self, shown: bool) -> None:
         """The plots are hidden while they hold the stars of another file."""
         for widget in (self.diagram.widget, self.count, self.linked.widget):
             markup.visible(widget, shown)

@@ -48,8 +48,8 @@ LISTEN = """() => {
     });
 }"""
 AT_REST = """async () => {
-    const code = `[lane.join() for lane in __import__('threading').enumerate()
-        if lane.name == 'sfhlab workbench' and lane.is_alive()]`;
+    const code = `[thread.join() for thread in __import__('threading').enumerate()
+        if thread.name == 'sfhlab workbench' and thread.is_alive()]`;
     const frame = () => new Promise(requestAnimationFrame);
     const {count, unanswered: {size}} = traffic;
     const reply = await kernel.requestExecute({code, silent: true}).done;

@@ -6,8 +6,13 @@ import sfhlab
 
 
 def settled(page):
-    for lane in (page.runner.lane, page.reporter, page.painter, page.results.leaving.lane) * 2:
-        assert lane.idle.wait(240)
+    for jobs in (
+        page.runner.jobs,
+        page.figure_jobs,
+        page.preview_jobs,
+        page.results.save_panel.jobs,
+    ) * 2:
+        assert jobs.idle.wait(240)
     return page
 
 

@@ -66,7 +66,7 @@ def fitted_and_repeated(bench, folder):
     bench.press("Run")
     bench.sees("status", "Finished")
     bench.rest()
-    bench.part("lit").locator("select").select_option(index=1)
+    bench.part("highlighted").locator("select").select_option(index=1)
     bench.tab("Save and export")
     bench.press("Save result")
     bench.sees("saved", "Wrote the result")
@@ -80,7 +80,7 @@ def test_a_vizier_table_opens_and_one_without_stars_clears_the_cmd(bench, tmp_pa
         bench.rest()
 
     open_file(data / "cases/vizier_members.tsv")
-    bench.sees("message", "Taken as an open cluster")
+    bench.sees("message", "WouldOverwrite as an open cluster")
     for row, name in enumerate(["Gaia_DR2_G", "Gaia_DR2_BP-Gaia_DR2_RP"]):
         expect(bench.part("axis").nth(row).locator("input")).to_have_value(name)
     expect(bench.part("cmd").locator(".xtitle")).to_contain_text("RP")

@@ -17,7 +17,7 @@ from sfhlab import InputError, Settings, paper
 from sfhlab.readers import write_csv
 from sfhlab.workbench import export, figures, session
 from sfhlab.workbench.examples import EXAMPLES
-from sfhlab.workbench.lanes import Lane
+from sfhlab.workbench.jobs import JobQueue
 
 QUICK = paper.SETTINGS | {"steps": 3000, "chains": 2, "time": (0, 100), "bin_myr": 4, "seed": 5}
 V = paper.V
@@ -159,9 +159,9 @@ def test_stop_in_burn_in_keeps_the_last_result_and_the_logger(stars, result):
     page.runner.status.observe(lambda e: "Sampling..." in e["new"] and sampling.set(), "value")
     page.runner.run.click()
     assert sampling.wait(240)
-    lane = page.runner.lane
+    jobs = page.runner.jobs
     page.runner.stop.click()
-    assert lane.idle.wait(240)
+    assert jobs.idle.wait(240)
     assert "before any draw" in settled(page).runner.status.value
     assert bench.result is result and logging.getLogger("sfhlab").level == level
 
@@ -219,8 +219,8 @@ def test_exports_give_the_same_draws_from_another_folder(kind, stars, tmp_path, 
         Path("law.txt").write_text("-9 0.05\n0 0.2\n")
         enter(settled(page), error_law="law.txt")
     run(page)
-    page.results.leaving.export.click()
-    assert "Wrote" in settled(page).results.leaving.message.value
+    page.results.save_panel.export.click()
+    assert "Wrote" in settled(page).results.save_panel.message.value
     bench._session._uploads.cleanup()
     folder = tmp_path / "output/workbench/fit-1"
     monkeypatch.chdir(folder)
@@ -288,7 +288,7 @@ def test_the_prior_s_range_of_ages_is_marked_as_rough_until_a_fit_finds_it(stars
 @pytest.mark.parametrize("name", [name for name, example in EXAMPLES.items() if example.files])
 def test_real_examples_are_ready_to_run(name, data):
     preview = sfhlab.Workbench(*EXAMPLES[name].open())._session.preview()
-    assert not preview.obstacle and preview.kept.sum() > 100 and preview.tracks
+    assert not preview.obstacle and preview.kept.sum() > 100 and preview.isochrones
 
 
 def test_a_missing_example_is_downloaded_only_when_asked(stars, monkeypatch):
@@ -307,12 +307,12 @@ def test_a_missing_example_is_downloaded_only_when_asked(stars, monkeypatch):
     assert bench.settings == Settings.of(QUICK)
 
 
-def test_a_lane_keeps_only_the_newest_job_of_a_name_and_survives_a_failure():
+def test_a_job_queue_keeps_only_the_newest_job_of_a_name_and_survives_a_failure():
     done, gate = [], threading.Event()
-    lane = Lane(done.append)
-    lane.submit("hold", gate.wait)
-    lane.submit("fail", lambda: 1 / 0)
+    jobs = JobQueue(done.append)
+    jobs.submit("hold", gate.wait)
+    jobs.submit("fail", lambda: 1 / 0)
     for k in range(5):
-        lane.submit("draw", lambda k=k: done.append(k))
+        jobs.submit("draw", lambda k=k: done.append(k))
     gate.set()
-    assert lane.idle.wait(240) and isinstance(done[0], ZeroDivisionError) and done[1:] == [4]
+    assert jobs.idle.wait(240) and isinstance(done[0], ZeroDivisionError) and done[1:] == [4]

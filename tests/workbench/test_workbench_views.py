@@ -33,7 +33,7 @@ def table():
 
 def draw(page, plot, tool, x0, x1, y0, y1):
     page.views.tool.value = tool
-    plot.hear({"lasso": [[x0, x1, x1, x0], [y0, y0, y1, y1]]})
+    plot.receive({"lasso": [[x0, x1, x1, x0], [y0, y0, y1, y1]]})
     settled(page)
 
 
@@ -52,24 +52,26 @@ def test_lassos_and_dragged_cuts_become_settings(table):
     page.views.clear.click()
     assert settled(page) and bench.settings == sfhlab.Settings.of(QUICK)
     draw(page, cmd, "Leave out", 0.5, 3, -9, 0)
-    cmd.hear({"cut": 3, "at": -3.512})
+    cmd.receive({"cut": 3, "at": -3.512})
     kept = ((table[V] <= -3.51) & (table[COLOUR] < 0.5)).sum()
     assert f"{kept} of 400" in settled(page).views.count.value
-    cmd.hear({"cut": 3, "at": 5})
+    cmd.receive({"cut": 3, "at": 5})
     assert f"{V}=-8:" in bench.settings.cuts
 
 
-def test_an_episode_lights_up_its_stars_and_a_saved_fit_reopens(table, monkeypatch):
+def test_an_episode_highlights_its_stars_and_a_saved_fit_reopens(table, monkeypatch):
     save = sfhlab.Result.save
     monkeypatch.setattr(sfhlab.Result, "save", lambda *a, **k: save(*a, **k, figures=False))
     table.to_csv("stars.csv", index=False)
     bench, page = opened("stars.csv", QUICK)
     run(page)
-    assert sorted(bench._session.preview().tracks) == pytest.approx([15, 70], rel=0.2)
-    young = next(x for x, _ in page.results.lit.options if re.search(r"at 1\d Myr", x))
-    page.results.lit.label, first = young, bench.result
-    lit = shown(settled(page).views.linked.plots["sky"], "lit")
-    ages = table.set_index(["x", "y"]).loc[list(zip(lit["x"], lit["y"], strict=True)), "age"]
+    assert sorted(bench._session.preview().isochrones) == pytest.approx([15, 70], rel=0.2)
+    young = next(x for x, _ in page.results.highlighted.options if re.search(r"at 1\d Myr", x))
+    page.results.highlighted.label, first = young, bench.result
+    highlighted = shown(settled(page).views.linked.plots["sky"], "highlighted")
+    ages = table.set_index(["x", "y"]).loc[
+        list(zip(highlighted["x"], highlighted["y"], strict=True)), "age"
+    ]
     chance = (
         first.classify().set_index(["x", "y"]).loc[ages.index].filter(like="p_burst").iloc[:, 0]
     )
@@ -77,11 +79,11 @@ def test_an_episode_lights_up_its_stars_and_a_saved_fit_reopens(table, monkeypat
     assert chance.min() > 0.5 and abs((ages < 40).sum() - chance.sum()) < 3 * error < 0.2 * len(
         ages
     )
-    assert len(shown(page.views.diagram.plot, "lit")["x"]) == len(ages)
+    assert len(shown(page.views.diagram.plot, "highlighted")["x"]) == len(ages)
     for _ in range(2):
-        page.results.leaving.save.click()
+        page.results.save_panel.save.click()
         settled(page)
-    assert page.results.leaving.folder.value.endswith("fit-2")
+    assert page.results.save_panel.folder.value.endswith("fit-2")
     other, page = opened()
     page.data.path.value = "output/workbench/fit-1/run.yaml"
     assert settled(page) and other.settings == first.settings and other.result is None
@@ -100,7 +102,7 @@ def test_many_stars_are_a_hess_diagram_until_one_zooms_in():
     _, page = opened(sfhlab.simulate([(30, 4, 1)], paper.SETTINGS, stars=8000, seed=1), QUICK)
     plot = page.views.diagram.plot
     assert plot.figure["data"][0]["type"] == "heatmap" and not shown(plot, "kept")["x"]
-    plot.hear({"zoom": [[0.5, 3], [-5, -8]]})
+    plot.receive({"zoom": [[0.5, 3], [-5, -8]]})
     assert min(shown(plot, "kept")["x"]) >= 0.5
 
 
@@ -125,11 +127,11 @@ def test_stop_answers_while_the_model_is_being_built(table, monkeypatch):
     bench, page = opened(table, QUICK)
     page.runner.run.click()
     assert building.wait(240)
-    lane = page.runner.lane
+    jobs = page.runner.jobs
     page.runner.stop.click()
     assert "Stopped" in page.runner.status.value and not page.runner.run.disabled
     release.set()
-    assert lane.idle.wait(240) and bench.result is None
+    assert jobs.idle.wait(240) and bench.result is None
 
 
 def test_messages_name_the_controls():

@@ -10,7 +10,7 @@ import ipywidgets as w
 
 from sfhlab.workbench import export, markup
 from sfhlab.workbench.controls import GROW
-from sfhlab.workbench.lanes import Lane
+from sfhlab.workbench.jobs import JobQueue
 from sfhlab.workbench.launch import notebook
 from sfhlab.workbench.session import Session
 
@@ -22,9 +22,9 @@ def unused(folder: Path) -> str:
     return next(str(x) for k in count(first) if not (x := folder.parent / f"{stem}-{k}").exists())
 
 
-class Leaving:
+class SavePanel:
     def __init__(self, session: Session, output: str | Path | None) -> None:
-        self.session, self.lane = session, Lane(self._failed)
+        self.session, self.jobs = session, JobQueue(self._failed)
         home = Path(output or "output/workbench").expanduser()
         self.folder = w.Text(
             unused(home / "fit-1"),
@@ -52,7 +52,7 @@ class Leaving:
     def _failed(self, error: Exception) -> None:
         self.message.value, self.listing.value = markup.failure(error), ""
 
-    def _start(self, doing: str, write: Callable[..., tuple[Path, export.Recipe | None]]) -> None:
+    def _start(self, doing: str, write: Callable[..., tuple[Path, export.RunFiles | None]]) -> None:
         where, overwrite = self.folder.value, self.overwrite.value
         self.overwrite.value = False  # it is asked for one write at a time
 
@@ -60,15 +60,15 @@ class Leaving:
             self.message.value, self.listing.value = markup.text(f"{doing}...", "hint"), ""
             try:
                 folder, made = write(self.session, where, overwrite)
-            except export.Taken as error:
+            except export.WouldOverwrite as error:
                 self.folder.value = unused(Path(where.strip()).expanduser())
-                raise export.Taken(
+                raise export.WouldOverwrite(
                     f"{error} Press again to write to {self.folder.value} instead. To replace it, "
                     "give its name again and tick Overwrite."
                 ) from None
             what = "the result, its tables and figures" if doing == "Saving" else ""
             what = ", ".join(filter(None, [what, "run.yaml and run.py" if made else ""]))
-            remark = made.remark if made else "Its inputs are unknown or have changed: no run.yaml."
+            note = made.note if made else "Its inputs are unknown or have changed: no run.yaml."
             if made:
                 paths = notebook("fit.ipynb"), folder / "rerun.ipynb", "-f", folder / "run.yaml"
                 command = shlex.join(["papermill", *map(str, paths)])
@@ -79,7 +79,7 @@ class Leaving:
                     for title, block in zip(titles, blocks, strict=True)
                 )
             self.message.value = markup.text(f"Wrote {what} to {folder}.", "good") + markup.text(
-                remark, "warn"
+                note, "warn"
             )
 
-        self.lane.submit(doing, job)
+        self.jobs.submit(doing, job)

@@ -1,10 +1,10 @@
-"""Work done behind the page, so that the controls never wait for it."""
+"""Jobs that run in a background thread, so that the controls never wait for them."""
 
 import threading
 from collections.abc import Callable
 
 
-class Lane:
+class JobQueue:
     """Runs jobs one at a time. A job replaces a waiting one of the same name.
 
     So a dragged slider draws where it is now, and not everywhere that it has been.

@@ -1,4 +1,4 @@
-"""What a notebook shows: the controls if somebody is there, and otherwise a picture."""
+"""What a notebook shows: the controls in an interactive session, or else a static figure."""
 
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +18,7 @@ from sfhlab.workbench.session import Session
 if TYPE_CHECKING:
     from sfhlab.workbench.page import Page
 
-INVITATION = "Run this cell in JupyterLab to change the cuts, model and prior by hand."
+STATIC_CAPTION = "Run this cell in JupyterLab to change the cuts, model and prior by hand."
 
 
 class Workbench:
@@ -58,22 +58,22 @@ class Workbench:
         return Page(self._session, self._output)
 
     def __repr__(self) -> str:
-        return f"sfhlab workbench. {INVITATION}"
+        return f"sfhlab workbench. {STATIC_CAPTION}"
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
-        if _attended():
+        if _is_interactive():
             return {**self._page.widget._repr_mimebundle_(), "text/plain": repr(self)}
         try:
             preview = self._session.preview()
         except InputError as error:
             return {"text/plain": f"{self!r}\n{error}"}
         return {
-            "image/png": figures.still(preview, self.result, INVITATION),
+            "image/png": figures.static_view(preview, self.result, STATIC_CAPTION),
             "text/plain": f"{self!r}\n{preview.count}",
         }
 
 
-def _attended() -> bool:
-    """Whether somebody can answer the cell. Papermill and nbconvert tell the kernel not to ask."""
+def _is_interactive() -> bool:
+    """Whether the kernel may ask for input, which papermill and nbconvert forbid."""
     kernel = getattr(get_ipython(), "kernel", None)
     return kernel is not None and bool(kernel.get_parent().get("content", {}).get("allow_stdin"))
