@@ -45,6 +45,15 @@ def _age_axis(ax: Axes, edges: np.ndarray, rate: np.ndarray) -> None:
     label_ages(ax)
 
 
+def _split_axis(ax: Axes, edges: np.ndarray, enlarged: bool = True) -> None:
+    """`split_ages`, with a legend entry for the recent ages if it shades them."""
+    before = len(ax.patches)
+    split_ages(ax, edges)
+    label = f"last {style.RECENT_MYR:g} Myr" + ", enlarged" * enlarged
+    for shading in ax.patches[before:]:
+        shading.set(label=label, edgecolor="0.4", linewidth=0.6)
+
+
 def bands(
     ax: Axes,
     ages: np.ndarray,
@@ -116,7 +125,7 @@ def draw_history(
     ages = (edges[1:] + edges[:-1]) / 2
     absolute = "unit" in table and table["unit"].iloc[0] == "Msun/yr"
     if look_back:
-        split_ages(ax, edges)
+        _split_axis(ax, edges, enlarged=not linear)
     else:
         _age_axis(ax, edges, (table[INTERVALS[interval][1]] + 0.05 * table["mean"]).to_numpy())
     if linear:
@@ -157,7 +166,7 @@ def _error_bars(table: pd.DataFrame, prefix: str = "") -> tuple[np.ndarray, np.n
 
 def _time_axis(ax: Axes, result: Fitted, edges: np.ndarray) -> None:
     if looks_back(result):
-        split_ages(ax, edges)
+        _split_axis(ax, edges)
     else:
         ax.set_xlim(edges[0], edges[-1])
         label_ages(ax)

@@ -4,6 +4,7 @@ import re
 import threading
 
 import numpy as np
+import pandas as pd
 import pytest
 from page_driver import enter, opened, run, same_draws, settled
 
@@ -145,3 +146,11 @@ def test_the_axes_hold_a_pinned_fit(table):
     figures._pin_history(ax, old, None, True)
     ages, rate = ax.lines[-1].get_data()
     assert ax.get_xlim()[1] > ages[np.argmax(rate)] > 60 and ax.get_ylim()[1] > max(rate)
+
+
+@pytest.mark.parametrize(("oldest", "entries"), [(13_000, 1), (1000, 0)])
+def test_the_shaded_recent_ages_are_in_the_legend(oldest, entries):
+    edges, ax = np.linspace(0, oldest, 27), sfhlab.plots.panel(None, "")
+    rates = pd.DataFrame({"age_lo_myr": edges[:-1], "age_hi_myr": edges[1:]})
+    sfhlab.plots.draw_history(ax, rates.assign(mean=1.0, lo=0.5, hi=2.0), ["mean"], look_back=True)
+    assert ax.get_legend_handles_labels()[1].count("last 500 Myr, enlarged") == entries
