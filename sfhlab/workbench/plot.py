@@ -23,7 +23,7 @@ KINDS = (
     ("control", COLOURS[2]),
     ("highlighted", COLOURS[1]),
 )
-MOST_POINTS = 3000  # in view; past this, the stars show as a Hess diagram
+MOST_POINTS = 3000  # of those kept, or left out, in view; past this they show as a Hess diagram
 CELLS = (90, 120)
 LASSO_TOLERANCE = 0.004  # of the view: how far a drawn outline may be moved, to simplify it
 Ranges = Sequence[Sequence[float]]  # the ends of x, and of y
@@ -113,12 +113,17 @@ class Plot(anywidget.AnyWidget):
 def _stars(stars: StarPoints, view: Ranges) -> list[dict[str, Any]]:
     (left, right), (bottom, top) = np.sort(view)
     seen = (stars.x >= left) & (stars.x <= right) & (stars.y >= bottom) & (stars.y <= top)
-    crowded, traces = seen.sum() > MOST_POINTS, []
+    left_out = seen & (stars.kind == LEFT_OUT)
+    crowded, traces = (seen & ~left_out).sum() > MOST_POINTS, []
+    # Points are drawn over any Hess diagram, so stars left out are binned if those kept are.
+    binned = {LEFT_OUT: crowded or left_out.sum() > MOST_POINTS, KEPT: crowded}
+    if binned[LEFT_OUT] and left_out.any():
+        traces.append(_hess(stars, left_out, view, ("#eee", "#bbb")))
     if crowded:
-        own = seen & (stars.kind != LEFT_OUT)
-        traces.append(_hess(stars.x[own], stars.y[own], np.sort(view)))
+        palest = "#888" if left_out.any() else "#ddd"
+        traces.append(_hess(stars, seen & ~left_out, view, (palest, "#000")))
     for kind, (name, colour) in enumerate(KINDS):
-        chosen = np.flatnonzero(seen & (stars.kind == kind) & (not crowded or kind != KEPT))
+        chosen = np.flatnonzero(seen & (stars.kind == kind) & (not binned.get(kind)))
         chosen = chosen[:: len(chosen) * (1 + crowded) // (MOST_POINTS + 1) + 1]
         ids = stars.ids.iloc[chosen].tolist() if len(stars.ids) else [""] * len(chosen)
         words = [
@@ -134,12 +139,15 @@ def _stars(stars: StarPoints, view: Ranges) -> list[dict[str, Any]]:
     return traces
 
 
-def _hess(x: np.ndarray, y: np.ndarray, view: np.ndarray) -> dict[str, Any]:
+def _hess(
+    stars: StarPoints, chosen: np.ndarray, view: Ranges, greys: tuple[str, str]
+) -> dict[str, Any]:
     """Stars that came binned lie on a grid, which finer cells would show as stripes."""
+    x, y = stars.x[chosen], stars.y[chosen]
     edges: list[Any] = []
-    for values, ends, cells in zip((x, y), view, CELLS, strict=True):
+    for values, ends, cells in zip((x, y), np.sort(view), CELLS, strict=True):
         places = np.unique(values[:: len(values) // 20_000 + 1].round(6))
-        if 1 < len(places) < 4 * cells:
+        if 1 < len(places) < min(4 * cells, len(values) / 2):
             step = np.median(np.diff(places))
             wider = np.ceil(np.ptp(places) / step / (2 * cells))
             edges.append(np.arange(places[0] - step / 2, places[-1] + wider * step, wider * step))
@@ -149,7 +157,7 @@ def _hess(x: np.ndarray, y: np.ndarray, view: np.ndarray) -> dict[str, Any]:
     shade = np.where(counts > 0, np.log10(counts + 1).round(2), None)  # type: ignore[call-overload]
     return {
         "type": "heatmap", "x": edges[0].tolist(), "y": edges[1].tolist(), "z": shade.tolist(),
-        "colorscale": [[0, "#ddd"], [1, "#000"]], "showscale": False, "hoverinfo": "skip",
+        "colorscale": list(enumerate(greys)), "showscale": False, "hoverinfo": "skip",
     }  # fmt: skip
 
 

@@ -12,6 +12,7 @@ import sfhlab
 from sfhlab import paper
 from sfhlab.workbench import figures, session
 from sfhlab.workbench.labels import in_controls
+from sfhlab.workbench.plot import KEPT, LEFT_OUT, Plot, StarPoints
 
 V, COLOUR = paper.V, paper.V_I
 QUICK = paper.SETTINGS | {"steps": 6000, "chains": 2, "time": (0, 100), "bin_myr": 2, "seed": 5}
@@ -154,3 +155,14 @@ def test_the_shaded_recent_ages_are_in_the_legend(oldest, entries):
     rates = pd.DataFrame({"age_lo_myr": edges[:-1], "age_hi_myr": edges[1:]})
     sfhlab.plots.draw_history(ax, rates.assign(mean=1.0, lo=0.5, hi=2.0), ["mean"], look_back=True)
     assert ax.get_legend_handles_labels()[1].count("last 500 Myr, enlarged") == entries
+
+
+@pytest.mark.parametrize("kept", [300, 5000])
+def test_lassoed_stars_are_darker_than_the_rest_of_a_crowded_plot(kept):
+    x, y = np.random.default_rng(1).random((2, 9000))
+    kind, plot = np.where(np.arange(9000) < kept, KEPT, LEFT_OUT), Plot(300, print)
+    plot.show(StarPoints(("x", "y"), x, y, kind, np.arange(9000), (), ((0, 1), (0, 1))), [], [])
+    below, above = (trace for trace in plot.figure["data"] if trace["x"])
+    palest = above["marker"]["color"] if kept == 300 else above["colorscale"][0][1]
+    assert int(palest[1:], 16) < int(below["colorscale"][1][1][1:], 16)
+    assert kept > 300 or len(above["x"]) == 300
