@@ -28,16 +28,16 @@ BARS = 5
 
 
 class Diagram:
-    """`drawn` gets the plane's names and a lasso's corners; `cut` a name, an end and its value."""
+    """`drawn` gets the plane's names and `Plot`'s lasso; `cut` a name, an end and its value."""
 
     def __init__(
         self,
-        drawn: Callable[[tuple[str, str], np.ndarray], None],
+        drawn: Callable[[tuple[str, str], np.ndarray, bool], None],
         cut: Callable[[str, int, float | None], None],
     ) -> None:
         self.cut, self.names, self._shown, self._moves = cut, ("", ""), None, 0
         self.plot = Plot(
-            470, lambda xy: drawn(self.names, xy), self._dragged, library=get_plotlyjs()
+            470, lambda *lasso: drawn(self.names, *lasso), self._dragged, library=get_plotlyjs()
         )
         self.key = markup.named(w.HTML(), "key")
         self.widget = w.VBox([self.key, markup.named(self.plot, "cmd")])

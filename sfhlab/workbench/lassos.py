@@ -70,9 +70,12 @@ def without_polygons(texts: Any) -> list[str]:
 
 
 def lassoed(
-    values: Mapping[str, Any], tool: str, view: str, plane: Plane, corners: np.ndarray
+    values: Mapping[str, Any], tool: str, view: str, plane: Plane, corners: np.ndarray, add: bool
 ) -> dict[str, Any]:
-    """The changed settings. A new Keep or control field replaces the last in its view."""
+    """The changed settings. A Keep replaces the last in its view, unless it is to `add` to it.
+
+    A control field always replaces the last.
+    """
     if tool == FIELD and view != SKY:
         raise InputError("A control field is a part of the sky. Draw it there.")
     new = Polygon.parse(Polygon(tool != LEAVE, plane.columns, corners).text)
@@ -82,11 +85,24 @@ def lassoed(
         gone = [x.text for x in old if control and x.text == replace(control, inside=False).text]
         control, added = new, [] if any(x.inside for x in old) else [replace(new, inside=False)]
     else:
-        gone, added = [x.text for x in old if x.inside and tool == KEEP], [new]
+        kept = [x for x in old if x.inside and tool == KEEP]
+        gone, added = [x.text for x in kept], [_union(kept, new) if add and kept else new]
     where = [text for text in values["where"] if text not in gone] + [x.text for x in added]
     if control is None:
         return {"where": where}
     return {"where": where, "field": None, **_control(control, drawn_in(where, plane), plane)}
+
+
+def _union(kept: list[Polygon], new: Polygon) -> Polygon:
+    """One polygon for what `kept` select and what `new` does, since a row must meet every `where`.
+
+    Its outline goes round each part in turn, and back to the first corner along the same line.
+    """
+    region = shapely.intersection_all([x.shape for x in kept]).union(new.shape)
+    parts = [shapely.geometry.polygon.orient(part) for part in shapely.get_parts(region.buffer(0))]
+    first, *others = map(shapely.get_coordinates, shapely.get_rings(parts))
+    corners = np.vstack([first, *(np.vstack([ring, first[:1]]) for ring in others)])
+    return Polygon.parse(replace(new, corners=corners).text)
 
 
 def _control(control: Polygon, stars: list[Polygon], plane: Plane) -> dict[str, Any]:

@@ -25,9 +25,9 @@ from sfhlab.workbench.plot import (
 
 
 class Linked:
-    """`drawn` gets the view's name and a lasso's corners."""
+    """`drawn` gets the view's name, a lasso's corners, and whether Shift was held."""
 
-    def __init__(self, drawn: Callable[[str, np.ndarray], None]) -> None:
+    def __init__(self, drawn: Callable[[str, np.ndarray, bool], None]) -> None:
         layout = {"flex": "1 1 0", "min_width": "0", "max_width": "430px", "display": "none"}
         self.plots = {
             x: markup.named(Plot(290, partial(drawn, x), layout=layout), x) for x in VIEWS

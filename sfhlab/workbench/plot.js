@@ -67,10 +67,10 @@ class Overlay {
   }
 }
 
-function listen(plot, model, overlay, redraw) {
+function listen(plot, model, overlay, mouse, redraw) {
   plot.on("plotly_selected", (drawn) => {
     if (!drawn?.lassoPoints) return;
-    model.send({ lasso: [drawn.lassoPoints.x, drawn.lassoPoints.y] });
+    model.send({ lasso: [drawn.lassoPoints.x, drawn.lassoPoints.y], shift: mouse.shift });
     setTimeout(redraw);
   });
   plot.on("plotly_relayouting", (view) => model.get("tool") == "pan" && overlay.paint(view));
@@ -83,9 +83,10 @@ function listen(plot, model, overlay, redraw) {
 
 // A redraw would take a cut or a lasso from under the mouse, so it awaits `mouse.released`.
 function watchMouse(el) {
-  const mouse = { released: null };
-  const press = ({ button }) => {
+  const mouse = { released: null, shift: false };
+  const press = ({ button, shiftKey }) => {
     if (button != 0) return;
+    mouse.shift = shiftKey;
     mouse.released = new Promise((resolve) => {
       for (const end of ["pointerup", "pointercancel"])
         addEventListener(end, () => setTimeout(resolve), { once: true, capture: true });
@@ -115,7 +116,7 @@ function render({ model, el }) {
     });
     model.on("change:figure change:tool", redraw);
     await redraw();
-    listen(plot, model, overlay, redraw);
+    listen(plot, model, overlay, mouse, redraw);
     new ResizeObserver(() => el.clientWidth && redraw()).observe(el);
   });
 }

@@ -43,7 +43,7 @@ class StarPoints:
 
 
 class Plot(anywidget.AnyWidget):
-    """`drawn` gets a lasso's corners, and `dragged` the number of a cut and its new place.
+    """`drawn` gets a lasso's corners and whether Shift was held; `dragged` a cut's index and value.
 
     `marks` holds "outlines", as `outline` makes them, and "cuts", each with an `axis`, where it is
     `at`, and whether it is `open`. They are redrawn without the stars.
@@ -58,7 +58,7 @@ class Plot(anywidget.AnyWidget):
     def __init__(
         self,
         height: int,
-        drawn: Callable[[np.ndarray], None],
+        drawn: Callable[[np.ndarray, bool], None],
         dragged: Callable[[int, float], None] = lambda *_: None,
         **state: Any,
     ) -> None:
@@ -83,7 +83,7 @@ class Plot(anywidget.AnyWidget):
             )
             corners, digits = shapely.get_coordinates(line) * size, 4 - int(np.log10(size.min()))
             if len(corners) > 2:
-                self.drawn(corners.round(digits))
+                self.drawn(corners.round(digits), message.get("shift", False))
 
     def zoom_to(self, zoom: Ranges | None) -> None:
         self.zoom = zoom

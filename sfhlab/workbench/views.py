@@ -20,7 +20,7 @@ from sfhlab.workbench.session import Session
 TOOLS = {
     "Zoom": "Drag a box to zoom in, or drag the line of a cut",
     "Pan": "Drag to move the view",
-    lassos.KEEP: "Draw round the stars to keep, in any plot",
+    lassos.KEEP: "Draw round the stars to keep, in any plot. Hold Shift to add to them",
     lassos.LEAVE: "Draw round the stars to leave out, in any plot",
     lassos.FIELD: "Draw round a control field, on the sky",
 }
@@ -68,19 +68,22 @@ class Views:
         for plot in self.plots:
             plot.zoom_to(None)
 
-    def _polygon(self, names: tuple[str, str], corners: np.ndarray) -> None:
+    def _polygon(self, names: tuple[str, str], corners: np.ndarray, add: bool) -> None:
         if self.tool.value == lassos.FIELD or not names[0]:
             return self.failed(
                 InputError("Draw a control field on the sky, and a polygon on two axes.")
             )
         drawn = Polygon(self.tool.value == lassos.KEEP, names, corners)
-        self.change(polygons=[*self.session.values["polygons"], drawn.text])
+        old = self.session.values["polygons"]
+        if drawn.inside and not add:
+            old = [text for text in old if not text.lower().startswith("inside")]
+        self.change(polygons=[*old, drawn.text])
 
-    def _lasso(self, view: str, corners: np.ndarray) -> None:
+    def _lasso(self, view: str, corners: np.ndarray, add: bool) -> None:
         try:
             plane = self.session.planes()[view]
             self.change(
-                **lassos.lassoed(self.session.values, self.tool.value, view, plane, corners)
+                **lassos.lassoed(self.session.values, self.tool.value, view, plane, corners, add)
             )
         except InputError as error:
             self.failed(error)

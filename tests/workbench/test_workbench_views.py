@@ -6,11 +6,13 @@ import threading
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from page_driver import enter, opened, run, same_draws, settled
 
 import sfhlab
 from sfhlab import paper
-from sfhlab.workbench import figures, session
+from sfhlab.photometry.polygon import Polygon
+from sfhlab.workbench import figures, lassos, session
 from sfhlab.workbench.labels import in_controls
 from sfhlab.workbench.plot import KEPT, LEFT_OUT, Plot, StarPoints
 
@@ -33,9 +35,9 @@ def table():
     return stars.to_frame().assign(x=x, y=y, id=ids, age=stars.info["true_age_myr"])
 
 
-def draw(page, plot, tool, x0, x1, y0, y1):
+def draw(page, plot, tool, x0, x1, y0, y1, shift=False):
     page.views.tool.value = tool
-    plot.receive({"lasso": [[x0, x1, x1, x0], [y0, y0, y1, y1]]})
+    plot.receive({"lasso": [[x0, x1, x1, x0], [y0, y0, y1, y1]], "shift": shift})
     settled(page)
 
 
@@ -166,3 +168,28 @@ def test_lassoed_stars_are_darker_than_the_rest_of_a_crowded_plot(kept):
     palest = above["marker"]["color"] if kept == 300 else above["colorscale"][0][1]
     assert int(palest[1:], 16) < int(below["colorscale"][1][1][1:], 16)
     assert kept > 300 or len(above["x"]) == 300
+
+
+def test_a_second_keep_adds_with_shift_and_otherwise_replaces(table):
+    bench, page = opened(table, QUICK)
+    sky, cmd = page.views.linked.plots["sky"], page.views.diagram.plot
+    draw(page, sky, "Keep", 0, 5, 0, 5)
+    draw(page, sky, "Keep", 10, 14, 10, 14, shift=True)
+    assert len(sfhlab.read_catalog(table, QUICK["axes"], where=bench.settings.where)) == 25 + 16
+    draw(page, sky, "Keep", 10, 13, 10, 13)
+    assert len(shown(sky, "kept")["x"]) == 9
+    for shift, polygons in ((False, 1), (True, 2), (False, 1)):
+        draw(page, cmd, "Keep", -1, 1 + shift, -8, -3, shift)
+        assert len(bench.settings.polygons) == polygons
+
+
+def test_lassos_that_are_added_select_their_union_however_they_overlap():
+    rng, plane = np.random.default_rng(1), lassos.Plane(("x", "y"), ("x", "y"), np.empty((0, 2)))
+    for _ in range(30):
+        values, shapes = {"where": [], "field_where": []}, []
+        for _ in range(6):
+            corners = (rng.uniform(0, 6, 2) + rng.normal(size=(7, 2))).round(4)
+            values |= lassos.lassoed(values, lassos.KEEP, lassos.SKY, plane, corners, True)
+            shapes.append(Polygon(True, plane.columns, corners).shape)
+        (text,) = values["where"]
+        assert Polygon.parse(text).shape.symmetric_difference(shapely.union_all(shapes)).area < 1e-6
