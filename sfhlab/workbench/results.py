@@ -225,7 +225,7 @@ class Results:
             columns["pinned fit"] = _summary_column(pinned)
             for name in differences(pinned.settings, result.settings):
                 for column, fit in zip(columns.values(), (result, pinned), strict=True):
-                    column[label_of(name)] = _shown(getattr(fit.settings, name))
+                    column[f"setting: {label_of(name)}"] = _shown(getattr(fit.settings, name))
         table = pd.DataFrame(columns).fillna("").rename_axis(" ").reset_index()
         libraries = markup.table(report.readable_libraries(result)) if result.libraries else ""
         self.numbers.value = markup.table(table) + markup.text(note, "hint") + libraries

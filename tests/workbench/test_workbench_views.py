@@ -12,6 +12,7 @@ from page_driver import enter, opened, run, same_draws, settled
 import sfhlab
 from sfhlab import paper
 from sfhlab.photometry.polygon import Polygon
+from sfhlab.results import words
 from sfhlab.workbench import figures, lassos, session
 from sfhlab.workbench.labels import in_controls
 from sfhlab.workbench.plot import KEPT, LEFT_OUT, Plot, StarPoints
@@ -193,3 +194,16 @@ def test_lassos_that_are_added_select_their_union_however_they_overlap():
             shapes.append(Polygon(True, plane.columns, corners).shape)
         (text,) = values["where"]
         assert Polygon.parse(text).shape.symmetric_difference(shapely.union_all(shapes)).area < 1e-6
+
+
+def test_a_pinned_fit_shows_the_fitted_av_as_well_as_its_prior(table):
+    bench, page = opened(table[:60], QUICK | {"av": "0:0.3", "steps": 1000, "chains": 1})
+    run(page)
+    fitted = words.answer(bench.result) | words.others(bench.result)
+    page.results.pin.click()
+    enter(page, av="0.1")
+    run(page)
+    cells = re.findall(r"<td>(.*?)</td>", page.results.numbers.value)
+    rows = {name: values for name, *values in zip(*[iter(cells)] * 3, strict=True)}
+    assert rows["A_V (mag)"] == ["", fitted["A_V (mag)"]]
+    assert rows["setting: A_V (mag)"] == ["0.1", "0.0:0.3"]
