@@ -16,7 +16,7 @@ from sfhlab.settings import Settings
 from sfhlab.settings.presets import PRESETS
 from sfhlab.support.errors import InputError
 from sfhlab.workbench import figures, markup
-from sfhlab.workbench.controls import GROW, Control, on_edit, quietly
+from sfhlab.workbench.controls import Control, on_edit, quietly
 from sfhlab.workbench.cuts import Cuts
 from sfhlab.workbench.data import Data
 from sfhlab.workbench.distances import as_extinction
@@ -81,12 +81,13 @@ class Page:
         self.prior, self.fakes = Picture("prior"), Picture("fakes")
         self._drawn: dict[Picture, object] = {}
         self._shown_source: Source | None = None  # whose stars the plots hold
-        self.reddening = w.Text(description="or E(B-V)", continuous_update=False, layout=GROW)
+        self.reddening = w.Text(description="or E(B-V)", continuous_update=False)
         on_edit(named(self.reddening, "reddening"), self._set_reddening)
         self.parallaxes = markup.button(
             "From parallaxes",
             self._from_parallaxes,
             "Take the distance from the stars that are kept",
+            layout={"align_self": "flex-start", "margin": "2px 0 6px 142px"},
         )
         self.widget = self._arrange()
         self._show_settings()
@@ -96,7 +97,11 @@ class Page:
         usual = {name for names, _ in TABS.values() for name in names.split()}
         homes = {group: tab for tab, (_, groups) in TABS.items() for group in groups.split()}
         panes: list[w.VBox] = []
-        beneath = {"av": [w.HBox([self.reddening, self.parallaxes])], "fakes": [self.fakes]}
+        beneath = {
+            "distance_modulus": [self.parallaxes],
+            "av": [self.reddening],
+            "fakes": [self.fakes],
+        }
 
         def home(name: str) -> str:
             group = FIELDS[name].metadata["group"]

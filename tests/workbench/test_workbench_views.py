@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from page_driver import enter, opened, run, same_draws, settled
+from page_driver import enter, opened, run, same_draws, settled, walk
 
 import sfhlab
 from sfhlab import paper
@@ -207,3 +207,9 @@ def test_a_pinned_fit_shows_the_fitted_av_as_well_as_its_prior(table):
     rows = {name: values for name, *values in zip(*[iter(cells)] * 3, strict=True)}
     assert rows["A_V (mag)"] == ["", fitted["A_V (mag)"]]
     assert rows["setting: A_V (mag)"] == ["0.1", "0.0:0.3"]
+
+
+def test_from_parallaxes_is_under_the_distance(table):
+    _, page = opened(table, QUICK)
+    rows = list(page.tabs.children[page.tabs.titles.index("Model")].children)
+    assert page.parallaxes in walk(rows[rows.index(page.controls["distance_modulus"].widget) + 1])
