@@ -13,10 +13,11 @@ MOST_LISTED = 2000
 
 
 class Browser:
-    def __init__(self, chosen: Callable[[str], None]) -> None:
+    def __init__(self, chosen: Callable[[str], None], name: str = "files") -> None:
         self.chosen, self.place = chosen, w.HTML()
-        self.entries = markup.named(w.Select(rows=5, layout={"width": "98%"}), "files")
+        self.entries = markup.named(w.Select(rows=5, layout={"width": "98%"}), name)
         self.widget = w.VBox([self.place, on_edit(self.entries, self._clicked)])
+        markup.named(self.widget, "browser")
         self.enter(Path.cwd())
 
     def enter(self, folder: Path) -> None:

@@ -60,7 +60,7 @@ STYLE = """<style>
 .sfh .shapelayer [drag-helper] > path { pointer-events: stroke !important; }
 .sfh-key { font-size: 12px; text-align: center; }
 .sfh-path { color: var(--jp-ui-font-color2, #666); font-size: 11px; }
-.sfh .sfh-files select { height: auto; }
+.sfh .sfh-browser select { height: auto; }
 .sfh-rows { overflow-x: auto; font-size: 11px; white-space: nowrap; }
 .sfh-numbers { padding-left: 10px; }
 .sfh-numbers table { font-size: 12px; }

@@ -16,11 +16,13 @@ from sfhlab.settings import Settings
 from sfhlab.settings.presets import PRESETS
 from sfhlab.support.errors import InputError
 from sfhlab.workbench import figures, markup
+from sfhlab.workbench.browser import Browser
 from sfhlab.workbench.controls import Control, on_edit, quietly
 from sfhlab.workbench.cuts import Cuts
 from sfhlab.workbench.data import Data
 from sfhlab.workbench.distances import as_extinction
 from sfhlab.workbench.jobs import JobQueue
+from sfhlab.workbench.labels import label_of
 from sfhlab.workbench.lassos import PARALLAX
 from sfhlab.workbench.markup import Picture, hint, named
 from sfhlab.workbench.opening import from_parallaxes
@@ -89,6 +91,7 @@ class Page:
             "Take the distance from the stars that are kept",
             layout={"align_self": "flex-start", "margin": "2px 0 6px 142px"},
         )
+        self.browsers: dict[str, Browser] = {}
         self.widget = self._arrange()
         self._show_settings()
         self.results.refresh()
@@ -100,7 +103,8 @@ class Page:
         beneath = {
             "distance_modulus": [self.parallaxes],
             "av": [self.reddening],
-            "fakes": [self.fakes],
+            "fakes": [self._browser("fakes"), self.fakes],
+            "field": [self._browser("field")],
         }
 
         def home(name: str) -> str:
@@ -134,6 +138,20 @@ class Page:
         parts = [style, self.runner.widget, self.message, self.obstacle, middle]
         parts += [results.verdict, self.views.linked.widget, results.widget]
         return w.VBox(parts).add_class("sfh")
+
+    def _browser(self, name: str) -> w.Accordion:
+        """A folded file browser for a setting. It opens in the catalogue's folder."""
+        browser = self.browsers[name] = Browser(
+            lambda path: self._set(**{name: path}), f"{name}-files"
+        )
+
+        def unfolded(_: int | None) -> None:
+            path = self.session.source and self.session.source.catalog
+            if isinstance(path, str | Path) and not self.session.is_upload(Path(path)):
+                browser.enter(Path(path).expanduser().absolute().parent)
+
+        title = f"Browse for the {label_of(name).lower()}"
+        return on_edit(w.Accordion([browser.widget], titles=[title]), unfolded, "selected_index")
 
     def _failed(self, error: Exception) -> None:
         words = markup.failure(error)

@@ -213,3 +213,16 @@ def test_from_parallaxes_is_under_the_distance(table):
     _, page = opened(table, QUICK)
     rows = list(page.tabs.children[page.tabs.titles.index("Model")].children)
     assert page.parallaxes in walk(rows[rows.index(page.controls["distance_modulus"].widget) + 1])
+
+
+@pytest.mark.parametrize("name", ["fakes", "field"])
+def test_other_tables_are_chosen_in_a_file_browser_beside_the_catalogue(name, table, tmp_path):
+    (folder := tmp_path / "data").mkdir()
+    for file in ("stars.csv", "other.csv"):
+        table.to_csv(folder / file, index=False)
+    bench, page = opened("data/stars.csv", QUICK)
+    browser = page.browsers[name]
+    fold = next(x for x in walk(page.widget) if browser.widget in getattr(x, "children", ()))
+    fold.selected_index, browser.entries.value = 0, "other.csv"
+    chosen = settled(page).controls[name].entry.value
+    assert getattr(bench.settings, name) == chosen == str(folder / "other.csv")
