@@ -19,6 +19,7 @@ from sfhlab.workbench.browser import Browser
 from sfhlab.workbench.columns import Columns
 from sfhlab.workbench.controls import GROW, Change, on_edit, quietly, uploader
 from sfhlab.workbench.examples import EXAMPLES
+from sfhlab.workbench.label_picker import LabelPicker
 from sfhlab.workbench.session import Session, Source
 
 FIRST_ROWS, FIRST_COLUMNS = 5, 40
@@ -28,8 +29,9 @@ Load = Callable[[Callable[[], None]], None]  # runs a job that opens stars, then
 class Data:
     """A file that cannot be read changes nothing."""
 
-    def __init__(self, session: Session, change: Change, load: Load) -> None:
+    def __init__(self, session: Session, change: Change, set_and_show: Change, load: Load) -> None:
         self.session, self.columns = session, Columns(change)
+        self.labels = LabelPicker(session, set_and_show)
         narrow = {"style": {"description_width": "60px"}}
         self.example = w.Dropdown(
             options=[("choose...", ""), *((name, name) for name in EXAMPLES)],
@@ -76,6 +78,7 @@ class Data:
                 w.HBox([markup.named(self.upload, "catalog"), self.keep]),
                 self.about,
                 self.rows,
+                self.labels.widget,
                 self.columns.widget,
                 self.reading,
             ]
@@ -90,6 +93,7 @@ class Data:
             options = suggestions.options(table, name_of(catalog))
             first = {x: table[x].head(FIRST_ROWS) for x in table.columns[:FIRST_COLUMNS]}
         self.columns.offer(table, options, name_of(catalog))
+        self.labels.offer(table)
         size = f"{name_of(catalog)}: {table.size:,} rows, {len(table.columns)} columns."
         self.about.value = markup.text([size, EXAMPLES[example].about if example else ""])
         self.rows.value = markup.folded("First rows", markup.table(pd.DataFrame(first)))

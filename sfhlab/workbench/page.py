@@ -70,7 +70,8 @@ class Page:
         self.results = Results(
             session, self.figure_jobs, self.runner, SavePanel(session, output), self._highlight
         )
-        self.data, self.cuts = Data(session, self.change, self._load), Cuts(session, self._set)
+        self.data = Data(session, self.change, self._set, self._load)
+        self.cuts = Cuts(session, self._set)
         self.controls = {
             name: Control(
                 name, self.change, partial(self._upload, name) if name in UPLOADS else None
@@ -159,6 +160,7 @@ class Page:
 
     def _show_settings(self) -> None:
         self.data.columns.show(self.session.values)
+        self.data.labels.show()
         for control in self.controls.values():
             control.show(self.session.values)
         self._request_preview()
@@ -194,6 +196,8 @@ class Page:
             words = f"Removed the cuts that these axes do not give: {', '.join(dropped)}."
             self.message.value = markup.text(words, "warn")
             self.controls["cuts"].show(self.session.values)
+        if "where" in changes:
+            self.data.labels.show()
         for name in PRESET_NAMES if "preset" in changes else ():
             self.controls[name].show(self.session.values)
         for name in changes.keys() & {"mh", "z"}:

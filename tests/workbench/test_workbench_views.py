@@ -226,3 +226,18 @@ def test_other_tables_are_chosen_in_a_file_browser_beside_the_catalogue(name, ta
     fold.selected_index, browser.entries.value = 0, "other.csv"
     chosen = settled(page).controls[name].entry.value
     assert getattr(bench.settings, name) == chosen == str(folder / "other.csv")
+
+
+def test_rows_are_picked_by_a_column_of_labels(table):
+    table = table.assign(group=np.repeat(["NGC 1", "x", "7"], [250, 100, 50]))
+    bench, page = opened(table, QUICK | {"where": ["y > 0", "x == x"]})
+    picker = page.data.labels
+    picker.column.value = "group"
+    assert list(dict(picker.label.options)) == ["all rows", "7 (50)", "NGC 1 (250)", "x (100)"]
+    for label, count in (("NGC 1", 250), ("x", 100), ("7", 50), ("", 400)):
+        picker.label.value = label
+        assert f"of {count} stars" in settled(page).views.count.value
+    assert bench.settings.where == ("y > 0", "x == x")
+    picker.column.value = ""
+    enter(page, where="group == NGC 1")
+    assert (picker.column.value, picker.label.value) == ("group", "NGC 1")
