@@ -29,7 +29,7 @@ class Cut:
     def __init__(self, name: str, preview: Preview, send: Callable[[str, str, str], None]) -> None:
         self.name, self.send = name, send
         self._slider_outdated = False  # until it follows what was typed
-        values, limits = preview.along(name), preview.limits(name)
+        values, limits = preview.along(name), preview.limits(name, automatic=False)
         ends = [values.min(), values.max(), *(end for end in limits if np.isfinite(end))]
         self.stops = np.floor(10 * min(ends) - 2) / 10, np.ceil(10 * max(ends) + 2) / 10
         self.slider = Slider(STEP, self._slid)
@@ -86,11 +86,14 @@ class Cuts:
             if self._shown is preview.stars and self.session.values["cuts"] == self._cuts:
                 for row in self.rows.values():
                     row.follow_boxes()
-                return
-            self._shown, self._cuts = preview.stars, list(preview.cuts)
-            names = sorted(preview.names, key=lambda name: "-" in name)
-            self.rows = {name: Cut(name, preview, self._send) for name in names}
-            self.widget.children = [row.widget for row in self.rows.values()]
+            else:
+                self._shown, self._cuts = preview.stars, list(preview.cuts)
+                names = sorted(preview.names, key=lambda name: "-" in name)
+                self.rows = {name: Cut(name, preview, self._send) for name in names}
+                self.widget.children = [row.widget for row in self.rows.values()]
+            for name, row in self.rows.items():
+                automatic = preview.faint_cut and preview.faint_cut[0] == name
+                row.boxes[1].placeholder = "auto" if automatic else "open"
 
     def names(self, cut: str) -> str:
         """The standard name of what a cut limits."""

@@ -1,6 +1,6 @@
 """The selection, isochrones and prior of the settings, quickly enough to follow a slider."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,15 +8,17 @@ import numpy as np
 import shapely
 
 from sfhlab.fitting.prepare import make_prior
-from sfhlab.fitting.reading import resolver
+from sfhlab.fitting.reading import read_artificial, resolver
 from sfhlab.model import build
+from sfhlab.model.messages import Messages
 from sfhlab.model.selection import Selection, direction
 from sfhlab.model.unknowns import Unknowns
 from sfhlab.photometry.axes import Axis, cmd_basis
 from sfhlab.photometry.catalog import Catalog
+from sfhlab.plots import axis_label
 from sfhlab.sampler.prior import Prior
 from sfhlab.settings import Settings
-from sfhlab.settings.records import Library, Physics, resolve
+from sfhlab.settings.records import Library, Observing, Physics, resolve
 from sfhlab.support.errors import InputError
 
 ROUND_AGES = (5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000)
@@ -38,10 +40,17 @@ class Preview:
     obstacle: str
     rough: bool = False  # whether the prior's range of ages is an estimate
     reddening: np.ndarray | None = None  # what an A_V of 1 adds to each axis
+    faint_cut: tuple[str, float] | None = None  # the magnitude and limit, if the fit is to add one
 
     @property
     def count(self) -> str:
-        return f"{self.kept.sum():,} of {len(self.stars):,} stars kept"
+        count = f"{self.kept.sum():,} of {len(self.stars):,} stars kept"
+        if self.faint_cut is None:
+            return count
+        name, limit = self.faint_cut
+        return (
+            f"{count}; automatic faint cut at {axis_label(name).removesuffix(' (mag)')} = {limit:g}"
+        )
 
     def along(self, name: str, points: np.ndarray | None = None) -> np.ndarray:
         """A magnitude or colour of the stars, or of other points on the same axes."""
@@ -60,34 +69,60 @@ class Preview:
         lo, hi = np.clip(self.limits(y), -99, 99)
         return shapely.box(-99, lo, 99, hi)
 
-    def limits(self, name: str) -> tuple[float, float]:
-        """The cuts on a magnitude or colour; infinite at an open end."""
+    def limits(self, name: str, automatic: bool = True) -> tuple[float, float]:
+        """The cuts on a magnitude or colour, with any `automatic` one; infinite at an open end."""
         if name not in self.boxes.names:
             return -np.inf, np.inf
         lo, hi = self.boxes.boxes[0, :, self.boxes.names.index(name)]
-        return float(lo), float(hi)
+        is_automatic = self.faint_cut is not None and self.faint_cut[0] == name
+        return float(lo), np.inf if is_automatic and not automatic else float(hi)
 
 
 def age_label(myr: float) -> str:
     return f"{myr:.4g} Myr" if myr < 1000 else f"{myr / 1000:.4g} Gyr"
 
 
+def automatic_faint_cut(stars: Catalog, settings: Settings) -> tuple[str, float]:
+    """The magnitude, and the limit on it, that a fit takes if it is given no faint cut."""
+    observing = replace(resolve(Observing, settings), cuts=(), exclude=(), polygons=())
+    fakes, names = read_artificial(stars.axes, settings, stars), resolver(settings, stars.axes)
+    cut = build.make_survey(stars.axes, observing, names, fakes, 0.0, Messages(), stars).selection
+    return cut.names[0], float(cut.boxes[0, 1, 0])
+
+
 def make_preview(
-    stars: Catalog, settings: Settings, ages: Sequence[float], oldest: float | None
+    stars: Catalog,
+    settings: Settings,
+    ages: Sequence[float],
+    oldest: float | None,
+    find_faint_cut: Callable[[], tuple[str, float]],
 ) -> Preview:
     """The selection, isochrones at `ages` or else at ages that suit the cuts, and the prior.
 
-    `oldest` is the end of the default time prior, if a fit has found it.
+    `oldest` is the end of the default time prior, if a fit has found it. `find_faint_cut` gives
+    `automatic_faint_cut`, which is slow enough to be worth caching.
     """
-    limits = stars.axes, settings.cuts, settings.exclude, resolver(settings, stars.axes)
-    selection, boxes = Selection.parse(*limits, settings.polygons), Selection.parse(*limits)
-    names = [*cmd_basis(stars.axes)[0], *(a.name for a in stars.axes), *boxes.names]
-    kept = selection.contains(stars.values)
-    preview = Preview(
-        stars, settings.cuts, selection, boxes, kept, tuple(dict.fromkeys(names)), {}, None, ""
-    )
+
+    def parse(cuts: Sequence[str], polygons: Sequence[str] = ()) -> Selection:
+        return Selection.parse(stars.axes, cuts, settings.exclude, standard_name, polygons)
+
+    standard_name, cuts = resolver(settings, stars.axes), settings.cuts
+    selection, faint_cut, obstacle = parse(cuts, settings.polygons), None, ""
+    if stars.cells is None and not selection.has_faint_limit:  # a binned CMD ends with its cells
+        try:
+            faint_cut = find_faint_cut()
+            cuts = [*cuts, "{}=:{}".format(*faint_cut)]
+            selection = parse(cuts, settings.polygons)
+        except InputError as error:
+            obstacle = str(error)
+    boxes, kept = parse(cuts), selection.contains(stars.values)
+    names = dict.fromkeys([*cmd_basis(stars.axes)[0], *(a.name for a in stars.axes), *boxes.names])
     if not kept.any():
-        preview = replace(preview, obstacle="No star is inside the cuts. Widen them, under Cuts.")
+        obstacle = "No star is inside the cuts. Widen them, under Cuts."
+    preview = Preview(
+        stars, settings.cuts, selection, boxes, kept, tuple(names), {}, None, obstacle,
+        faint_cut=faint_cut,
+    )  # fmt: skip
     try:
         return _with_model(preview, settings, ages, oldest)
     except InputError as error:

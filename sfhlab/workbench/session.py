@@ -24,11 +24,12 @@ from sfhlab.support.errors import InputError
 from sfhlab.support.files import atomic
 from sfhlab.workbench import lassos
 from sfhlab.workbench.examples import EXAMPLES, FIRST
-from sfhlab.workbench.preview import Preview, make_preview
+from sfhlab.workbench.preview import Preview, automatic_faint_cut, make_preview
 
 FIELDS = {setting.name: setting for setting in fields(Settings)}
 PATHS = tuple(name for name, setting in FIELDS.items() if setting.metadata["kind"] in (PATH, TABLE))
 READING = [name for name, setting in FIELDS.items() if setting.metadata["group"] == "data"]
+SURVEY = [name for name in FIELDS if name.startswith(("fakes", "completeness"))]
 ISOCHRONE_PARAMETERS = ("distance_modulus", "av", "differential_av", "mh")
 REUSING_LIKELIHOOD = {"prior", "sampler"}  # the groups of settings that do not change it
 
@@ -151,7 +152,12 @@ class Session:
 
     def _preview(self, source: Source, settings: Settings, ages: Sequence[float] = ()) -> Preview:
         stars = self._stars("kept", source, settings)
-        return make_preview(stars, settings, ages, self._oldest(source, settings))
+        key = stars, file_versions(source, settings), [getattr(settings, x) for x in SURVEY]
+
+        def faint_cut() -> tuple[str, float]:
+            return self._cached("faint cut", key, lambda: automatic_faint_cut(stars, settings))
+
+        return make_preview(stars, settings, ages, self._oldest(source, settings), faint_cut)
 
     def _cached(self, name: str, key: Any, make: Callable[[], Any]) -> Any:
         found = next((item for item in list(self._read.values()) if item[0] == key), None)

@@ -11,9 +11,11 @@ from page_driver import enter, opened, run, same_draws, settled, walk
 
 import sfhlab
 from sfhlab import paper
+from sfhlab.fitting.prepare import _observed_cmd
 from sfhlab.photometry.polygon import Polygon
 from sfhlab.results import words
 from sfhlab.workbench import figures, lassos, session
+from sfhlab.workbench.examples import EXAMPLES
 from sfhlab.workbench.labels import in_controls
 from sfhlab.workbench.plot import KEPT, LEFT_OUT, Plot, StarPoints
 
@@ -241,3 +243,17 @@ def test_rows_are_picked_by_a_column_of_labels(table):
     picker.column.value = ""
     enter(page, where="group == NGC 1")
     assert (picker.column.value, picker.label.value) == ("group", "NGC 1")
+
+
+def test_the_automatic_faint_cut_is_drawn_and_counted_as_the_fit_applies_it(data):
+    catalog, settings = EXAMPLES["Crater, with artificial stars"].open()
+    bench, page = opened(catalog, settings | {"cuts": []})
+    cmd = _observed_cmd(catalog, bench.settings)
+    limit, name = cmd.survey.selection.boxes[0, 1, 0], cmd.survey.selection.names[0]
+    assert cmd.used.sum() < len(cmd.used) and bench.settings.cuts == ()
+    assert f"{cmd.used.sum():,} of {len(cmd.used):,} stars" in page.views.count.value
+    assert f"automatic faint cut at F606W = {limit:g}" in page.views.count.value
+    line, box = page.views.diagram.plot.marks["cuts"][3], page.cuts.rows[name].boxes[1]
+    assert (line["at"], line["open"], box.value, box.placeholder) == (limit, False, "", "auto")
+    box.value = "26"
+    assert "automatic" not in settled(page).views.count.value
