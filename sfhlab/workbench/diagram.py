@@ -25,6 +25,7 @@ from sfhlab.workbench.preview import Preview, age_label
 
 OPEN_CUT_INSET = 0.025  # of the view: how far from its edge the line of an open cut is drawn
 BARS = 5
+SYMBOLS = {"distance_modulus": "(m\u2212M)\u2080", "av": "A_V", "mh": "[M/H]"}
 
 
 class Diagram:
@@ -62,6 +63,9 @@ class Diagram:
         self.key.value = markup.key(
             {age_label(x): COLOURS[k % 7] for k, x in enumerate(preview.isochrones)}
         )
+        if preview.guessed:
+            values = (f"{SYMBOLS[name]} {x:.1f}" for name, x in preview.guessed.items())
+            self.key.value += markup.text(f"First guess: {', '.join(values)}", "hint")
 
     def _place(self, preview: Preview, points: np.ndarray) -> np.ndarray:
         return points @ preview.plane(*self.names).T

@@ -233,8 +233,7 @@ def static_view(preview: Preview, result: Result | None, caption: str) -> Any:
     """The CMD with its cuts, beside the history or else draws from the prior."""
     figure = Figure((7.2, 4.0), layout="constrained")
     left, right = (plots.panel(ax, _label(preview)) for ax in figure.subplots(1, 2))
-    colour = next((name for name in preview.names if "-" in name), "")
-    _draw_cmd(left, preview, colour, preview.names[0])
+    _draw_cmd(left, preview, preview.colour, preview.names[0])
     if result is not None:
         plots.history(result, curves=("mean",), ax=right)
     elif preview.prior is not None:

@@ -51,7 +51,7 @@ ADVICE = {
     "Cuts": "Apparent magnitudes. Put the faint cut where the catalogue is complete, or describe "
     "its completeness under Survey.",
     "Model": "A number fixes the distance, A_V or metallicity. LO:HI or MEAN+-SD frees it, and "
-    "the isochrones then show the middle. For a chemistry, give [M/H] as a range.",
+    "the isochrones then show a first guess. For a chemistry, give [M/H] as a range.",
     "Survey": "Errors, completeness and field stars. With none of these, the catalogue's own "
     "errors are used, and it is taken as complete inside the cuts.",
     "Prior": "Times are uniform and widths log-uniform. A small alpha lets one burst hold most of "

@@ -20,6 +20,7 @@ from sfhlab.sampler.prior import Prior
 from sfhlab.settings import Settings
 from sfhlab.settings.records import Library, Observing, Physics, resolve
 from sfhlab.support.errors import InputError
+from sfhlab.workbench.first_guess import first_guess
 
 ROUND_AGES = (5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000)
 MOST_ISOCHRONES = 4
@@ -41,6 +42,7 @@ class Preview:
     rough: bool = False  # whether the prior's range of ages is an estimate
     reddening: np.ndarray | None = None  # what an A_V of 1 adds to each axis
     faint_cut: tuple[str, float] | None = None  # the magnitude and limit, if the fit is to add one
+    guessed: dict[str, float] | None = None  # the free parameters' values in the isochrones
 
     @property
     def count(self) -> str:
@@ -51,6 +53,11 @@ class Preview:
         return (
             f"{count}; automatic faint cut at {axis_label(name).removesuffix(' (mag)')} = {limit:g}"
         )
+
+    @property
+    def colour(self) -> str:
+        """The first colour; empty if there is only one axis."""
+        return next((name for name in self.names if "-" in name), "")
 
     def along(self, name: str, points: np.ndarray | None = None) -> np.ndarray:
         """A magnitude or colour of the stars, or of other points on the same axes."""
@@ -144,7 +151,9 @@ def _with_model(
     if settings.mh is None and settings.z is None and np.ptp(models.mh_range) > 0:
         raise InputError("Give the metallicity, under Model.")
     population = build.with_effects(population, physics, settings.to_dict())
-    values = Unknowns(population.effects).at()
+    plane = preview.plane(preview.colour, preview.names[0])
+    guess = first_guess(population, plane, preview.stars.values[preview.kept])
+    values = Unknowns(population.effects).at() | (guess.values if guess else {})
     stars = population.at(values)
 
     def place(mags: np.ndarray, extinction: np.ndarray) -> np.ndarray:
@@ -165,6 +174,9 @@ def _with_model(
     last = np.flatnonzero(counts >= counts.max() / 100)[-1]
     lo, hi = settings.time or (models.age_range_myr[0], oldest or float(strips[last].age_myr[1]))
 
+    if not ages and guess and settings.preset == "cluster":
+        near = [float(f"{guess.age_myr * factor:.1g}") for factor in (1 / 3, 1, 3)]
+        ages = [age for age in near if lo <= age <= min(hi, models.age_range_myr[1])]
     if not ages:
         inside = [age for age in ROUND_AGES if lo <= age <= min(hi, models.age_range_myr[1])]
         spread = 2 if len(inside) >= 2 * MOST_ISOCHRONES else 1
@@ -175,4 +187,11 @@ def _with_model(
     prior = make_prior(settings, (lo, np.inf), hi)
     isochrones = {age: stars.isochrone(age) for age in ages}
     rough, dust = not (settings.time or oldest), stars.to_axes(models.typical_extinction[None])[0]
-    return replace(preview, isochrones=isochrones, prior=prior, rough=rough, reddening=dust)
+    return replace(
+        preview,
+        isochrones=isochrones,
+        prior=prior,
+        rough=rough,
+        reddening=dust,
+        guessed=guess.values if guess else None,
+    )

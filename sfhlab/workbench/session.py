@@ -137,18 +137,17 @@ class Session:
         if self.fitted is None or self.stale():
             return preview
         result = self.fitted.result
-        modes = result.parameters().set_index("parameter")["mode"]
-        best = {name: float(modes[name]) for name in ISOCHRONE_PARAMETERS if name in modes}
+        medians = result.parameters().set_index("parameter")["median"]
+        best = {name: float(medians[name]) for name in ISOCHRONE_PARAMETERS if name in medians}
         best_settings = Settings.of(
             settings, **best, z=None if "mh" in best else settings.z,
             library=result.provenance.get("library"),
         )  # fmt: skip
-        found = result.episodes()["age_myr"].tolist() if settings.chemistry == "single" else []
+        single = settings.chemistry == "single"
+        found = result.episodes()["age_myr_median"].tolist() if single else []
         ages = ages or [float(f"{age:.3g}") for age in found]
-        return replace(
-            preview,
-            isochrones=self._preview(source, best_settings, ages).isochrones or preview.isochrones,
-        )
+        fitted = self._preview(source, best_settings, ages).isochrones
+        return replace(preview, isochrones=fitted, guessed=None) if fitted else preview
 
     def _preview(self, source: Source, settings: Settings, ages: Sequence[float] = ()) -> Preview:
         stars = self._stars("kept", source, settings)

@@ -257,3 +257,15 @@ def test_the_automatic_faint_cut_is_drawn_and_counted_as_the_fit_applies_it(data
     assert (line["at"], line["open"], box.value, box.placeholder) == (limit, False, "", "auto")
     box.value = "26"
     assert "automatic" not in settled(page).views.count.value
+
+
+@pytest.mark.parametrize(("modulus", "av"), [(9.0, 0.2), (12.4, 1.9)])
+def test_isochrones_start_near_the_stars_under_wide_priors(modulus, av):
+    given = {"axes": ["Gaia_G", "Gaia_BP-Gaia_RP"], "cuts": [f"Gaia_G=:{modulus + 6}"], "mh": 0}
+    truth = {"distance_modulus": modulus, "av": av, "error_law": 0.02}
+    stars = sfhlab.simulate([(600, 20, 1)], given | truth, stars=300, seed=1)
+    wide = given | {"distance_modulus": "8:13", "av": "0:2.5", "preset": "cluster"}
+    state = sfhlab.Workbench(stars, wide)._session
+    offsets = stars.values[:, None] - state.preview([600]).isochrones[600]
+    assert np.median(np.nanmin(np.hypot(*offsets.T), axis=0)) < 0.15
+    assert any(400 <= age <= 900 for age in state.preview().isochrones)
