@@ -268,3 +268,56 @@ def test_settings_complete_on_tab_and_explain_themselves_on_shift_tab(bench, tmp
         expect(page.locator(".jp-Tooltip")).to_contain_text("max_bursts: int | float = 10")
         expect(page.locator(".jp-Tooltip")).to_contain_text("max_bursts: the most bursts")
         page.keyboard.press("Escape")
+
+
+def test_choosing_stars_and_files_with_the_mouse(bench, tmp_path, data):
+    def shot(name):
+        bench.rest()
+        bench.page.locator(".sfh").screenshot(path=tmp_path / f"{name}.png")
+
+    def open_file(path, rows):
+        bench.tab("Data")
+        bench.enter(bench.part("path").locator("input"), data / path)
+        bench.sees("controls", f"{rows:,} rows")
+        bench.rest()
+
+    def keep(view, x0, x1, y0, y1, shift=False):
+        if shift:
+            bench.page.keyboard.down("Shift")
+        bench.lasso("Keep", view, [(x0, y0), (x1, y0), (x1, y1), (x0, y1)])
+        bench.page.keyboard.up("Shift")
+
+    # In a crowded plot the few stars of a lasso are points, over a Hess diagram of the rest.
+    open_file("validation/sco_cen/sco_cen.csv", 14_437)
+    points = bench.part("sky").locator(".scatterlayer .point")
+    keep("sky", 238, 250, -23, -16)
+    expect(points.first).to_have_css("fill", "rgb(34, 34, 34)")
+    expect(points.first).to_have_css("opacity", "1")
+    first = points.count()
+    keep("sky", 152, 170, -68, -60, shift=True)
+    expect(points.nth(first + 100)).to_be_attached()
+    shot("lassos")
+    keep("sky", 152, 170, -68, -60)
+    expect(points.nth(first - 1)).not_to_be_attached()
+    keep("sky", 225, 260, -45, -16)
+    expect(bench.part("sky").locator(".hm")).to_have_count(2)
+    shot("crowded")
+
+    open_file("validation/vela/vela.csv", 1040)
+    column, label = (bench.part("labels").locator("select").nth(k) for k in (0, 1))
+    column.select_option(label="cluster")
+    count = (pd.read_csv(data / "validation/vela/vela.csv")["cluster"] == "NGC_2547").sum()
+    label.select_option(label=f"NGC_2547 ({count})")
+    bench.sees("count", f"of {count} stars")
+    expect(bench.part("key").first).to_contain_text(re.compile(r"First guess: .*A_V 0\.[0-3]"))
+    shot("labels")
+
+    open_file("catalogs/crater/crater.phot.dat", 3770)
+    bench.part("instrument").locator("select").select_option(label="ACS_WFC")
+    bench.sees("count", "3,770 of 3,770 stars kept; automatic faint cut")
+    bench.tab("Survey")
+    bench.page.get_by_text("Browse for the artificial stars").click()
+    bench.part("fakes-files").locator("select").select_option(label="crater.fake.dat")
+    expect(bench.box("fakes")).to_have_value(re.compile("crater.fake.dat$"))
+    expect(bench.part("count")).not_to_contain_text("3,770 of")
+    shot("fakes")
