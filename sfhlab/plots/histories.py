@@ -45,13 +45,12 @@ def _age_axis(ax: Axes, edges: np.ndarray, rate: np.ndarray) -> None:
     label_ages(ax)
 
 
-def _split_axis(ax: Axes, edges: np.ndarray, enlarged: bool = True) -> None:
+def _split_axis(ax: Axes, edges: np.ndarray) -> None:
     """`split_ages`, with a legend entry for the recent ages if it shades them."""
     before = len(ax.patches)
     split_ages(ax, edges)
-    label = f"last {style.RECENT_MYR:g} Myr" + ", enlarged" * enlarged
     for shading in ax.patches[before:]:
-        shading.set(label=label, edgecolor="0.4", linewidth=0.6)
+        shading.set(label=f"last {style.RECENT_MYR:g} Myr", edgecolor="0.4", linewidth=0.6)
 
 
 def bands(
@@ -125,7 +124,7 @@ def draw_history(
     ages = (edges[1:] + edges[:-1]) / 2
     absolute = "unit" in table and table["unit"].iloc[0] == "Msun/yr"
     if look_back:
-        _split_axis(ax, edges, enlarged=not linear)
+        _split_axis(ax, edges)
     else:
         _age_axis(ax, edges, (table[INTERVALS[interval][1]] + 0.05 * table["mean"]).to_numpy())
     if linear:

@@ -159,7 +159,7 @@ def test_the_shaded_recent_ages_are_in_the_legend(oldest, entries):
     edges, ax = np.linspace(0, oldest, 27), sfhlab.plots.panel(None, "")
     rates = pd.DataFrame({"age_lo_myr": edges[:-1], "age_hi_myr": edges[1:]})
     sfhlab.plots.draw_history(ax, rates.assign(mean=1.0, lo=0.5, hi=2.0), ["mean"], look_back=True)
-    assert ax.get_legend_handles_labels()[1].count("last 500 Myr, enlarged") == entries
+    assert ax.get_legend_handles_labels()[1].count("last 500 Myr") == entries
 
 
 @pytest.mark.parametrize("kept", [300, 5000])
