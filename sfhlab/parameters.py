@@ -48,6 +48,11 @@ class Parameter:
         return cls(lo, hi, (lo + hi) / 2)
 
     @property
+    def likely_range(self) -> np.ndarray:
+        """Its limits, less a Gaussian's far tails."""
+        return np.clip([self.lo, self.hi], self.mean - 3.5 * self.sd, self.mean + 3.5 * self.sd)
+
+    @property
     def free(self) -> bool:
         return self.hi > self.lo
 

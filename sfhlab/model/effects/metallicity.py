@@ -4,6 +4,9 @@ The weights are quadratic B-splines, which give the mixture the same width at ev
 linear ones the likelihood would favour the layers themselves. So that the main sequence is not
 widened at all, each layer is stored with its own moved in colour onto that of the prior's centre,
 and the mixture is moved back. The move depends on magnitude alone, and so can be undone exactly.
+
+In a prior's far tails, and within half a step of the models' end, the weights are held and only
+that move goes on. A mixture that narrowed anywhere would draw a thin sequence there.
 """
 
 from functools import cached_property
@@ -38,22 +41,20 @@ class Metallicity(Effect):
 
     @cached_property
     def _knots(self) -> np.ndarray:
-        """Even steps, longer in the tails of a Gaussian prior, and two more past each end."""
+        """Even steps over the prior's likely range, and two more past each end."""
         prior, kept = self.parameters["mh"], 1 - (self.context.floor_removed / USUAL_FLOOR) ** 2
         step = STEP * (max(2 * np.sqrt(kept), 1) if self.context.model_error else 1)
-        fine = np.linspace(prior.lo, prior.hi, 200)
-        per_dex = np.where(np.abs(fine - prior.mean) < 2.5 * prior.sd, 1, 0.3) / step
-        count = np.append(0, np.cumsum(per_dex[1:] * np.diff(fine)))
-        steps = min(int(np.ceil(count[-1])), MOST_STEPS)
-        inner = np.interp(np.linspace(0, count[-1], steps + 1), count, fine)
-        beyond = np.array([1, 2]) * min(step, np.diff(inner).min())
-        knots = np.concatenate([prior.lo - beyond[::-1], inner, prior.hi + beyond])
-        return knots.clip(*self.context.models.mh_range)
+        (lo, hi), (least, most) = prior.likely_range, self.context.models.mh_range
+        steps = min(int(np.ceil((hi - lo) / step)), MOST_STEPS)
+        # The layers lie half a step outside the knots, and must be within the models.
+        step = min((hi - lo) / steps, (most - least) / (steps + 1))
+        first = np.clip(lo, least + step / 2, most - (steps + 0.5) * step)
+        return first + step * np.arange(-2, steps + 3)
 
     @cached_property
     def layers(self) -> np.ndarray:
         """Their [M/H]. At these, the mixture's mean is the [M/H] asked for."""
-        return (self._knots[1:-2] + self._knots[2:-1]) / 2
+        return np.clip((self._knots[1:-2] + self._knots[2:-1]) / 2, *self.context.models.mh_range)
 
     @cached_property
     def _spline(self) -> BSpline:
@@ -94,8 +95,9 @@ class Metallicity(Effect):
             column -= np.interp(magnitude, self._magnitudes, move)
 
     def reweight(self, values: Values, edges: np.ndarray) -> Term:
-        weights, slopes = (self._spline(values["mh"], order)[:, None, None] for order in (0, 1))
-        return Term(weights.clip(0), {"mh": slopes})
+        mh = min(max(values["mh"], self._knots[2]), self._knots[-3])
+        weights, slopes = (self._spline(mh, order)[:, None, None] for order in (0, 1))
+        return Term(weights.clip(0), {"mh": slopes * (mh == values["mh"])})
 
     def basis(self, traits: Traits) -> np.ndarray:
         return hats(self.to_cmd[0] @ traits.position, self._magnitudes)

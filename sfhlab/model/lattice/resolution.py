@@ -17,7 +17,6 @@ from sfhlab.model.effects.depth import mag_per_pc
 from sfhlab.model.mixture import Values
 from sfhlab.model.population import CellSize, Stars
 from sfhlab.model.unknowns import find
-from sfhlab.parameters import Parameter
 from sfhlab.photometry.axes import cmd_basis
 from sfhlab.stellar import Strip
 
@@ -35,8 +34,8 @@ def resolution(cmd: CMD, reference: Values) -> CellSize:
     further, dust = stars.matrix.sum(axis=1), stars.to_axes(stars.models.typical_extinction)
     depth = 3 * given["depth_pc"].hi * mag_per_pc(reference["distance_modulus"])
     depth *= find(stars.effects, Depth).active
-    distance = _likely(given["distance_modulus"]) + [-depth, depth]
-    av = _likely(given["av"]) + [0, _likely(given["differential_av"])[1] + stars.young_av]
+    distance = given["distance_modulus"].likely_range + [-depth, depth]
+    av = given["av"].likely_range + [0, given["differential_av"].likely_range[1] + stars.young_av]
     moves = [
         np.outer(distance - reference["distance_modulus"], further),
         np.outer(
@@ -72,11 +71,6 @@ def resolution(cmd: CMD, reference: Values) -> CellSize:
         return np.where(size > 0, np.maximum(size, np.where(reached, FINEST, REMOTE)), 0)
 
     return cell_size
-
-
-def _likely(prior: Parameter) -> np.ndarray:
-    """Its range, less a Gaussian's far tails."""
-    return np.clip([prior.lo, prior.hi], prior.mean - 3.5 * prior.sd, prior.mean + 3.5 * prior.sd)
 
 
 def _before_offsets(cmd: CMD, reference: Values) -> np.ndarray:
