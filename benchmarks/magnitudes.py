@@ -14,7 +14,7 @@ from sfhlab.stellar import load_models, read_isochrones
 from sfhlab.stellar.curves import known_curve
 from sfhlab.stellar.filters import KNOWN
 from sfhlab.stellar.photometry import Photometry
-from sfhlab.stellar.spectra import Surfaces, shine
+from sfhlab.stellar.spectra import Surfaces, synthetic_photometry
 
 FOLDER = Path(os.environ.get("SFHLAB_DATA", "../shared/data")) / "isochrones"
 # Each folder's columns, by our names for them.
@@ -56,7 +56,7 @@ def errors(folder):
     to_ab = [c.to_ab() * (KNOWN[n].system == "vega") for n, c in zip(names, curves, strict=True)]
     for stars, true, bands in published(folder):
         kelvin.append(10**stars.log_te)
-        modelled.append(shine(stars, curves, 3.1)[0] - to_ab - true)
+        modelled.append(synthetic_photometry(stars, curves, 3.1)[0] - to_ab - true)
         if bands is not None:
             grid = stars._asdict() | {"mags": bands, "mh": stars.mh[:1], "age_myr": [1]}
             grid["starts"] = np.array([0, len(bands)])

@@ -60,6 +60,3 @@ def synthetic_photometry(
     mags = table(np.column_stack([x.clip(node[0], node[-1]) for x, node in places]))
     mags = mags.reshape(-1, len(curves), 1 + len(KNOTS))
     return mags[..., 0] - 2.5 * stars.log_l[:, None], mags[..., 1:] - mags[..., :1]
-
-
-shine = synthetic_photometry  # as benchmarks/magnitudes.py imports it
