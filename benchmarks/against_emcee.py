@@ -30,7 +30,7 @@ def log_posterior(x, likelihood):
     if not inside or (prior := free.log_prior(np.array(theta))) == -np.inf:
         return -np.inf
     masses = np.diff(stats.norm.cdf(likelihood.edges, time, np.exp(log_width)))
-    found = free.model.predict(np.array(theta), masses)
+    found = free.model.predict(np.array(theta), masses[None])
     density = (1 - share) * found.density + share * found.extras[0]
     return prior + 18 * np.log1p(-share) + likelihood.weights @ np.log(density)
 

@@ -96,7 +96,7 @@ def compare(name, draws=10):
             scale.shape, np.median(cmd.rows.blur[cmd.rows.blur > 0]) if cmd.rows.blur.any() else 0
         )
         here = replace(cmd, rows=Rows(stars.values, scale, blur))
-        fast_q, fast_n, _ = LatticeModel(here, build_lattice(here, edges), edges).at(values)
+        fast_q, fast_n = LatticeModel(here, build_lattice(here, edges), edges).at(values)
         q, n = here.layer(edges, values)
         fast, exact = masses @ fast_q / (fast_n @ masses), q @ masses / (n @ masses)
         errors.append(np.log((fast + 1e-3) / (exact + 1e-3)))  # about the density of outliers

@@ -27,7 +27,7 @@ def plain_sum(rows, index, factor, out):
 @compiled
 def vector_sum(rows, index, factor, out):
     for _ in range(1000):
-        combine(rows, index, factor, len(index), out)
+        combine(rows, index, factor, len(index), out, 0, len(out))
 
 
 @compiled

@@ -389,9 +389,24 @@ def prepare(
     seed: int | float | None = None,
     age_bins: str | Sequence[float] | None = None,
 ) -> Problem:
-    """Read a catalogue (a path, DataFrame, astropy Table or Catalog) and build its likelihood.
+    """Read a catalogue and build its likelihood, without sampling.
 
-    `settings` is a `Settings` or a dict of them; keywords add to it.
+    Parameters
+    ----------
+    catalog : str, Path, DataFrame, astropy Table or Catalog
+        The stars, in any format of docs/inputs.md.
+    settings : Settings or dict, optional
+        The settings. Each is also a keyword, which overrides this.
+
+    Returns
+    -------
+    Problem
+        It holds `likelihood` and `prior`. `fit`, `inject_and_recover` and `fit_histogram` take it.
+
+    Examples
+    --------
+    >>> problem = sfhlab.prepare("stars.csv", result.settings)
+    >>> sfhlab.fit(problem, max_bursts=3)
 
     Other Parameters
     ----------------
@@ -1014,10 +1029,23 @@ class Workbench(_Workbench):
         seed: int | float | None = None,
         age_bins: str | Sequence[float] | None = None,
     ) -> None:
-        """`catalog`, `settings` and keywords are as for `fit`; `result` is a fit to start from.
+        """Open the controls. Under papermill they show as a static figure.
 
-        With no catalogue it opens on simulated stars, unless the settings name axes. `output` is
-        where it offers to save. Under papermill it shows a static figure.
+        Parameters
+        ----------
+        catalog : str, Path, DataFrame, astropy Table or Catalog
+            The stars, in any format of docs/inputs.md. Without it the workbench opens on simulated
+            stars, unless the settings name axes.
+        settings : Settings or dict, optional
+            The settings. Each is also a keyword, which overrides this.
+        result : Result, optional
+            A fit to start from.
+        output : str or Path, optional
+            Where it offers to save.
+
+        Examples
+        --------
+        >>> sfhlab.Workbench("stars.csv", preset="cluster")
 
         Other Parameters
         ----------------

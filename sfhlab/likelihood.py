@@ -10,9 +10,10 @@ import numpy as np
 from sfhlab.support.errors import InputError
 
 MAX_COMPONENTS = 50
+MAX_REGIONS = 128
 MAX_BINS = 4000
 # q as (bins, rows), n, and the components' densities as (components, rows). If the likelihood has
-# layers, the bins are those of each layer in turn.
+# layers, the bins are those of each layer in turn. n is (bins,), or (regions, bins) if they differ.
 Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
@@ -35,13 +36,16 @@ class Component:
 class Prediction(NamedTuple):
     """What one theta and one history predict at the rows.
 
-    `density` is (q @ masses) / (n @ masses), and `extras` the components'. `transpose` takes the
-    log-likelihood's derivatives by those two, and gives its derivatives by theta and the masses.
+    `density` is (q @ masses) / (n @ masses), and `extras` the components'. A row's q takes the
+    masses of its own region, and n those of all; `by_region` has the regions' shares of n.
+    `transpose` takes the log-likelihood's derivatives by those three, and gives its derivatives by
+    theta and the masses.
     """
 
     density: np.ndarray
     extras: np.ndarray
-    transpose: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+    by_region: np.ndarray
+    transpose: Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 class Model(Protocol):
@@ -51,7 +55,7 @@ class Model(Protocol):
         """All of them, for the reversible jumps."""
 
     def predict(self, theta: np.ndarray, masses: np.ndarray) -> Prediction | None:
-        """One history's, which costs far less. None if it shows no star."""
+        """For (regions, bins) masses, which costs far less. None if they show no star."""
 
     def extras(self, theta: np.ndarray) -> np.ndarray:
         """The components' densities alone, which cost less still."""
@@ -104,13 +108,34 @@ class Free:
 class Likelihood:
     """The likelihood of mass r[j] formed in each age bin: the product of (q[i] @ r) / (n @ r).
 
-    `q[i, j]` is the density of star i per unit mass formed in bin j, `n[j]` the number of
-    selected stars per unit mass formed, and `edges` bounds the bins, in Myr. Row i stands for
-    `counts[i]` stars, each of which is known, with probability 1 - `membership[i]`, to come from
-    the first component. With `free`, the arrays are those at one likely theta.
+    Parameters
+    ----------
+    q : numpy.ndarray
+        (rows, bins): the density at star i, per unit mass formed in bin j.
+    n : numpy.ndarray
+        (bins,): the number of selected stars per unit mass formed.
+    edges : numpy.ndarray
+        (bins + 1,), in Myr.
+    counts : numpy.ndarray, optional
+        (rows,): the number of stars that each row stands for.
+    components : tuple of Component
+        The contaminants, such as field stars and outliers.
+    membership : numpy.ndarray, optional
+        (rows,): a star is known, with probability 1 minus this, to be of the first component.
+    free : Free, optional
+        The free parameters, theta. The arrays are then those at one likely theta.
+    q_layers, n_layers : numpy.ndarray, optional
+        (layers, bins, rows) and (layers, bins): `q` and `n` at even steps across the prior's `mh`,
+        if each burst has its own metallicity. `q` and `n` are then a mixture of them.
+    region : numpy.ndarray, optional
+        (rows,): each one's, from 0 upwards and in order. Every burst and component then has its
+        own shares of the regions.
+    n_regions : numpy.ndarray, optional
+        (regions, layers, bins): `n` for each, if they differ. `n` is their mean over the stars.
 
-    If each burst has its own metallicity, `q_layers` (layers, bins, rows) and `n_layers` hold the
-    same at even steps across the prior's `mh`, and `q` and `n` are a mixture of them.
+    Examples
+    --------
+    >>> sfhlab.Likelihood(q=[[2.0, 1.0], [0.5, 1.0]], n=[1.0, 1.0], edges=[0, 10, 20])
     """
 
     q: np.ndarray
@@ -123,6 +148,8 @@ class Likelihood:
     free: Free | None = None
     q_layers: np.ndarray | None = None
     n_layers: np.ndarray | None = None
+    region: np.ndarray | None = None
+    n_regions: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         for name in ("q", "n", "edges", "counts", "membership"):
@@ -146,9 +173,14 @@ class Likelihood:
             raise InputError(f"Give at most {MAX_COMPONENTS} extra components.")
         explained = ((self.q > 0) & (self.n > 0)).any(axis=1)
         columns = [c.density for c in self.components] + [self.weights]
-        columns += [] if self.membership is None else [self.membership]
+        columns += [x for x in (self.membership, self.region) if x is not None]
         if any(np.shape(column) != explained.shape for column in columns):
             raise InputError("counts and each component's density need one value a row of q.")
+        steps = np.diff(self.row_region, prepend=-1)
+        if len(steps) and (not steps[0] or not np.isin(steps, (0, 1)).all()):
+            raise InputError("region must run 0, 1, 2 and so on, with the rows in that order.")
+        if self.regions > MAX_REGIONS:
+            raise InputError(f"There are {self.regions} regions; the limit is {MAX_REGIONS}.")
         for component in self.components:
             explained |= _checked(component.name, component.density) > 0
         if self.membership is not None and (not self.components or self.membership.max() > 1):
@@ -167,9 +199,29 @@ class Likelihood:
     @property
     def by_age(self) -> Arrays:
         """Its own arrays, as a `Model` gives them."""
-        if self.q_layers is None or self.n_layers is None:
-            return self.q.T, self.n, self.extras
-        return self.q_layers.reshape(-1, len(self.q)), self.n_layers.ravel(), self.extras
+        q = self.q.T if self.q_layers is None else self.q_layers.reshape(-1, len(self.q))
+        if self.n_regions is not None:
+            return q, self.n_regions.reshape(self.regions, -1), self.extras
+        return q, self.n if self.n_layers is None else self.n_layers.ravel(), self.extras
+
+    @cached_property
+    def row_region(self) -> np.ndarray:
+        return np.zeros(len(self.q), np.int64) if self.region is None else np.asarray(self.region)
+
+    @cached_property
+    def regions(self) -> int:
+        return int(self.row_region.max(initial=0)) + 1
+
+    @cached_property
+    def region_rows(self) -> list[slice]:
+        ends = self.row_region.searchsorted(np.arange(self.regions + 1)).tolist()
+        return list(map(slice, ends, ends[1:]))
+
+    @cached_property
+    def region_shares(self) -> np.ndarray:
+        """Each region's share of the stars, about which the prior spreads each burst."""
+        stars = np.bincount(self.row_region, self.weights, self.regions) + 1e-9
+        return stars / stars.sum()
 
     @cached_property
     def weights(self) -> np.ndarray:

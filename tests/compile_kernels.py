@@ -12,5 +12,5 @@ else:
     stars = sfhlab.simulate(paper.POPULATION_1, paper.SETTINGS, stars=20, seed=1)
     sfhlab.prepare(stars, paper.SETTINGS)
     free = sfhlab.prepare(stars, paper.SETTINGS, av="0.4:0.6").likelihood.free
-    found = free.model.predict(free.mean, free.model.edges[1:])
-    found.transpose(found.density, found.extras)
+    found = free.model.predict(free.mean, free.model.edges[None, 1:])
+    found.transpose(found.density, found.extras, found.by_region)

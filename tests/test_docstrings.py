@@ -13,8 +13,6 @@ import sfhlab
 from sfhlab.histogram.fitting import Histogram
 from sfhlab.photometry.catalog import Catalog
 
-# Their docstrings are still prose. Take a name out once it is in numpydoc form.
-PENDING = {"prepare", "Likelihood", "Prior", "Posterior", "sample", "compare_shapes", "Workbench"}
 RETURNED = (sfhlab.Result, sfhlab.Posterior, Catalog, Histogram)  # users do not construct these
 WITH_METHODS = (sfhlab.Result, sfhlab.Settings, Catalog, Histogram)
 
@@ -33,7 +31,6 @@ def public():
 
 
 PUBLIC = public()
-PROSE = pytest.mark.xfail(reason="not yet in numpydoc form", raises=AssertionError)
 
 
 def described(doc, *sections):
@@ -41,9 +38,7 @@ def described(doc, *sections):
     return {name.strip("* ") for entry in entries for name in entry.name.split(",")}
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[PROSE] * (name in PENDING)) for name in PUBLIC]
-)
+@pytest.mark.parametrize("name", PUBLIC)
 def test_it_documents_its_arguments_its_return_and_an_example(name):
     item = PUBLIC[name]
     item = item.__init__ if item is sfhlab.Workbench else item

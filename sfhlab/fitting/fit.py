@@ -143,6 +143,9 @@ def _averaged(likelihood: Likelihood, posterior: Posterior) -> Likelihood:
     # A star that no draw explains would be refused, and so it gets the least density there is.
     q[:, ~q.any(axis=0)] = 1e-30
     likelihood = replace(likelihood, components=components, free=None)
+    if n.ndim > 1:
+        likelihood = replace(likelihood, n_regions=n.reshape(len(n), likelihood.layers, -1))
+        n = likelihood.region_shares @ n
     if likelihood.layers == 1:
         return replace(likelihood, q=q.T, n=n)
     shape = (likelihood.layers, len(likelihood.n))
@@ -208,6 +211,7 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
             "dropped": catalog.dropped | {"outside the cuts": int((~cmd.used).sum())},
             "models": cmd.population.models.description,
             "library": cmd.population.models.library or None,
+            **({"regions": list(cmd.unknowns.regions)} if cmd.unknowns.regions else {}),
             "checksums": cmd.messages.checksums,
             "versions": {"sfhlab": sfhlab.__version__, "python": platform.python_version()}
             | {name: version(name) for name in PACKAGES},

@@ -131,12 +131,11 @@ def _observed(
     """
     cmd, edges, masses = problem.cmd, problem.likelihood.edges, draws.masses()[0]
     if problem.model:
-        layers = (
-            1
-            if draws.mh is None
-            else chemistry.mixture(draws.select(limit=1), problem.likelihood.layers)
-        )
-        return problem.model.observed(values, layers * masses[0]), np.ones((len(masses), 1))
+        each = []
+        for own in map(draws.select(limit=1).in_region, cmd.whole.regions):
+            layers = 1 if own.mh is None else chemistry.mixture(own, problem.likelihood.layers)
+            each.append(np.ravel(layers * own.masses()[0, 0] * own.mass[0, 0]))
+        return problem.model.observed(values, np.array(each)), np.ones((len(masses), 1))
     stars, survey = masses.mean(axis=0) * problem.likelihood.n, replace(cmd.survey, coarseness=2.0)
     wanted = np.flatnonzero(stars > 1e-6 * stars.sum())
     span = edges[wanted[0] : wanted[-1] + 2]
@@ -173,6 +172,8 @@ def _predict(
     for part in np.array_split(chosen, len(chosen) // 500_000 + 1):
         scale = survey.scales[rng.integers(len(survey.scales), size=len(part))]
         drawn = mixture[part].draw(scale, rng)
+        if survey.shared is not None:
+            drawn += np.outer(rng.normal(size=len(part)), survey.shared)
         inside = survey.selection.contains(drawn)
         points.append(drawn[inside])
         sources.append(mixture.bin[part][inside])

@@ -72,7 +72,8 @@ class Problem:
             likelihood = _likelihood(self.cmd, edges, None, ())
         else:
             bins = slice(*np.searchsorted(old.edges, edges[[0, -1]]))
-            likelihood = replace(old, q=old.q[:, bins], n=old.n[bins], edges=edges)
+            each = None if old.n_regions is None else old.n_regions[..., bins]
+            likelihood = replace(old, q=old.q[:, bins], n=old.n[bins], edges=edges, n_regions=each)
         return replace(self, settings=settings, prior=prior, likelihood=likelihood)
 
     def age_warnings(self) -> list[str]:
@@ -98,9 +99,24 @@ class Problem:
 
 @takes_settings()
 def prepare(catalog: Source, settings: Given = None, **changes: Any) -> Problem:
-    """Read a catalogue (a path, DataFrame, astropy Table or Catalog) and build its likelihood.
+    """Read a catalogue and build its likelihood, without sampling.
 
-    `settings` is a `Settings` or a dict of them; keywords add to it.
+    Parameters
+    ----------
+    catalog : str, Path, DataFrame, astropy Table or Catalog
+        The stars, in any format of docs/inputs.md.
+    settings : Settings or dict, optional
+        The settings. Each is also a keyword, which overrides this.
+
+    Returns
+    -------
+    Problem
+        It holds `likelihood` and `prior`. `fit`, `inject_and_recover` and `fit_histogram` take it.
+
+    Examples
+    --------
+    >>> problem = sfhlab.prepare("stars.csv", result.settings)
+    >>> sfhlab.fit(problem, max_bursts=3)
     """
     settings = Settings.of(settings, **changes)
     return build_problem(_observed_cmd(catalog, settings), settings)
@@ -214,7 +230,7 @@ def _build_problem(cmd: CMD, settings: Settings) -> Problem:
         guesses = scan(model := LatticeModel(cmd, lattice, span))
     likely = _likely(cmd, guesses)
     if lattice and (not settings.time or cmd.unknowns.chemistry):
-        q, n, _ = model.between(edges := lattice.edges).at(likely)
+        q, n = model.between(edges := lattice.edges).at(likely)
         q = q.T
     else:
         q, n = cmd.layer(edges, likely, rough=True)
@@ -256,7 +272,7 @@ def make_prior(settings: Settings, limits: tuple[float, float], oldest_visible: 
 
 def _likely(cmd: CMD, guesses: Guesses) -> Values:
     guess = cmd.unknowns.at(guesses[0][0] if guesses else None)
-    return cmd.unknowns.at() | {name: guess[name] for name in SCANNED if name in guess}
+    return cmd.unknowns.assigned(cmd.unknowns.at(), {x: guess[x] for x in SCANNED if x in guess})
 
 
 def _edges(cmd: CMD, settings: Settings, span: tuple[float, float]) -> np.ndarray:
@@ -281,7 +297,6 @@ def _likelihood(
     cmd: CMD, edges: np.ndarray, model: LatticeModel | None, guesses: Guesses
 ) -> Likelihood:
     rows, unknowns, likely, free = cmd.rows, cmd.unknowns, _likely(cmd, guesses), None
-    layers: dict[str, Any] = {}
     if 4 * len(rows.values) * (len(edges) - 1) > MAX_BYTES:
         raise InputError(
             f"q would hold {len(rows.values):,} x {len(edges) - 1} values, over the limit of "
@@ -289,16 +304,11 @@ def _likelihood(
             "time prior."
         )
     if model is None:
-        q, n = cmd.layer(edges, likely)
+        parts = [cmd.layer(edges, likely, line=line) for line in cmd.sightlines]
+        q, n = np.vstack([q for q, _ in parts]), np.array([n for _, n in parts])
     else:
-        q, n, _ = model.at(likely)
+        q, n, _ = model.by_sightline(likely)
         q = q.T.copy()
-        if model.layered:
-            each_q, each_n, _ = model.each_layer(likely)
-            layers = {
-                "q_layers": each_q.reshape(-1, *q.T.shape),
-                "n_layers": each_n.reshape(-1, len(n)),
-            }
         if unknowns.names:
             lo, hi, mean = map(unknowns.column, ("lo", "hi", "mean"))
             free = Free(
@@ -312,14 +322,19 @@ def _likelihood(
                 tuple(unknowns.of_contaminants),
                 tuple(name for effect in unknowns.effects for name in effect.in_logs),
             )
-    components = cmd.components(likely)
+    n = n.reshape(len(cmd.sightlines), -1, len(edges) - 1)
+    arrays: dict[str, Any] = {"q": q, "n_regions": n if len(n) > 1 else None}
+    arrays["n"] = (n := np.tensordot(cmd.region_shares, n, 1) if len(n) > 1 else n[0])[0]
+    if model and model.layered:
+        arrays |= {"q_layers": q.T.reshape(*n.shape, -1), "n_layers": n}
+        mixed, arrays["n"] = model.at(likely)
+        arrays["q"] = mixed.T.copy()
     return Likelihood(
-        q,
-        n,
-        edges,
+        **arrays,
+        edges=edges,
         counts=rows.counts,
-        components=components,
+        components=cmd.components(likely),
         membership=rows.membership,
         free=free,
-        **layers,
+        region=rows.region,
     )

@@ -77,7 +77,8 @@ def find_points(
     if not heaviest > negligible:
         return 0
     reach_squared = min(2.0 * math.log(heaviest / (negligible + 1e-60)), REACH**2)
-    box = Boxes(simd.registers(), simd.registers(), simd.registers(), simd.registers())
+    room = simd.registers
+    box = Boxes(room(), room(), room(), room(), room())
     for a in range(len(axes)):
         mean = load(g.mean[a], start)
         half = 0.5 * simd.absolute(load(g.streak[a], start)) if len(g.streak) else simd.full(0)
@@ -131,7 +132,8 @@ def look_from(axes: Axes, block: Block, points: Boxes, i: int, streaky: bool) ->
     matrix = block.minus_precision
     for a in range(len(axes)):
         for b in range(len(axes)):
-            matrix[lower(a, b)] = block.cov[lower(a, b)]
+            shared = points.shared[a, i] * points.shared[b, i] if a != b else np.float32(0)
+            matrix[lower(a, b)] = block.cov[lower(a, b)] + shared
     for a in range(len(axes)):
         own = block.noise[a] * points.scale_squared[a, i] + points.blur[a, i]
         matrix[lower(a, a)] = matrix[lower(a, a)] + own

@@ -36,7 +36,11 @@ def merge_into_cells(stars: Rows, survey: Survey, most: int) -> tuple[Rows, np.n
     blur = np.where(whole, sizes[:, None] ** 2 / 12, np.zeros(centres.shape))
     values = np.where(whole, centres, mean(stars.values))
     chance = None if stars.membership is None else mean(stars.membership[:, None])[:, 0]
-    return Rows(values, np.sqrt(mean(stars.scale**2)), blur, counts, chance), cell
+    shared = None if stars.shared is None else np.sqrt(mean(stars.shared**2))
+    region = None if stars.region is None else stars.region[np.unique(cell, True)[1]]
+    return Rows(
+        values, np.sqrt(mean(stars.scale**2)), blur, counts, chance, None, shared, region
+    ), cell
 
 
 def own_cells(cells: Cells, cell: np.ndarray, survey: Survey) -> tuple[Rows, np.ndarray]:
@@ -101,6 +105,11 @@ def _assign(stars: Rows, survey: Survey, fineness: float) -> tuple[np.ndarray, .
     traits = np.log(errors.clip(1e-3)) / (0.3 * fineness)
     if stars.membership is not None:
         traits = np.column_stack([traits, 5 * stars.membership])
+    if stars.shared is not None:
+        shared = np.hypot(stars.shared.max(axis=1), max(survey.floor, 0.01))
+        traits = np.column_stack([traits, np.log(shared) / (0.3 * fineness)])
+    if stars.region is not None:
+        traits = np.column_stack([traits, stars.region])
     kind = _groups(np.round(traits).astype(np.int64))[0]
     cell, left = np.zeros(len(kind), np.int64), np.arange(len(kind))
     centres, sizes, total = [], [], 0

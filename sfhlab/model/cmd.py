@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,14 @@ from sfhlab.support.errors import InputError
 # More stars than this are merged into cells. Each row costs more if anything is free.
 MOST_ROWS, MOST_ROWS_IF_FREE = 4000, 600
 LEAST_CONTROL = 10
+
+
+class Sightline(NamedTuple):
+    """Regions that have the same dust, distance and artificial stars: all of them, or one."""
+
+    regions: range
+    rows: Rows
+    survey: Survey
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,19 +63,49 @@ class CMD:
         return next((item for item in self.contaminants if isinstance(item, ControlField)), None)
 
     @cached_property
-    def contaminant_densities(self) -> list[Callable[[Values], Term]]:
-        return [contaminant.density(self.rows) for contaminant in self.contaminants]
+    def region_shares(self) -> np.ndarray:
+        """Of the stars."""
+        counts = [len(x) if x.counts is None else x.counts.sum() for x in self.rows.by_region]
+        return np.divide(counts, sum(counts))
+
+    @cached_property
+    def whole(self) -> Sightline:
+        return Sightline(range(len(self.rows.by_region)), self.rows, self.survey)
+
+    @cached_property
+    def sightlines(self) -> list[Sightline]:
+        if not self.unknowns.per_region and not self.survey.regional:
+            return [self.whole]
+        responses = self.survey.regional or [self.survey.response] * len(self.whole.regions)
+        return [
+            Sightline(range(r, r + 1), rows, replace(self.survey, response=responses[r]))
+            for r, rows in enumerate(self.rows.by_region)
+        ]
+
+    @cached_property
+    def _contaminant_densities(self) -> list[list[Callable[[Values], Term]]]:
+        return [[x.density(line.rows) for x in self.contaminants] for line in self.sightlines]
+
+    def extras(self, values: Values) -> tuple[np.ndarray, list[list[Term]]]:
+        """The contaminants' densities as (contaminants, rows), and along each sightline."""
+        terms, parts = [], []
+        for line, densities in zip(self.sightlines, self._contaminant_densities, strict=True):
+            own = self.unknowns.in_region(values, line.regions[0])
+            terms.append([density(own) for density in densities])
+            parts.append(np.reshape([term.value for term in terms[-1]], (-1, len(line.rows))))
+        return np.hstack(parts), terms
 
     def components(self, values: Values) -> tuple[Component, ...]:
-        pairs = zip(self.contaminants, self.contaminant_densities, strict=True)
-        return tuple(contaminant.component(density(values).value) for contaminant, density in pairs)
+        pairs = zip(self.contaminants, self.extras(values)[0], strict=True)
+        return tuple(contaminant.component(density) for contaminant, density in pairs)
 
     def layer(
-        self, edges: np.ndarray, values: Values, rough: bool = False
+        self, edges: np.ndarray, values: Values, rough: bool = False, line: Sightline | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """q and n by exact integration; a `rough` look takes a coarser model."""
-        survey = replace(self.survey, coarseness=3.5) if rough else self.survey
-        return survey.layer(self.population.at(values), self.rows, edges)
+        _, rows, survey = line or self.whole
+        survey = replace(survey, coarseness=3.5) if rough else survey
+        return survey.layer(self.population.at(values), rows, edges)
 
 
 def select_stars(
@@ -82,7 +120,10 @@ def select_stars(
     """Apply the cuts, give each star or cell of stars a row, and add the contaminants."""
     survey, unknowns = replace(survey, effects=population.effects), Unknowns(population.effects)
     used = selected(catalog, survey, messages)
-    rows, row = _rows(catalog, used, survey, observing), np.arange(used.sum())
+    further = population.effects[0].further
+    rows, row = _rows(catalog, used, survey, observing, further), np.arange(used.sum())
+    if rows.shared is not None:
+        survey = replace(survey, shared=np.sqrt(np.mean(rows.shared**2, axis=0)))
     scene = Scene(
         settings, population, survey, unknowns, rows.values, rows.membership is not None, control
     )
@@ -94,12 +135,18 @@ def select_stars(
     messages.notes += [contaminant.note for contaminant in contaminants if contaminant.note]
     own = {name: prior for found in contaminants for name, prior in found.parameters.items()}
     unknowns = replace(unknowns, of_contaminants=own)
+    if rows.region is not None:
+        names = tuple(catalog.info["region"].cat.categories)
+        unknowns = replace(unknowns, regions=names, per_region=tuple(settings["per_region"]))
     most = MOST_ROWS_IF_FREE if unknowns.names else MOST_ROWS
     if catalog.cells is not None:
         rows, row = own_cells(catalog.cells, catalog.cells.of_star[used], survey)
     elif observing.cells or (observing.cells is None and len(row) > most):
         rows, row = merge_into_cells(rows, survey, most)
         messages.notes.append(f"The {len(row):,} stars are merged into {len(rows.values):,} cells.")
+    if rows.region is not None:
+        order = np.argsort(rows.region, kind="stable")
+        rows, row = rows.take(order), np.argsort(order)[row]
     return CMD(catalog, used, row, rows, population, survey, unknowns, contaminants, messages)
 
 
@@ -128,7 +175,10 @@ def selected(catalog: Catalog, survey: Survey, messages: Messages) -> np.ndarray
     return used
 
 
-def _rows(catalog: Catalog, used: np.ndarray, survey: Survey, observing: Observing) -> Rows:
+def _rows(
+    catalog: Catalog, used: np.ndarray, survey: Survey, observing: Observing, further: np.ndarray
+) -> Rows:
+    """`further` is the move on each axis for 1 mag in distance modulus."""
     values, scale = catalog.values[used], np.ones((used.sum(), len(catalog.axes)))
     errors = None if catalog.errors is None else catalog.errors[used].clip(laws.LEAST_ERROR)
     scaled = observing.likelihood == "auto" and not observing.error_law
@@ -136,8 +186,15 @@ def _rows(catalog: Catalog, used: np.ndarray, survey: Survey, observing: Observi
         scale = survey.law(values) if errors is None else errors
     elif survey.law is not None and errors is not None and scaled:
         scale = errors / survey.law(values)
-    chance = catalog.info["membership"].to_numpy()[used] if "membership" in catalog.info else None
-    return Rows(values, scale, np.zeros(values.shape), membership=chance)
+    info = catalog.info[used]
+    return Rows(
+        values,
+        scale,
+        np.zeros(values.shape),
+        membership=info["membership"].to_numpy() if "membership" in info else None,
+        shared=np.outer(info["modulus_error"], further) if "modulus_error" in info else None,
+        region=info["region"].cat.codes.to_numpy(np.int64) if "region" in info else None,
+    )
 
 
 def control_field(

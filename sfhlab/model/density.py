@@ -15,8 +15,8 @@ from sfhlab.model.blocks import (
 from sfhlab.model.mixture import GaussianMixture
 from sfhlab.model.rows import RowIndex, Rows
 from sfhlab.support import simd
-from sfhlab.support.jit import bare_kernel
-from sfhlab.support.simd import WIDTH, load, store
+from sfhlab.support.jit import bare_kernel, inline
+from sfhlab.support.simd import WIDTH, Vector, load, store
 
 ONE_BIN = np.zeros(0, np.int64)
 
@@ -58,14 +58,18 @@ def summed(
 
 
 def summed_transposed(
-    gaussians: Gaussians, rows: Rows, negligible: float, slope: np.ndarray
-) -> GaussianMixture:
-    """The derivatives by the Gaussians' arrays, given those by the density at each point."""
-    index, out = rows.index, Gaussians(*map(np.empty_like, gaussians))
+    gaussians: Gaussians, rows: Rows, negligible: float, slope: np.ndarray, out: Gaussians
+) -> None:
+    """Add the derivatives by the Gaussians' arrays to `out`, given those by the densities."""
+    index = rows.index
     axes, near = (0,) * len(index.origin), np.empty(len(index.order) + 1, np.uint32)
     slope = slope.clip(-1e20, 1e20)[index.order].astype(np.float32)
     _sum_transposed(axes, gaussians, index, negligible, near, slope, out)
-    return GaussianMixture(*out, bin=np.zeros((0, len(out.weight))))
+
+
+@inline
+def _add(array: np.ndarray, start: int, values: Vector) -> None:
+    store(array, start, load(array, start) + values)
 
 
 @bare_kernel
@@ -109,6 +113,8 @@ def _sum_transposed(
     by, u, v = new_block(), block.u, block.v
     for start in range(0, len(g.weight), WIDTH):
         count, kind = find_points(axes, g, start, index, negligible, near), -1
+        if not count:
+            continue
         streaky, by_weight = load_block(axes, g, start, index, block), simd.full(0)
         for a in range(size):
             by.mean[a] = by.streak[a] = by.noise[a] = by_weight
@@ -131,13 +137,13 @@ def _sum_transposed(
                     if b == a:
                         by.noise[a] = by.noise[a] + term * points.scale_squared[a, i]
         weight = load(g.weight, start)
-        store(out.weight, start, by_weight)
+        _add(out.weight, start, by_weight)
         for a in range(size):
-            store(out.mean[a], start, weight * by.mean[a])
-            store(out.noise[a], start, 0.5 * weight * by.noise[a])
+            _add(out.mean[a], start, weight * by.mean[a])
+            _add(out.noise[a], start, 0.5 * weight * by.noise[a])
             for b in range(size):
-                store(out.cov[a, b], start, 0.5 * weight * by.cov[lower(a, b)])
+                _add(out.cov[a, b], start, 0.5 * weight * by.cov[lower(a, b)])
                 if not streaky:
                     by.streak[a] = by.streak[a] + by.cov[lower(a, b)] * block.streak[b] * (1 / 12)
             if len(g.streak):
-                store(out.streak[a], start, weight * by.streak[a])
+                _add(out.streak[a], start, weight * by.streak[a])

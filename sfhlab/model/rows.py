@@ -1,6 +1,6 @@
 """The rows of q: single stars or cells of stars, and an index for finding those near a place."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ class Boxes(NamedTuple):
     hi: np.ndarray
     scale_squared: np.ndarray
     blur: np.ndarray
+    shared: np.ndarray  # an error that all the axes share, whose squares are in `blur`
 
 
 class RowIndex(NamedTuple):
@@ -34,7 +35,8 @@ class Rows:
     """Where densities are wanted. Arrays are (points, axes), and a row is usually one point.
 
     A point sees a Gaussian with the extra variance `noise * scale ** 2 + blur`. A user's cell that
-    is wide beside the errors is a run of points, which starts at its entry of `firsts`.
+    is wide beside the errors is a run of points, which starts at its entry of `firsts`. The error
+    of a parallax, `shared`, moves a star on all axes at once. Rows are in order of any `region`.
     """
 
     values: np.ndarray
@@ -43,9 +45,28 @@ class Rows:
     counts: np.ndarray | None = None
     membership: np.ndarray | None = None  # (rows,)
     firsts: np.ndarray | None = None
+    shared: np.ndarray | None = None
+    region: np.ndarray | None = None  # (rows,)
+    origin: np.ndarray | None = None  # of `index`, if that must be the same as other rows'
 
     def __len__(self) -> int:
         return len(self.values if self.firsts is None else self.firsts)
+
+    def take(self, index: np.ndarray) -> "Rows":
+        """Some rows, each of which is one point."""
+        names = "values", "scale", "blur", "counts", "membership", "shared", "region"
+        return replace(self, **{k: x[index] for k in names if (x := getattr(self, k)) is not None})
+
+    @cached_property
+    def by_region(self) -> list["Rows"]:
+        if self.region is None:
+            return [self]
+        alone = replace(self, region=None, origin=self.centre)
+        return [alone.take(self.region == r) for r in range(self.region[-1] + 1)]
+
+    @cached_property
+    def centre(self) -> np.ndarray:
+        return np.median(self.values, axis=0) if self.origin is None else self.origin
 
     @cached_property
     def _points_per_row(self) -> np.ndarray:
@@ -67,10 +88,12 @@ class Rows:
 
     @cached_property
     def index(self) -> RowIndex:
-        order, origin = spatial_order(self.values), np.median(self.values, axis=0)
+        order, origin = spatial_order(self.values), self.centre
         position = self.values - origin
-        columns = [x[order].T for x in (position, position, self.scale**2, self.blur)]
-        starts, bounds = np.arange(0, len(order), WIDTH), (np.minimum, *[np.maximum] * 3)
+        shared = 0 * position if self.shared is None else self.shared
+        errors = self.scale**2, self.blur + shared**2, shared
+        columns = [x[order].T for x in (position, position, *errors)]
+        starts, bounds = np.arange(0, len(order), WIDTH), (np.minimum, *[np.maximum] * 4)
         grouped = [f.reduceat(x, starts, axis=1) for f, x in zip(bounds, columns, strict=True)]
         sharpest = _padded(*(x.min(axis=1, keepdims=True) for x in columns))
         kind = np.unique(np.vstack(columns[2:]).astype(np.float32), axis=1, return_inverse=True)[1]

@@ -41,7 +41,8 @@ class Survey:
     coarseness: float = 1.0  # the greatest width of a model cell, in standard errors
     effects: tuple[Effect, ...] = ()
     law_table: Table | None = None  # the law's variances, which unlike it have a gradient
-    regional: tuple[Response, ...] = ()  # one for each region, if the artificial stars have regions
+    regional: tuple[Response, ...] = ()  # each region's, if the artificial stars have positions
+    shared: np.ndarray | None = None  # (axes,): the rms move of a star by its parallax's error
 
     def least_error(self, position: np.ndarray) -> np.ndarray:
         """The smallest error, floor included, that a star has here on any axis."""
@@ -148,8 +149,9 @@ class Survey:
 
     def selected(self, seen: GaussianMixture) -> np.ndarray:
         """The chance that a star of each observed Gaussian passes the cuts."""
+        shared = 0.0 if self.shared is None else np.outer(self.shared, self.shared)
         chances = [
-            self.selection.probability(seen.mean.T, seen.total_cov(scale))
+            self.selection.probability(seen.mean.T, seen.total_cov(scale) + shared)
             for scale in self.typical_scales
         ]
         return np.mean(chances, axis=0)

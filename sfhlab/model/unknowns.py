@@ -21,10 +21,27 @@ def find(effects: Sequence[Effect], kind: type[AnEffect]) -> AnEffect:
 
 @dataclass(frozen=True, eq=False)
 class Unknowns:
-    """The parameters of the `effects`, and those `of_contaminants`."""
+    """The parameters of the `effects`, and those `of_contaminants`.
+
+    For those that are `per_region`, theta has one value for each of `regions`, and not their own.
+    """
 
     effects: tuple[Effect, ...]
     of_contaminants: dict[str, Parameter] = field(default_factory=dict)
+    regions: tuple[str, ...] = ()
+    per_region: tuple[str, ...] = ()
+
+    def copies(self, name: str) -> list[str]:
+        """The elements of theta that stand for a free parameter."""
+        return [f"{name} in {x}" for x in self.regions] if name in self.per_region else [name]
+
+    def in_region(self, values: Values, r: int) -> Values:
+        own = {name: values[f"{name} in {self.regions[r]}"] for name in self.per_region}
+        return {**values, **own} if own else values
+
+    def assigned(self, values: Values, changes: Values) -> Values:
+        """With some changes, which all the regions take."""
+        return {**values, **{x: v for k, v in changes.items() for x in (k, *self.copies(k))}}
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
@@ -33,12 +50,14 @@ class Unknowns:
 
     @cached_property
     def free(self) -> dict[str, Parameter]:
-        return {name: prior for name, prior in self.parameters.items() if prior.free}
+        free = {name: prior for name, prior in self.parameters.items() if prior.free}
+        return {copy: prior for name, prior in free.items() for copy in self.copies(name)}
 
     @property
     def physical(self) -> dict[str, Parameter]:
         """What the user has freed."""
         settings = {"mh", *(name for effect in self.effects for name in effect.settings)}
+        settings = {copy for name in settings for copy in self.copies(name)}
         return {name: prior for name, prior in self.free.items() if name in settings}
 
     @property
@@ -66,13 +85,18 @@ class Unknowns:
 
     @cached_property
     def _central(self) -> dict[str, float]:
-        return {name: prior.mean for name, prior in self.parameters.items()}
+        return {name: prior.mean for name, prior in (self.parameters | self.free).items()}
 
     def at(self, theta: np.ndarray | None = None) -> dict[str, float]:
-        """Every value, with the free ones at `theta` or else at the centres of their priors."""
-        return self._central | dict(
-            zip(self.free, [] if theta is None else theta.tolist(), strict=False)
-        )
+        """Every value, with the free ones at `theta` or else at the centres of their priors.
+
+        A parameter that is `per_region` has the mean of the regions' values.
+        """
+        given = zip(self.free, [] if theta is None else theta.tolist(), strict=False)
+        values = self._central | dict(given)
+        for name in self.per_region:
+            values[name] = sum(values[x] for x in self.copies(name)) / len(self.regions)
+        return values
 
     @property
     def plain(self) -> Values:

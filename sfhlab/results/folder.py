@@ -18,7 +18,7 @@ from sfhlab.support.files import move
 TABLES = (
     *("p_bursts", "history", "cumulative", "bursts", "parameters", "diagnostics"),
     *("p_episodes", "episodes", "offsets", "by_library", "metallicity", "formation_times"),
-    "total_ages",
+    *("total_ages", "regions"),
 )
 OPTIONAL = ("offsets", "by_library", "metallicity")
 FIGURES = (
@@ -39,7 +39,7 @@ FIGURES = (
 )
 HESS_STARS = 2000  # from here on, points hide one another
 FILES = (
-    *(f"{name}.csv" for name in (*TABLES, "rate", "binned_rate", "stars")),
+    *(f"{name}.csv" for name in (*TABLES, "rate", "binned_rate", "region_rates", "stars")),
     *(f"figures/{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")),
     *("table.tex", "methods.txt", "references.bib"),
     "result.npz",
@@ -86,6 +86,8 @@ def write(found: Fitted, folder: Path, overwrite: bool, figures: bool) -> None:
                 write_csv(rows, draft / f"{table}.csv")
         write_csv(found.history(absolute=True), draft / "rate.csv")
         write_csv(found.rates(), draft / "binned_rate.csv")
+        if found.likelihood.regions > 1:
+            write_csv(found.region_rates(), draft / "region_rates.csv")
         write_csv(found.classify(), draft / "stars.csv")
         paragraph = methods.paragraph(found)
         for file, text in (

@@ -20,6 +20,7 @@ from sfhlab.summaries.summary_json import FORMAT
 from sfhlab.support.errors import InputError
 
 MAX_BYTES = 16e9  # unpacked
+ARRAYS = ("q", "n", "edges", "counts", "membership", "q_layers", "n_layers", "region", "n_regions")
 RUN = ("seed", "steps", "stopped", "moving", "ess", "divergences", "restarts")
 
 
@@ -56,9 +57,7 @@ def _flattened(found: Fitted) -> tuple[dict[str, Any], dict[str, Any]]:
         "posterior": posterior.arrays,
         "parameters": posterior.parameters,
         "likelihood": {
-            name: array
-            for name in ("q", "n", "edges", "counts", "membership", "q_layers", "n_layers")
-            if (array := getattr(likelihood, name)) is not None
+            name: array for name in ARRAYS if (array := getattr(likelihood, name)) is not None
         },
         "components": {c.name: c.density for c in likelihood.components},
         "stars": {

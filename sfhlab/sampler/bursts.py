@@ -9,6 +9,7 @@ from sfhlab.sampler.state import Record
 from sfhlab.sampler.tables import SPACING, Tables
 from sfhlab.sampler.vectors import combine
 from sfhlab.support.jit import inline
+from sfhlab.support.simd import WIDTH, load, store
 
 REACH = 5.5  # Gaussians end at this many widths
 _TAIL = ndtr(-np.arange(int(REACH * 256) + 2) / 256)
@@ -136,6 +137,22 @@ def _across_layers(
 
 
 @inline
+def _over_regions(
+    tables: Tables, setup: Record, history: Record, k: int, vector: np.ndarray
+) -> float:
+    """Scale each region's part of burst k's vector. Returns the factor on its selected stars."""
+    end, seen = tables.starts[history.regions], 0.0
+    for r in range(history.regions):
+        seen += history.by_region[k, r] * (vector[end + r] if end < len(vector) else 1.0)
+    for r in range(history.regions if history.regions > 1 else 0):
+        excess = history.by_region[k, r] / (max(seen, 1e-12) * setup.region_share[r])
+        scale = np.float32(excess if excess > 1e-9 else 0.0)
+        for start in range(tables.starts[r], tables.starts[r + 1], WIDTH):
+            store(vector, start, scale * load(vector, start))
+    return seen
+
+
+@inline
 def compute_burst(tables: Tables, setup: Record, work: Work, history: Record, k: int) -> None:
     """Fill burst k's slot with the density of its stars, and set its stars per unit mass."""
     blend = history.rung / max(setup.rungs, 1)
@@ -162,7 +179,8 @@ def compute_burst(tables: Tables, setup: Record, work: Work, history: Record, k:
     for r in range(size):
         share = work.coefficient[r] / max(count, 1e-300)
         work.factor[r] = share if share > 1e-12 else 0.0
-    history.count[k] = count
     for other in range(len(work.overlap) if setup.check_every else 0):
         work.overlap[history.slot[k], other] = work.overlap[other, history.slot[k]] = -1.0
-    combine(tables.rows, work.row, work.factor, size, work.vectors[history.slot[k]])
+    vector = work.vectors[history.slot[k]]
+    combine(tables.rows, work.row, work.factor, size, vector, 0, len(vector))
+    history.count[k] = count * _over_regions(tables, setup, history, k, vector)

@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import nullcontext
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -60,16 +61,13 @@ class Chains:
         self.hmc = Hamiltonian(likelihood, prior, shapes[1], rungs, chains, seed) if free else None
         self.warmup = self.hmc.window_ends[-1] if self.hmc else 0  # the steps before step zero
         on_surrogate = len(likelihood.q) >= LEAST_ROWS and moves == "tuned" and not rungs
-        self.surrogate, check_every = (
-            SurrogateLikelihood(likelihood, prior) if on_surrogate else None,
-            CHECK_EVERY * on_surrogate,
-        )
+        self.maker, check_every = TableMaker(likelihood, prior, shapes), CHECK_EVERY * on_surrogate
+        self.surrogate = SurrogateLikelihood(self.maker, prior) if on_surrogate else None
         self.setup = make_setup(
             likelihood, prior, shapes, rungs, moves, rates, self.warmup + burn, check_every
         )
         streams = np.random.SeedSequence(seed).spawn(chains)
         self.states = [first_state(likelihood, prior, stream) for stream in streams]
-        self.maker = TableMaker(likelihood, prior, shapes)
         self.tables = [self._tables() for _ in streams] if free else [self._tables()] * chains
         self.work = [(self._work(pair[0]), self._work(pair[1])) for pair in self.tables]
         self._fill(0, likelihood.by_age, learn=True)
@@ -83,7 +81,7 @@ class Chains:
                 self.hmc.start(self.states, pool.map)
         self.filled = [False] * chains  # whether each chain's tables are those of its theta
         sizes = len(likelihood.components), len(free.names if free else ()), prior.max_bursts
-        self.draws = state.Draws.empty((chains, capacity), *sizes)
+        self.draws = state.Draws.empty((chains, capacity), *sizes, likelihood.regions)
         self.interrupted = False
 
     def _pool(self) -> ThreadPoolExecutor:
@@ -210,6 +208,11 @@ class Chains:
             extras["alpha"] = draws.alpha.copy()
         for column, name in enumerate(likelihood.free.names if likelihood.free else ()):
             extras[name] = draws.theta[..., column].copy()
+        of_bursts, of_components = np.split(np.float32(draws.by_region), [order.shape[-1]], -2)
+        regional: dict[str, Any] = {
+            "by_region": np.take_along_axis(of_bursts, order[..., None], -2),
+            "components_by_region": of_components,
+        }
         return Posterior(
             n_bursts=draws.m.astype(np.int64),
             time=time,
@@ -230,4 +233,5 @@ class Chains:
             divergences=(int(hmc.divergences.sum()), int(hmc.updates.sum())) if hmc else (0, 0),
             restarts=tuple(hmc.restarted[hmc.restarted > 0].tolist()) if hmc else (),
             mh=None if self.prior.mh is None else self.prior.mh[0] + metal * np.ptp(self.prior.mh),
+            **(regional if likelihood.regions > 1 else {}),
         )

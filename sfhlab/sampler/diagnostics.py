@@ -1,7 +1,7 @@
 """Have the chains converged? R-hat and effective size, from arviz-stats.
 
 Burst parameters can look converged while P(M) is far off, so the quantities are M, the
-log-likelihood, the rate, and whatever else was free.
+log-likelihood, the rate, the age of each region, and whatever else was free.
 """
 
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sfhlab.sampler.posterior import Posterior
+from sfhlab.sampler.prior import YOUTH_MYR
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,10 @@ def diagnose(posterior: Posterior) -> pd.DataFrame:
         },
         **posterior.parameters,
     }
+    for r in range(0 if posterior.by_region is None else posterior.by_region.shape[-1]):
+        stars = np.nan_to_num(posterior.in_region(r).stars)
+        log_age = (stars * np.log(np.nan_to_num(posterior.time) + YOUTH_MYR)).sum(axis=-1)
+        quantities[f"mean age in region {r + 1}"] = (log_age / stars.sum(axis=-1)).round(4)
     rows = {}
     for name, values in quantities.items():
         if values.shape[1] < 20:

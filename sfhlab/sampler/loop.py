@@ -11,6 +11,7 @@ from sfhlab.sampler.bursts import Work
 from sfhlab.sampler.moves.birth_death import balanced_birth, birth, death, jump
 from sfhlab.sampler.moves.fractions import balance
 from sfhlab.sampler.moves.others import shift_alpha, shift_share, switch_shape
+from sfhlab.sampler.moves.regions import exchange, shift_spread
 from sfhlab.sampler.moves.shift import shift_metal, shift_time, shift_width, transfer
 from sfhlab.sampler.moves.split_merge import merge, reshape, split
 from sfhlab.sampler.random import pick, uniform
@@ -54,6 +55,10 @@ def _propose(setup: Record, chain: Record, move: int, balanced: bool) -> float:
         return shift_alpha(chain)
     if move == state.METAL:
         return shift_metal(setup, chain)
+    if move == state.SPREAD:
+        return shift_spread(setup, chain)
+    if move == state.EXCHANGE:
+        return exchange(setup, chain)
     if move == state.FRACTIONS:  # `balance` makes it
         return 0.0 if balanced else -np.inf
     return switch_shape(setup, chain)

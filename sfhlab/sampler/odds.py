@@ -66,9 +66,33 @@ def compare_shapes(
     seed: int | None = None,
     progress: bool | None = None,
 ) -> ShapeOdds:
-    """The odds of `prior.shape` over the shape `other`, from four chains of `steps` steps.
+    """The posterior odds of one shape of burst over another.
 
-    `rungs=1` is the paper's direct switch, with equal model priors.
+    Parameters
+    ----------
+    likelihood : Likelihood
+        That of the stars.
+    prior : Prior
+        Its `shape` is the first shape.
+    other : {"gaussian", "exponential", "rectangle"}
+        The second.
+    steps : int
+        Steps in each of four chains.
+    rungs : int
+        The steps of the tempering ladder between the shapes. 1 is the paper's direct switch.
+    seed : int, optional
+        By default a fresh one.
+    progress : bool, optional
+        Show a progress bar. By default, on a terminal.
+
+    Returns
+    -------
+    ShapeOdds
+        `log_odds` (natural, for equal prior odds) and `log_odds_error`. It prints as a sentence.
+
+    Examples
+    --------
+    >>> print(sfhlab.compare_shapes(problem.likelihood, problem.prior, "exponential"))
     """
     if other not in SHAPES or other == prior.shape:
         raise InputError(f"Compare {prior.shape} with another of {', '.join(SHAPES)}.")

@@ -11,17 +11,34 @@ from sfhlab.sampler.shapes import bin_masses
 from sfhlab.support.errors import InputError
 
 ARRAYS = ("n_bursts", "time", "width", "fraction", "stars", "mass", "log_likelihood", "node", "mh")
+REGIONAL = ("by_region", "components_by_region")
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Draws after burn-in. Every array starts with (chains, draws).
+    """Draws after burn-in. Every array of draws starts with (chains, draws).
 
-    `time` and `width` (Myr), `fraction` (of the mass formed) and `stars` (the number expected
-    inside the cuts) add an axis of `max_bursts`, youngest first, with NaN past `n_bursts`.
-    `mass` is the mass formed, in the unit of q and n. `parameters` holds whatever else was
-    free; `node` numbers pooled runs, or in results of format 1 the parameters' values. `steps` is
-    per chain, and `stopped` is "steps", "converged", "cap" or "interrupted".
+    Attributes
+    ----------
+    n_bursts : numpy.ndarray
+        The number of bursts.
+    time, width, fraction, stars : numpy.ndarray
+        Each burst's time and width in Myr, fraction of the mass formed, and expected stars inside
+        the cuts. They add an axis of `max_bursts`, youngest first, with NaN past `n_bursts`.
+    mass : numpy.ndarray
+        The mass formed, in the unit of the likelihood: Msun, if it is from `prepare`.
+    parameters : dict
+        The draws of whatever else was free.
+    node : numpy.ndarray
+        Numbers pooled runs, or in results of format 1 the parameters' values.
+    steps : int
+        Steps per chain.
+    stopped : {"steps", "converged", "cap", "interrupted"}
+        Why the run ended.
+
+    Examples
+    --------
+    >>> (result.posterior.n_bursts == 2).mean()
     """
 
     n_bursts: np.ndarray
@@ -44,11 +61,13 @@ class Posterior:
     ess: int | None = None  # the effective size that was asked for
     divergences: tuple[int, int] = (0, 0)  # Hamiltonian trajectories that diverged, and all of them
     restarts: tuple[float, ...] = ()  # for chains restarted in warm-up: their gaps in log posterior
+    by_region: np.ndarray | None = None  # (..., bursts, regions): shares of each burst's mass
+    components_by_region: np.ndarray | None = None  # (..., components, regions): of their stars
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:
         """All the draws but `parameters`."""
-        return {name: array for name in ARRAYS if (array := getattr(self, name)) is not None}
+        return {name: x for name in ARRAYS + REGIONAL if (x := getattr(self, name)) is not None}
 
     def select(self, m: int | None = None, limit: int = 4000) -> "Posterior":
         """At most `limit` evenly spaced draws, with `m` bursts or any number, as one chain."""
@@ -85,6 +104,13 @@ class Posterior:
         if self.spans:
             edges = edges.clip(self.ends[alive, :1], self.ends[alive, 1:])
         return alive, bin_masses(self.prior.shape, edges, self.time[alive, k], self.width[alive, k])
+
+    def in_region(self, r: int) -> "Posterior":
+        """One region's history, with its own `fraction` and `mass`; `stars` takes it as typical."""
+        share = 1.0 if self.by_region is None else self.by_region[..., r].astype(float) + 1e-30
+        total = np.nansum(self.fraction * share, axis=-1)
+        own = {"fraction": self.fraction * share / total[..., None], "stars": self.stars * share}
+        return replace(self, **own, mass=self.mass * total, **dict.fromkeys(REGIONAL))  # type: ignore[arg-type]
 
     def masses(self, edges: np.ndarray | None = None) -> np.ndarray:
         """The fraction of the mass formed in each bin: (chains, draws, bins).

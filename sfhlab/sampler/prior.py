@@ -15,16 +15,34 @@ DISSOLVING_MYR = 100.0  # under `log_time`, older bursts grow rarer, as clusters
 
 @dataclass(frozen=True)
 class Prior:
-    """M is uniform on 1..`max_bursts`; mass fractions are Dirichlet(`alpha`).
+    """The prior on the history: the number of bursts M, and their times, widths and masses.
 
-    Each burst's `time` is uniform and its `width` log-uniform between limits in Myr. If
-    `alpha_spread` is positive, alpha is free: ln(alpha) is normal about ln(`alpha`) with that
-    standard deviation. `shape` is "gaussian", "exponential" or "rectangle".
+    Parameters
+    ----------
+    max_bursts : int
+        M is uniform from 1 to this.
+    time : tuple of float
+        The limits of the uniform prior on each burst's time, in Myr.
+    width : tuple of float
+        Those of the log-uniform prior on its width, in Myr.
+    alpha : float
+        The Dirichlet concentration of the mass fractions.
+    alpha_spread : float
+        If positive, ln(alpha) is free, and normal about ln(`alpha`) with this standard deviation.
+    shape : {"gaussian", "exponential", "rectangle"}
+        The shape of a burst.
+    extra_bursts : float, optional
+        M - 1 is Poisson with this mean instead.
+    log_time : bool
+        Times are uniform in log(time + 100 Myr) instead.
+    relative_width : tuple of float, optional
+        width / (time + 10 Myr) is log-uniform between these, which then set `width`.
+    mh : tuple of float, optional
+        Each burst has an [M/H] that is uniform in this range. The likelihood needs layers.
 
-    With `extra_bursts`, M - 1 is Poisson with that mean instead. With `log_time`, times are uniform
-    in log(time + 100 Myr). With `relative_width`, width / (time + 10 Myr) is log-uniform between
-    those limits, and `width` is replaced by the range that this allows. With `mh`, each burst has a
-    metallicity that is uniform in that range, and the likelihood needs layers.
+    Examples
+    --------
+    >>> sfhlab.Prior(max_bursts=5, time=(0, 50), width=(1, 50))
     """
 
     max_bursts: int = 10

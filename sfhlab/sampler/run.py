@@ -11,6 +11,7 @@ from sfhlab.likelihood import Likelihood
 from sfhlab.sampler import diagnostics
 from sfhlab.sampler.chains import Chains
 from sfhlab.sampler.checkpoint import Checkpoint, saved_seed
+from sfhlab.sampler.hmc.warmup import needs_long_sweeps
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.sampler.prior import Prior
 from sfhlab.sampler.progress import Driver, Progress
@@ -34,12 +35,14 @@ class Pace:
 FIXED = Pace(100_000, 25, 200_000, 1.5, 0.2)
 FREE = Pace(0, 125, 30_000, 1.2, 0.1)  # after warm-up
 FREE_EXTENDED = Pace(0, 1000, 250_000, 1.2, 0.1)
+REGION_DRAWS = 40_000  # the most that a chain keeps, times the regions, if there are several
 
 
 def step_cap(likelihood: Likelihood, prior: Prior, ess: int | None) -> int:
     """The most steps a chain takes when running until converged: fewer where steps cost more."""
     if likelihood.free:
-        cap, usual = 2_500_000 if prior.is_extended else 500_000, diagnostics.FREE_ESS
+        cap = 2_500_000 if needs_long_sweeps(likelihood, prior) else 500_000
+        usual = diagnostics.FREE_ESS
     else:
         cap, usual = int(max(2e10 / (len(likelihood.q) + 500), 1e6)), diagnostics.FIXED_ESS
     return cap * max(ess or usual, usual) // usual
@@ -62,15 +65,41 @@ def sample(
 ) -> Posterior:
     """Sample the posterior of the history by reversible-jump MCMC.
 
-    Each chain takes `steps` steps, of which the first `burn` are dropped (a fifth, up to
-    200,000). Without `steps` the chains run until they converge and agree on P(M), or reach
-    `step_cap`. That takes an effective size of `ess`: by default 400, or 100 with free parameters.
-    Each keeps at most `max_draws` evenly spaced draws. `moves` is "tuned" or "paper".
+    Parameters
+    ----------
+    likelihood : Likelihood
+        That of the stars.
+    prior : Prior
+        That of the bursts.
+    steps : int, optional
+        Steps per chain. By default, until the chains converge and agree on P(M), or `step_cap`.
+    chains : int
+        The number of chains.
+    seed : int, optional
+        By default a fresh one, which the result records.
+    burn : int, optional
+        The steps to discard. By default a fifth, up to 200,000.
+    moves : {"tuned", "paper"}
+        The set of moves.
+    ess : int, optional
+        The effective sample size to run for: by default 400, or 100 with free parameters.
+    max_draws : int
+        Each chain keeps at most this many, evenly spaced.
+    checkpoint : str or Path, optional
+        A file to which the run is saved as it goes, and from which it resumes.
+    progress : bool, optional
+        Show a progress bar. By default, on a terminal.
+    callback : callable, optional
+        Called a few times a second. Returning True stops the run, as Ctrl-C does.
 
-    The state is saved to `checkpoint` as the run goes, and taken up from there if it exists.
-    `progress` shows a bar (by default, on a terminal). `callback` is called a few times a
-    second, and stops the run by returning True. That, like Ctrl-C, returns what was sampled;
-    during burn-in there is nothing to return, and KeyboardInterrupt is raised.
+    Returns
+    -------
+    Posterior
+        The draws. A run that is stopped during burn-in has none, and raises KeyboardInterrupt.
+
+    Examples
+    --------
+    >>> sfhlab.sample(problem.likelihood, problem.prior, steps=100_000, seed=1)
     """
     seed = choose_seed(seed, checkpoint)
     chains = whole("chains", chains, 1, MAX_CHAINS)
@@ -78,7 +107,10 @@ def sample(
     steps = None if steps is None else whole("steps", steps, 100, 10**11)
     ess = None if ess is None else whole("ess", ess, *ESS_RANGE)
     last = steps or step_cap(likelihood, prior, ess)
-    pace = (FREE_EXTENDED if prior.is_extended else FREE) if likelihood.free else FIXED
+    pace = FREE_EXTENDED if needs_long_sweeps(likelihood, prior) else FREE
+    pace = pace if likelihood.free else FIXED
+    if likelihood.regions > 1:
+        max_draws = min(max_draws, max(REGION_DRAWS // likelihood.regions, 1000))
     if steps is None and burn is not None:
         last += whole("burn", burn, 0, 10**10) * bool(likelihood.free)
     usual = pace.burn if steps is None else min(steps // 5, 200_000)

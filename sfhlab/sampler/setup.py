@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sfhlab.likelihood import Likelihood
-from sfhlab.sampler import state
+from sfhlab.sampler import regions, state
 from sfhlab.sampler.prior import DISSOLVING_MYR, MAX_BURSTS, Prior
 from sfhlab.sampler.shapes import SHAPES, bin_masses
 from sfhlab.support.errors import InputError
@@ -58,6 +58,8 @@ def make_setup(
     names = "share_a", "share_b", "control_count", "control_ratio"
     for name, values in zip(names, likelihood.share_priors, strict=True):
         setup[name][: len(values)] = values
+    setup["region_share"][: likelihood.regions] = likelihood.region_shares
+    setup["log_contrast"] = regions.log_normalisation(likelihood.regions)
     setup["informed"], setup["burn"] = moves == "tuned", burn
     setup["anneal"] = burn // (4 if rungs else 2) if moves == "tuned" else 0
     setup["anneal"] *= likelihood.free is None  # with theta, warm-up starts near the posterior
@@ -66,6 +68,7 @@ def make_setup(
     rates["metal"] = 0.1 * (likelihood.layers > 1)
     rates["share"] = 0.025 * len(likelihood.components)
     rates["alpha"] = 0.05 * (prior.alpha_spread > 0)
+    rates["spread"] = rates["exchange"] = 0.2 * np.log(likelihood.regions)
     rates["switch"] = 0.1 * (rungs > 0)
     setup["move_cdf"] = np.cumsum([rates.get(name, 0.0) for name in state.MOVES])
     return setups
@@ -94,4 +97,9 @@ def first_state(likelihood: Likelihood, prior: Prior, stream: np.random.SeedSequ
     now["slot"][:m] = len(likelihood.components) + np.arange(m)
     now["components"] = components = len(likelihood.components)
     now["share"][:components] = 0.2 / max(components, 4)
+    now["regions"] = count = likelihood.regions
+    now["by_region"][:, :count] = regions.nearly_even(
+        likelihood.region_shares, len(now["by_region"])
+    )
+    chains[0]["new"]["by_region"] = now["by_region"]  # with one region, no move sets it
     return chains

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sfhlab.likelihood import MAX_COMPONENTS
+from sfhlab.likelihood import MAX_COMPONENTS, MAX_REGIONS
 from sfhlab.sampler.prior import MAX_BURSTS
 from sfhlab.support.jit import inline
 
@@ -14,9 +14,10 @@ MOVES = (
     *("birth", "death", "split", "merge"),
     *("time", "width", "transfer", "reshape", "jump"),
     *("share", "alpha", "switch", "metal", "fractions"),
+    *("spread", "exchange"),
 )
 BIRTH, DEATH, SPLIT, MERGE, TIME, WIDTH, TRANSFER, RESHAPE, JUMP = range(9)
-SHARE, ALPHA, SWITCH, METAL, FRACTIONS = range(9, len(MOVES))
+SHARE, ALPHA, SWITCH, METAL, FRACTIONS, SPREAD, EXCHANGE = range(9, len(MOVES))
 STEP_LEVELS = 8  # random walks choose among this many step sizes
 # Births and splits are drawn from maps of where they succeeded in burn-in.
 TIME_CELLS, WIDTH_CELLS = 64, 6
@@ -32,6 +33,7 @@ HISTORY = np.dtype(
     [
         ("m", "i8"),
         ("components", "i8"),
+        ("regions", "i8"),
         ("rung", "i8"),
         ("alpha", "f8"),
         ("log_likelihood", "f8"),
@@ -47,6 +49,8 @@ HISTORY = np.dtype(
         ("weight", "f8", MAX_BURSTS),  # whichever of those two this move acts on
         ("count", "f8", MAX_BURSTS),  # each burst's selected stars per unit mass
         ("slot", "i8", MAX_BURSTS),
+        # The regions' shares of each burst's mass, and from row MAX_BURSTS of each component.
+        ("by_region", "f8", (MAX_BURSTS + MAX_COMPONENTS, MAX_REGIONS)),
     ],
     align=True,
 )
@@ -55,10 +59,7 @@ CHAIN = np.dtype(
     [
         ("now", HISTORY),
         ("new", HISTORY),
-        (
-            "checked",
-            HISTORY,
-        ),  # with a surrogate: the last history that the whole likelihood accepted
+        ("checked", HISTORY),  # with a surrogate: the last that the whole likelihood accepted
         ("checked_gap", "f8"),  # its log-likelihood less the surrogate's
         ("checked_shrinking", "i8"),
         ("unchecked", "i8"),  # whether `now` is due to meet the whole likelihood
@@ -82,6 +83,7 @@ CHAIN = np.dtype(
         ("split_cdf", "f8", SPLIT_CELLS),
         ("rung_weight", "f8", MAX_RUNGS),
         ("pair", "f8", MAX_BURSTS),  # scratch
+        ("contrast", "f8", MAX_REGIONS),  # likewise
     ],
     align=True,
 )
@@ -116,6 +118,8 @@ SETUP = np.dtype(
         ("share_b", "f8", MAX_COMPONENTS),
         ("control_count", "f8", MAX_COMPONENTS),
         ("control_ratio", "f8", MAX_COMPONENTS),
+        ("region_share", "f8", MAX_REGIONS),  # of the stars
+        ("log_contrast", "f8"),  # the log normalisation of the prior on one burst's regions
         ("informed", "i8"),  # 0 for the paper's moves
         ("move_cdf", "f8", len(MOVES)),
         ("burn", "i8"),
@@ -140,10 +144,14 @@ class Draws(NamedTuple):
     mass: np.ndarray
     stars: np.ndarray
     metal: np.ndarray
+    by_region: np.ndarray  # the bursts', and then the components'
 
     @classmethod
-    def empty(cls, shape: tuple[int, ...], components: int, thetas: int, bursts: int) -> "Draws":
+    def empty(
+        cls, shape: tuple[int, ...], components: int, thetas: int, bursts: int, regions: int
+    ) -> "Draws":
         sizes = [*[()] * 5, (components,), (thetas,), *[(bursts,)] * 5]
+        sizes.append((bursts + components, regions))
         return cls(*(np.empty((*shape, *size)) for size in sizes))
 
 
@@ -155,6 +163,8 @@ def copy_burst(source: Record, k: int, target: Record, j: int) -> None:
     target.weight[j] = source.weight[k]
     target.count[j] = source.count[k]
     target.slot[j] = source.slot[k]
+    for r in range(source.regions):
+        target.by_region[j, r] = source.by_region[k, r]
 
 
 @inline
@@ -162,9 +172,11 @@ def copy_history(source: Record, target: Record) -> None:
     target.m = source.m
     target.rung = source.rung
     target.alpha = source.alpha
-    target.components = source.components
+    target.components, target.regions = source.components, source.regions
     for e in range(source.components):
         target.share[e] = source.share[e]
+        for r in range(source.regions):
+            target.by_region[MAX_BURSTS + e, r] = source.by_region[MAX_BURSTS + e, r]
     for k in range(source.m):
         copy_burst(source, k, target, k)
 
@@ -187,10 +199,15 @@ def store(history: Record, draws: Draws, row: int) -> None:
     """All but theta."""
     draws.m[row], draws.rung[row], draws.alpha[row] = history.m, history.rung, history.alpha
     draws.log_likelihood[row], draws.visibility[row] = history.log_likelihood, history.visibility
+    bursts = draws.time.shape[1]
     for e in range(history.components):
         draws.share[row, e] = history.share[e]
-    for k in range(draws.time.shape[1]):
+        for r in range(history.regions):
+            draws.by_region[row, bursts + e, r] = history.by_region[MAX_BURSTS + e, r]
+    for k in range(bursts):
         alive = k < history.m
+        for r in range(history.regions):
+            draws.by_region[row, k, r] = history.by_region[k, r] if alive else np.nan
         draws.time[row, k] = history.time[k] if alive else np.nan
         draws.width[row, k] = history.width[k] if alive else np.nan
         draws.mass[row, k] = history.mass[k] if alive else np.nan

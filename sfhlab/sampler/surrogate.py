@@ -11,9 +11,10 @@ import numpy as np
 from scipy import sparse
 from scipy.ndimage import uniform_filter1d
 
-from sfhlab.likelihood import Likelihood, best_mixture
+from sfhlab.likelihood import best_mixture
 from sfhlab.sampler.prior import Prior
-from sfhlab.sampler.tables import Tables
+from sfhlab.sampler.tables import TableMaker, Tables
+from sfhlab.sampler.vectors import PADDING
 from sfhlab.support.arrays import aligned
 
 CHECK_EVERY = 125  # steps between checks
@@ -23,38 +24,47 @@ DIRECTIONS = 32
 
 
 class SurrogateLikelihood:
-    """`group` and `weight` have a value for each row of the likelihood."""
+    """`group` and `weight` have a value for each column of the whole likelihood's tables."""
 
-    def __init__(self, likelihood: Likelihood, prior: Prior) -> None:
-        self.likelihood, self.size = likelihood, MANY_GROUPS if prior.is_extended else FEW_GROUPS
-        self.group, self.weight = np.zeros(len(likelihood.q), int), np.zeros(len(likelihood.q))
+    def __init__(self, maker: TableMaker, prior: Prior) -> None:
+        self.likelihood, self.columns, regions = maker.likelihood, maker.columns, len(maker.columns)
+        each = (MANY_GROUPS if prior.is_extended else FEW_GROUPS) / np.sqrt(regions)
+        self.starts = np.arange(regions + 1) * PADDING * max(round(each / PADDING), 1)
+        self.group, self.weight = np.zeros(maker.padded, int), np.zeros(maker.padded)
+        past_stars = np.arange(
+            maker.padded - maker.starts[-1]
+        )  # these columns are kept as they are
+        self.group[maker.starts[-1] :] = self.starts[-1] + past_stars
+        self.weight[maker.starts[-1] :], self.size = 1, self.starts[-1] + len(past_stars)
 
     def learn(self, tables: Tables, components: np.ndarray) -> None:
-        """Group the rows of these filled tables."""
-        likelihood, counts = self.likelihood, self.likelihood.weights
-        bins, stars = len(likelihood.n), len(counts)
-        ages = tables.rows.reshape(likelihood.layers, -1, tables.rows.shape[1])[:, :bins, :stars]
-        sources = np.vstack([*ages, components[:, :stars]])
-        shares = best_mixture(sources.T, np.ones(len(sources)), sources[:0], counts, 200)[1]
-        density = shares @ sources + np.float32(1e-25)
-        # A history can change a share by about its own size, or by a few stars.
-        reach = uniform_filter1d(shares.astype(float), 5) + 3 / counts.sum()
-        scores = ((sources / density).clip(0, 1e6) - 1) * reach[:, None].astype(np.float32)
-        strength, directions = np.linalg.eigh((scores * counts.astype(np.float32)) @ scores.T)
-        directions = (directions / np.sqrt(1 + strength.clip(0)))[:, -DIRECTIONS:]
-        self.group[:] = _groups(scores.T @ directions, counts, self.size)
-        self.weight[:] = counts / density / np.bincount(self.group, counts).clip(1e-30)[self.group]
+        """Group the stars of these filled tables, each region's apart."""
+        layers, bins = self.likelihood.layers, len(self.likelihood.n)
+        ages = tables.rows.reshape(layers, -1, tables.rows.shape[1])[:, :bins]
+        for own, first in zip(self.columns, self.starts, strict=False):
+            sources = np.vstack([*ages[..., own], components[:, own]])
+            counts = tables.counts[own].astype(float)
+            shares = best_mixture(sources.T, np.ones(len(sources)), sources[:0], counts, 200)[1]
+            density = shares @ sources + np.float32(1e-25)
+            # A history can change a share by about its own size, or by a few stars.
+            reach = uniform_filter1d(shares.astype(float), 5) + 3 / counts.sum()
+            scores = ((sources / density).clip(0, 1e6) - 1) * reach[:, None].astype(np.float32)
+            strength, directions = np.linalg.eigh((scores * counts.astype(np.float32)) @ scores.T)
+            directions = (directions / np.sqrt(1 + strength.clip(0)))[:, -DIRECTIONS:]
+            group = _groups(scores.T @ directions, counts, self.starts[1])
+            self.group[own] = first + group
+            self.weight[own] = counts / density / np.bincount(group, counts).clip(1e-30)[group]
 
     def empty(self, whole: Tables) -> Tables:
-        """Tables that share all but their rows and counts with the whole likelihood's."""
+        """Tables that share all but their stars with the whole likelihood's."""
         rows, counts = aligned((len(whole.rows), self.size), 1), np.zeros(self.size, np.float32)
-        return whole._replace(rows=rows, counts=counts, weighted=True)
+        return whole._replace(rows=rows, counts=counts, weighted=True, starts=self.starts)
 
     def fill(self, tables: Tables, whole: Tables, components: np.ndarray) -> np.ndarray:
         """Average the whole likelihood's tables over the groups. Returns the components' rows."""
         entries = self.weight.astype(np.float32), (self.group, np.arange(len(self.group)))
         mean = sparse.csr_array(entries, shape=(self.size, whole.rows.shape[1]))
-        tables.counts[:] = np.bincount(self.group, self.likelihood.weights, self.size)
+        tables.counts[:] = np.bincount(self.group, whole.counts, self.size)
         rows = (mean @ whole.rows.T).T
         tables.rows[:] = np.where(rows > 1e-15, rows.clip(0, 1e12), 0)
         return (mean @ components.T).T

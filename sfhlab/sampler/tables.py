@@ -3,6 +3,9 @@
 A row is a fixed history: one age bin, a Gaussian from a ladder of widths, or a block of 2**k
 bins. Each is stored as the density of its selected stars, scaled so that no star exceeds 1.
 With layers of metallicity, all the rows of one layer come before those of the next.
+
+Along a row, each region's stars are padded to whole vectors. If the regions are not seen alike,
+the row ends with each one's n over their mean.
 """
 
 from typing import NamedTuple
@@ -30,6 +33,7 @@ class Tables(NamedTuple):
     edges: np.ndarray
     ladder: np.ndarray  # (levels, 5): width, first centre, first row, rows, oldest age served
     tree: np.ndarray  # the first row of the blocks of 2**k bins
+    starts: np.ndarray  # (regions + 1,): where each region's stars start along a row
 
 
 class TableMaker:
@@ -37,11 +41,13 @@ class TableMaker:
 
     def __init__(self, likelihood: Likelihood, prior: Prior, shapes: tuple[str, ...]) -> None:
         self.likelihood, stars = likelihood, len(likelihood.q)
-        self.padded = max(1, -(-stars // PADDING)) * PADDING
-        # Tables that are filled afresh for each theta would not repay a ladder.
-        for bins_per_width in (
-            (np.inf,) if likelihood.free or likelihood.layers > 1 else (0.45, 1.5, 4.0, np.inf)
-        ):
+        sizes = [rows.stop - rows.start for rows in likelihood.region_rows]
+        self.starts = np.cumsum([0, *map(_padded, sizes)])
+        self.columns = list(map(slice, self.starts, self.starts[:-1] + sizes))
+        unlike = likelihood.n_regions is not None
+        self.padded = int(self.starts[-1]) + unlike * _padded(likelihood.regions)
+        refilled = likelihood.free or likelihood.layers > 1  # which would not repay a ladder
+        for bins_per_width in (np.inf,) if refilled else (0.45, 1.5, 4.0, np.inf):
             self.histories, self.ladder, self.tree = _histories(
                 likelihood.edges, prior, shapes, bins_per_width
             )
@@ -50,41 +56,60 @@ class TableMaker:
         self.scale = np.ones(stars)  # with theta, the densities are all within float32's range
         if likelihood.free is None:
             q, n, _ = likelihood.by_age
-            best = (q.T * _inverse(n)).max(axis=1)
+            best = (q.T * _inverse(self._mean(n))).max(axis=1)
             self.scale = np.maximum(best, likelihood.extras.max(axis=0, initial=0.0))
         self.offset = float(np.sum(likelihood.weights * np.log(self.scale)))
 
+    def _mean(self, n: np.ndarray) -> np.ndarray:
+        return n if n.ndim == 1 else self.likelihood.region_shares @ n
+
+    def _lay_out(self, values: np.ndarray, out: np.ndarray) -> None:
+        for rows, columns in zip(self.likelihood.region_rows, self.columns, strict=True):
+            out[..., columns] = values[..., rows]
+
     def empty(self) -> Tables:
-        likelihood, edges = self.likelihood, self.likelihood.edges
-        counts = np.zeros(self.padded, np.float32)
-        counts[: len(self.scale)] = likelihood.weights
+        likelihood, edges = self.likelihood, self.likelihood.edges.copy()
+        self._lay_out(likelihood.weights, counts := np.zeros(self.padded, np.float32))
         mass = np.tile(self.histories @ np.ones(len(edges) - 1), likelihood.layers)
-        rows, weighted = aligned((len(mass), self.padded), 1), likelihood.counts is not None
-        return Tables(rows, 0 * mass, mass, counts, weighted, edges.copy(), self.ladder, self.tree)
+        rows = aligned((len(mass), self.padded), 1)
+        weighted = likelihood.counts is not None or likelihood.regions > 1
+        indices = self.ladder, self.tree, self.starts
+        return Tables(rows, 0 * mass, mass, counts, weighted, edges, *indices)
 
     def fill(self, tables: Tables, q: np.ndarray, n: np.ndarray, extras: np.ndarray) -> np.ndarray:
         """Take in what a model gives. Returns the components' rows."""
-        likelihood, stars = self.likelihood, q.shape[1]
-        by_layer = (np.split(x, likelihood.layers) for x in (tables.rows, tables.row_count, q, n))
-        for rows, count, own_q, own_n in zip(*by_layer, strict=True):
+        likelihood, layers = self.likelihood, self.likelihood.layers
+        by_layer = (np.split(x, layers) for x in (tables.rows, tables.row_count, q))
+        for rows, count, own_q, own_n in zip(*by_layer, np.split(n, layers, -1), strict=True):
             self._fill_layer(rows, count, own_q, own_n, extras)
         components = np.ones((len(extras), self.padded), np.float32)
-        components[:, :stars] = _flushed(likelihood.with_membership(extras, extras) / self.scale)
+        self._lay_out(_flushed(likelihood.with_membership(extras, extras) / self.scale), components)
         return components
 
     def _fill_layer(
         self, rows: np.ndarray, count: np.ndarray, q: np.ndarray, n: np.ndarray, extras: np.ndarray
     ) -> None:
-        likelihood, (bins, stars) = self.likelihood, q.shape
-        density = likelihood.with_membership(q * _inverse(n).astype(q.dtype)[:, None], extras)
+        likelihood, bins, mean = self.likelihood, len(q), self._mean(n)
+        density, other = q * _inverse(mean).astype(q.dtype)[:, None], extras[:1]
+        if n.ndim > 1:
+            relative = _flushed(n * _inverse(mean)).T
+            rows[:bins, self.starts[-1] :][:, : len(n)] = relative
+            other = other[:, None] * relative[:, likelihood.row_region]
+        density = likelihood.with_membership(density, other)
         if likelihood.free is None:
             density /= self.scale
-        rows[:bins, :stars] = density = _flushed(density)
-        count[:] = self.histories @ n
+        self._lay_out(_flushed(density), rows[:bins])
+        count[:] = self.histories @ mean
         if len(rows) > bins:
-            mixing = sparse.csr_array(self.histories[bins:] * n * _inverse(count[bins:])[:, None])
+            mixing = self.histories[bins:] * mean * _inverse(count[bins:])[:, None]
+            mixing = sparse.csr_array(mixing)
             mixing.data = _flushed(mixing.data, 1e-12)
-            rows[bins:, :stars] = _flushed(mixing @ density)
+            rows[bins:] = _flushed(mixing @ rows[:bins])
+            rows[bins:, self.columns[-1].stop : self.starts[-1]] = 1  # so that its log is 0
+
+
+def _padded(size: int) -> int:
+    return max(1, -(-size // PADDING)) * PADDING
 
 
 def _inverse(values: np.ndarray) -> np.ndarray:

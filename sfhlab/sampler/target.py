@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from sfhlab.sampler.bursts import Work, compute_burst
-from sfhlab.sampler.prior import DISSOLVING_MYR, YOUTH_MYR
+from sfhlab.sampler.prior import DISSOLVING_MYR, MAX_BURSTS, YOUTH_MYR
 from sfhlab.sampler.state import STALE, Record
 from sfhlab.sampler.tables import Tables
 from sfhlab.sampler.vectors import combine, log_product, weighted_log_sum
@@ -108,13 +108,18 @@ def log_share_prior(setup: Record, history: Record) -> float:
 def _log_likelihood(tables: Tables, setup: Record, work: Work, history: Record) -> float:
     extra, members = setup.components, 1.0
     for e in range(extra):
-        work.row[e], work.factor[e] = e, history.share[e]
+        work.row[e] = e
         members -= history.share[e]
     for k in range(history.m):
         share = members * history.stars[k]
         work.row[extra + k] = history.slot[k]
         work.factor[extra + k] = share if share > 1e-12 else 0.0
-    combine(work.vectors, work.row, work.factor, extra + history.m, work.density)
+    for r in range(history.regions):  # the bursts' vectors already have their regions' shares
+        for e in range(extra):
+            share = history.share[e] * history.by_region[MAX_BURSTS + e, r] / setup.region_share[r]
+            work.factor[e] = share if share > 1e-12 else 0.0
+        lo, hi = tables.starts[r], tables.starts[r + 1]
+        combine(work.vectors, work.row, work.factor, extra + history.m, work.density, lo, hi)
     if tables.weighted:
         return weighted_log_sum(work.density, tables.counts)
     return log_product(work.density)

@@ -12,10 +12,16 @@ FLOOR = np.float32(1e-30)  # a star's least density, relative to its best age
 
 @inline
 def combine(
-    rows: np.ndarray, index: np.ndarray, factor: np.ndarray, size: int, out: np.ndarray
+    rows: np.ndarray,
+    index: np.ndarray,
+    factor: np.ndarray,
+    size: int,
+    out: np.ndarray,
+    lo: int,
+    hi: int,
 ) -> None:
-    """out = the sum of factor[r] * rows[index[r]] for r < size, in contiguous float32 arrays."""
-    for start in range(0, len(out), PADDING):
+    """out[lo:hi] = the sum of factor[r] * rows[index[r], lo:hi] for r < size, all in float32."""
+    for start in range(lo, hi, PADDING):
         first = second = simd.full(0)
         for r in range(size):
             place = index[r] * len(out) + start

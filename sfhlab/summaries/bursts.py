@@ -81,6 +81,8 @@ def relabel(posterior: Posterior, m: int, method: str = "stephens") -> Posterior
     arrays: dict[str, Any] = {
         k: np.take_along_axis(getattr(draws, k), order, -1) for k in quantities(draws).values()
     }
+    if draws.by_region is not None:
+        arrays["by_region"] = np.take_along_axis(draws.by_region, order[..., None], -2)
     return replace(draws, **arrays)
 
 
@@ -114,13 +116,21 @@ def classify(labelled: Posterior, likelihood: Likelihood) -> pd.DataFrame:
     if likelihood.layers > 1:
         layers = np.stack([burst_layers(draws, k, likelihood.layers) for k in range(m)], axis=1)
         rate = (layers[..., None] * rate[:, :, None]).reshape(len(rate), m, -1)
-    rate *= np.atleast_1d(members / (rate * n).sum(axis=(1, 2)))[:, None, None]
-    q = q.T.astype(float)
-    density = [q @ rate[:, k].T for k in range(m)]
-    density += [np.outer(c.density, s) for c, s in zip(likelihood.components, shares, strict=True)]
+    one, region = np.ones((1, len(rate), len(names), 1)), likelihood.row_region
+    of_bursts, of_components = (
+        (one if x is None else x)[0] for x in (draws.by_region, draws.components_by_region)
+    )
+    stars = of_bursts[:, :m] * (rate @ np.atleast_2d(n).T)  # (draws, bursts, regions)
+    scale = members / stars.sum(axis=(1, 2))
+    q, in_region = q.T.astype(float), stars.sum(axis=1).T * scale
+    density = [q @ rate[:, k].T * (scale * of_bursts[:, k].T)[region] for k in range(m)]
+    for e, component in enumerate(likelihood.components):
+        in_region += (own := shares[e] * of_components[:, e].T)
+        density.append(component.density[:, None] * own[region])
     if (belongs := likelihood.membership) is not None:
         density = [belongs[:, None] * part for part in density]
-        density[m] += ((1 - belongs) * likelihood.components[0].density)[:, None]
+        others = (1 - belongs) * likelihood.components[0].density
+        density[m] += others[:, None] * in_region[region]
     total = np.sum(density, axis=0) + 1e-300
     probability = np.column_stack([(part / total).mean(axis=1) for part in density])
     kinds = ["field" if name.endswith("_field") else name for name in names]  # all its parts as one

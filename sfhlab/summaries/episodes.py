@@ -25,12 +25,14 @@ QUANTITIES = ("age_myr", "star_fraction", "mass_fraction")
 class Episodes:
     """`values` is (draws, episodes, quantities), youngest first, and NaN past each `count`.
 
-    `edges` are those of the posterior's age bins, in Myr.
+    `edges` are those of the posterior's age bins, in Myr. `burst_stars` is (draws, episodes,
+    bursts): the stars that each burst gives to each episode.
     """
 
     count: np.ndarray
     values: np.ndarray
     edges: np.ndarray
+    burst_stars: np.ndarray
     pooled: bool = False
 
     @property
@@ -52,13 +54,15 @@ class Episodes:
         ages = 10**grid - OFFSET_MYR
         seen = np.diff(np.interp(ages, edges, np.append(0, np.cumsum(n * np.diff(edges)))))
         mass, stars, moment = np.zeros((3, draws.n_bursts.size, len(grid) - 1))
-        for k in range(draws.n_bursts.max()):
+        each = np.zeros((draws.n_bursts.max(), *stars.shape), np.float32)
+        for k in range(len(each)):
             (alive,), burst = draws.burst_masses(k, ages)
             time = draws.time[0, alive, k]
             mass[alive] += draws.fraction[0, alive, k, None] * burst
             burst *= seen / np.diff(ages)
             burst *= (draws.stars[0, alive, k] / (burst.sum(axis=1) + 1e-300))[:, None]
             stars[alive] += burst
+            each[k, alive] = burst
             # Within a cell, a burst lies as near as it can to its own time.
             moment[alive] += burst * np.log10(time[:, None] + OFFSET_MYR).clip(grid[:-1], grid[1:])
         rates = gaussian_filter1d(stars, SMOOTHING / (grid[1] - grid[0]), mode="constant")
@@ -72,7 +76,11 @@ class Episodes:
             row[: len(cells)] = np.transpose(
                 [age.clip(0), number / (number.sum() + 1e-300), formed, metal / (formed + 1e-300)]
             )
-        return cls(count, values if varying else values[..., :-1], edges, bool(posterior.spans))
+        parts = np.zeros((*values.shape[:2], len(each)))
+        for draw, cells in enumerate(starts):
+            parts[draw, : len(cells)] = np.add.reduceat(each[:, draw], cells, axis=1).T
+        values = values if varying else values[..., :-1]
+        return cls(count, values, edges, parts, bool(posterior.spans))
 
     @property
     def most_probable(self) -> int:

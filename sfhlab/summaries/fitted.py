@@ -24,6 +24,7 @@ from sfhlab.summaries import (
     offsets,
     pooling,
     quantities,
+    regions,
     summary_json,
     verdict,
 )
@@ -338,6 +339,52 @@ class Fitted:
         >>> result.episodes()[["age_myr_median", "age_myr_p16", "age_myr_p84"]]
         """
         return self._marked(self._episodes.table())
+
+    @property
+    def _region_names(self) -> list[str]:
+        return self.provenance.get("regions", ["all"])
+
+    @cached_property
+    def _regions(self) -> list[dict[str, Any]]:
+        return regions.describe(self.posterior, self.likelihood, self._episodes, self._region_names)
+
+    def regions(self) -> pd.DataFrame:
+        """Each region's history. A fit without regions has one, named "all".
+
+        Returns
+        -------
+        pandas.DataFrame
+            `region` and `stars_used`; its own `main_age_myr`, `median_age_myr`, `t90_myr` and
+            `mass_formed_msun`; `contaminant_share`, of all its stars; and `episode_1` and so on,
+            the shares of its other stars in each row of `episodes`. Each quantity NAME has its
+            mode, with `NAME_lo`, `NAME_hi`, `NAME_median`, `NAME_p16` and `NAME_p84`.
+
+        Examples
+        --------
+        >>> result.regions()[["region", "median_age_myr_median"]]
+        """
+        return self._marked(regions.table(self._regions))
+
+    def region_rates(self, edges_myr: Sequence[float] | None = None) -> pd.DataFrame:
+        """Each region's mean star formation rate in age bins of your choice.
+
+        Parameters
+        ----------
+        edges_myr : sequence of float, optional
+            As for `rates`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `region`, and the columns of `rates`, in Myr and Msun/yr.
+
+        Examples
+        --------
+        >>> result.region_rates([0, 10, 100])[["region", "median"]]
+        """
+        given = self.settings.age_bins if edges_myr is None else edges_myr
+        edges = age_bins(given, self.posterior.edges)
+        return self._marked(regions.rates(self.posterior, self._region_names, edges))
 
     @_cached
     def offsets(self) -> pd.DataFrame:

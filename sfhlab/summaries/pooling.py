@@ -12,6 +12,7 @@ import pandas as pd
 
 from sfhlab.likelihood import Likelihood
 from sfhlab.sampler.posterior import Posterior
+from sfhlab.support.errors import InputError
 
 PARTS = ("stat_lo", "stat_hi", "sys_lo", "sys_hi")
 STOPS = ("converged", "steps", "cap", "interrupted")  # from the best to the worst
@@ -25,6 +26,8 @@ def pool(runs: Sequence[Posterior]) -> Posterior:
     def joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
         return np.concatenate([array[:, row] for array, row in zip(arrays, rows, strict=True)])
 
+    if len({x.shape[2] for run in runs if (x := run.components_by_region) is not None}) > 1:
+        raise InputError("These libraries allow for different contaminants. Fit each on its own.")
     arrays: dict[str, Any] = {
         name: joined([run.arrays[name] for run in runs]) for name in runs[0].arrays
     }
@@ -52,10 +55,14 @@ def average(likelihoods: Sequence[Likelihood], pooled: Posterior) -> Likelihood:
     """The likelihood in the pooled age bins, averaged over the libraries that reach each."""
     ages, first = (pooled.edges[1:] + pooled.edges[:-1]) / 2, likelihoods[0]
     q, n, count = np.zeros((len(first.q), len(ages)), np.float32), 0 * ages, 0 * ages
+    each = np.zeros((first.regions, 1, len(ages)))
     for own in likelihoods:
         bins = np.searchsorted(own.edges, ages).clip(1, len(own.n)) - 1
         inside = (ages > own.edges[0]) & (ages < own.edges[-1])
         q, n, count = q + own.q[:, bins] * inside, n + own.n[bins] * inside, count + inside
+        each += (
+            0 if own.n_regions is None else own.n_regions.mean(1, keepdims=True)[..., bins] * inside
+        )
     q[~q.any(axis=1)] = 1e-30
     components = tuple(c for c in first.components if f"{c.name}_share" in pooled.parameters)
     count = count.clip(1)
@@ -67,6 +74,7 @@ def average(likelihoods: Sequence[Likelihood], pooled: Posterior) -> Likelihood:
         components=components,
         q_layers=None,
         n_layers=None,
+        n_regions=None if first.n_regions is None else each / count,
     )
 
 

@@ -1,6 +1,7 @@
 """The contents of summary.json. docs/results.md lists its keys."""
 
 from collections.abc import Iterable
+from copy import deepcopy
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -39,6 +40,7 @@ def build(found: "Fitted") -> dict[str, Any]:
             own | {"age_total_myr": dict(found._totals[f"episode_{k}"])}
             for k, own in enumerate(_estimates(found.episodes(), found._episodes.quantities), 1)
         ],
+        "regions": deepcopy(found._regions),
         "n_bursts": found.n_bursts,
         "p_bursts": dict(zip(keys, chances["probability"], strict=True)),
         "p_visible_bursts": dict(zip(keys, chances["visible"], strict=True)),

@@ -34,10 +34,23 @@ class Workbench:
         output: str | Path | None = None,
         **changes: Any,
     ) -> None:
-        """`catalog`, `settings` and keywords are as for `fit`; `result` is a fit to start from.
+        """Open the controls. Under papermill they show as a static figure.
 
-        With no catalogue it opens on simulated stars, unless the settings name axes. `output` is
-        where it offers to save. Under papermill it shows a static figure.
+        Parameters
+        ----------
+        catalog : str, Path, DataFrame, astropy Table or Catalog
+            The stars, in any format of docs/inputs.md. Without it the workbench opens on simulated
+            stars, unless the settings name axes.
+        settings : Settings or dict, optional
+            The settings. Each is also a keyword, which overrides this.
+        result : Result, optional
+            A fit to start from.
+        output : str or Path, optional
+            Where it offers to save.
+
+        Examples
+        --------
+        >>> sfhlab.Workbench("stars.csv", preset="cluster")
         """
         self._session, self._output = Session(catalog, settings, result, **changes), output
 

@@ -73,7 +73,7 @@ def test_no_more_stars_scatter_in_over_a_faint_cut_than_in_a_simulation():
     problem = sfhlab.prepare(stars, settings)
     rows, likelihood = problem.cmd.rows, problem.likelihood
     mass = np.diff(likelihood.edges.clip(8000, 12_000))
-    density = problem.model.predict(np.array([-0.9, 0.4, 0, 0.15]), mass).density
+    density = problem.model.predict(np.array([-0.9, 0.4, 0, 0.15]), mass[None]).density
     expected = len(stars.values) * density * 12 * rows.blur[:, 0]
     full = expected > 20
     assert np.mean((rows.counts - expected)[full] ** 2 / expected[full]) < 1.6
@@ -190,6 +190,6 @@ def test_theta_and_the_history_see_one_likelihood_however_many_stars():
         likelihood.free.mean,
         np.diff(likelihood.edges),
     )
-    (q, n, extras), density = model.by_age(theta), model.predict(theta, mass).density
+    (q, n, extras), density = model.by_age(theta), model.predict(theta, mass[None]).density
     ratio = (density + 1e-5 * extras[-1]) / (mass @ q / (mass @ n) + 1e-5 * extras[-1])
     assert abs(np.average(np.log(ratio), weights=likelihood.weights)) < 4e-4

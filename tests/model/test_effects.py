@@ -13,13 +13,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import recovery
+from scipy.stats import multivariate_normal
 
 import sfhlab
 from sfhlab.fitting.births import age_sampler, with_chemistry
 from sfhlab.fitting.simulate import draw_catalog
 from sfhlab.model.contaminants import CONTAMINANTS
+from sfhlab.model.density import densities
 from sfhlab.model.effects import EFFECTS
 from sfhlab.model.effects.chemistry import Relation
+from sfhlab.model.mixture import GaussianMixture
 from sfhlab.model.rows import Rows
 from sfhlab.sampler.hmc.log_posterior import LogPosterior, Point
 
@@ -77,7 +80,8 @@ def log_posterior(problem, values):
     free, components = problem.likelihood.free, len(problem.likelihood.components)
     theta, shares = np.array([values[name] for name in free.names]), np.full(components, 0.003)
     bursts = (*np.transpose(HISTORY).astype(float), np.array([0.3, 0.6]))
-    point = Point(theta, shares, *bursts, 0.7, {problem.prior.shape: 1})
+    by_region = np.random.default_rng(1).dirichlet([3] * problem.likelihood.regions, 2 + components)
+    point = Point(theta, shares, *bursts, 0.7, {problem.prior.shape: 1}, by_region)
     return LogPosterior(problem.likelihood, problem.prior, point)
 
 
@@ -198,3 +202,37 @@ def test_the_predictive_check_has_the_stragglers():
     result = sfhlab.fit(problem, steps=2000, chains=1, max_bursts=2)
     seen, predicted = (result._arrays[name][:, 1] < 0.45 for name in ("cmd", "replicate"))
     assert seen.sum() > 15 and abs(predicted.sum() - seen.sum()) < 4 * np.sqrt(2 * seen.sum())
+
+
+@pytest.mark.parametrize("per_region", [(), ("av", "differential_av", "distance_modulus")])
+def test_the_gradient_with_regions_members_and_parallaxes(per_region):
+    rng, stars = np.random.default_rng(0), sfhlab.simulate(HISTORY, SURVEY, stars=300).to_frame()
+    stars = stars.assign(region=rng.choice(list("abc"), 300), member=rng.uniform(0.5, 1, 300))
+    stars = stars.assign(plx=10 ** (2 - 17 / 5), e_plx=rng.uniform(0, 0.002, 300))
+    given = {"regions": "region", "membership": "member", "parallax": "plx,e_plx"}
+    given |= {"distance_modulus": "-0.2:0.2", "error_law": None, "cuts": [f"{V}=:6"]}
+    problem = sfhlab.prepare(stars, BASE | DUSTY | given, per_region=per_region)
+    assert problem.likelihood.regions == 3
+    assert problem.cmd.rows.shared.any()
+    values = problem.cmd.unknowns.at() | {"av in b": 0.2, "scatter": 0.02, "excess_error": 0.1}
+    values |= {"cool_scatter": 0.02, "field_av": 0.1}
+    assert_exact_gradient(target := log_posterior(problem, values))
+    # One history's density, which the gradient is of, is that which the jumps take from q and n.
+    masses = rng.random((3, len(problem.likelihood.n)))
+    found = problem.model.predict(target.first.theta, masses)
+    q, n, _ = problem.model.by_age(target.first.theta)
+    stars, density = (n * masses).sum(axis=1), np.vecdot(q.T, masses[problem.likelihood.region])
+    np.testing.assert_allclose(found.by_region, stars / stars.sum(), rtol=1e-3)
+    np.testing.assert_allclose(found.density, density / stars.sum(), rtol=0.01, atol=1e-4)
+
+
+def test_a_parallax_error_moves_both_magnitudes_together():
+    cov, shared = np.array([[0.02, 0.005], [0.005, 0.01]]), np.array([[0.3, 0.3], [0.1, 0.1]])
+    points = np.array([[0.4, 0.35], [0.1, -0.1]])
+    rows = Rows(points, 0 * points, 0 * points, shared=shared)
+    exact = [
+        multivariate_normal.pdf(x, cov=cov + np.outer(s, s))
+        for x, s in zip(points, shared, strict=True)
+    ]
+    found = densities(GaussianMixture.of(np.zeros((1, 2)), cov), rows)[0]
+    np.testing.assert_allclose(found, exact, rtol=1e-3)

@@ -59,7 +59,7 @@ def test_one_history_is_the_sum_over_its_ages_and_survives_a_slice():
     theta, bins = whole.free.guesses[0][0], np.isin(whole.edges, part.edges[:-1])[:-1]
     q, n, _ = whole.free.model.by_age(theta)
     masses = np.random.default_rng(0).dirichlet(np.ones(bins.sum()))
-    found = part.free.model.predict(theta, masses).density
+    found = part.free.model.predict(theta, masses[None]).density
     np.testing.assert_allclose(found, masses @ q[bins] / (n[bins] @ masses), rtol=0.01, atol=1e-3)
 
 

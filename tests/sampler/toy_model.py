@@ -22,19 +22,21 @@ class Toy:
         return self.arrays(theta)[2]
 
     def predict(self, theta, masses):
+        (masses,) = masses
+
         def density(theta):
             q, n, _ = self.arrays(theta)
             return q @ masses / (n @ masses)
 
-        def transpose(slope, _):
+        def transpose(slope, *_):
             by_theta = [
                 slope @ (density(theta + h) - found) / 1e-7 for h in 1e-7 * np.eye(len(theta))
             ]
-            return np.array(by_theta), (slope @ q - slope @ found * n) / (n @ masses)
+            return np.array(by_theta), (slope @ q - slope @ found * n)[None] / (n @ masses)
 
         q, n, extras = self.arrays(theta)
         found = q @ masses / (n @ masses)
-        return Prediction(found, extras, transpose)
+        return Prediction(found, extras, np.ones(1), transpose)
 
 
 def moving(arrays, edges, priors, of_components=(), **options):

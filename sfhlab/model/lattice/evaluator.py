@@ -9,16 +9,15 @@ from functools import partial, reduce
 import numpy as np
 
 from sfhlab.likelihood import Arrays, Prediction
-from sfhlab.model import density, error_laws
+from sfhlab.model import density
+from sfhlab.model.blocks import Gaussians
 from sfhlab.model.cmd import CMD
 from sfhlab.model.effects.base import LOG_MASSES, Term
 from sfhlab.model.lattice import sums
 from sfhlab.model.lattice.build import Lattice
-from sfhlab.model.lattice.least_width import no_narrower
+from sfhlab.model.lattice.observer import Observer
 from sfhlab.model.lattice.placing import Placer
-from sfhlab.model.lattice.selected import SelectedShare
-from sfhlab.model.mixture import GaussianMixture, Gradient, Step, Transpose, Values, chain
-from sfhlab.photometry.axes import cmd_basis
+from sfhlab.model.mixture import GaussianMixture, Gradient, Values
 from sfhlab.support.arrays import aligned
 from sfhlab.support.simd import WIDTH
 
@@ -26,7 +25,6 @@ from sfhlab.support.simd import WIDTH
 # The gradient ignores where it ends: at 1e-3 stars, that error cuts the step size threefold.
 NEGLIGIBLE_SHARE, NEGLIGIBLE_STARS = 1e-7, 3e-5
 EMPTY = 3e-5  # stars: so is an age of one layer and kind that holds less than this
-SHARP = 0.01  # mag: the blur of the cuts under `cut_model`
 
 
 class LatticeModel:
@@ -35,16 +33,13 @@ class LatticeModel:
     def __init__(self, cmd: CMD, lattice: Lattice, edges: np.ndarray) -> None:
         self.cmd, self.lattice, self.edges = cmd, lattice, edges
         self.effects = [effect for effect in cmd.unknowns.effects if effect.active]
-        self.placer, survey = Placer(lattice, self.effects), cmd.survey
-        if survey.law and not survey.inferring:
-            table = error_laws.tabulated(
-                survey.law, cmd.rows.values, cmd_basis(cmd.catalog.axes)[1]
-            )
-            survey = replace(survey, law_table=table)
-        self.survey, self.steps = survey, survey.steps(on_lattice=True)
-        self.selected = SelectedShare(survey.selection, np.mean(survey.typical_scales**2, axis=0))
         self.spacing = lattice.spacing.astype(np.float32).reshape(-1, WIDTH)
-        self.least_scale = np.vstack([survey.scales, cmd.rows.scale]).min(axis=0).tolist()
+        observer = partial(
+            Observer, cmd, placer=Placer(lattice, self.effects), spacing=self.spacing
+        )
+        self.observers = [observer(line) for line in cmd.sightlines]
+        self.whole = observer(cmd.whole) if len(self.observers) > 1 else self.observers[0]
+        self.ends = np.cumsum([len(x) for x in cmd.rows.by_region])[:-1]
         self.stars = int(cmd.used.sum())
         self.negligible = min(NEGLIGIBLE_SHARE, NEGLIGIBLE_STARS / self.stars)
         self.layered = bool(cmd.unknowns.chemistry and cmd.unknowns.chemistry.kind == "bursts")
@@ -78,64 +73,31 @@ class LatticeModel:
         columns[..., self.bins] = in_use
         return columns.ravel()
 
-    def _measured(
-        self, blocks: np.ndarray, weight: np.ndarray, values: Values
-    ) -> tuple[GaussianMixture, Transpose, Step]:
-        """The sites of some blocks as they are measured, the transpose, and the step on to q."""
-        sites, place_transposed = self.placer(blocks, weight, values)
-        widen = partial(
-            no_narrower, spacing=self.spacing[blocks].ravel(), least_scale=self.least_scale
-        )
-        cut = [self._cut_model] if self.survey.cut_model else []
-        seen, observe_transposed = chain([*self.steps, *cut, widen], sites, values)
-
-        def transpose(slope: GaussianMixture, gradient: Gradient) -> GaussianMixture:
-            place_transposed(slope := observe_transposed(slope, gradient), gradient)
-            return slope
-
-        return seen, transpose, partial(chain, [self.survey.for_q, widen] * self.survey.own_errors)
-
-    def _cut_model(self, seen: GaussianMixture, _: Values) -> tuple[GaussianMixture, Transpose]:
-        """The paper's order: the cuts act on the stars' true positions."""
-        sharp = replace(seen, cov=0 * seen.cov, noise=0 * seen.noise).widened(SHARP**2)
-        chance, select_transposed = self.selected(sharp)
-
-        def transpose(slope: GaussianMixture, _: Gradient) -> GaussianMixture:
-            unused = replace(slope, cov=slope.cov.copy(), noise=slope.noise.copy())
-            select_transposed(slope.weight * seen.weight, unused)  # it shares the other arrays
-            return replace(slope, weight=slope.weight * chance)
-
-        return replace(seen, weight=seen.weight * chance), transpose
-
-    def _chance(self, seen: GaussianMixture) -> tuple[np.ndarray, Callable[..., None]]:
-        if self.survey.cut_model:
-            return np.ones_like(seen.weight), lambda *_: None
-        return self.selected(seen)
-
-    def _contaminants(self, values: Values) -> tuple[np.ndarray, list[Term]]:
-        terms = [density(values) for density in self.cmd.contaminant_densities]
-        return np.reshape([term.value for term in terms], (-1, len(self.cmd.rows))), terms
-
     def extras(self, theta: np.ndarray) -> np.ndarray:
-        return self._contaminants(self.cmd.unknowns.at(theta))[0]
+        return self.cmd.extras(self.cmd.unknowns.at(theta))[0]
 
     def by_age(self, theta: np.ndarray) -> Arrays:
-        values = self.cmd.unknowns.at(theta)
-        return self.each_layer(values) if self.layered else self.at(values)
+        return self.by_sightline(self.cmd.unknowns.at(theta))
 
-    def each_layer(self, values: Values) -> Arrays:
-        layers, bins = self.lattice.shape[0], len(self.edges) - 1
-        return self.at(values, np.arange(layers * bins).reshape(layers, 1, bins))
+    def by_sightline(self, values: Values) -> Arrays:
+        layers, bins = self.lattice.shape[0] if self.layered else 1, len(self.edges) - 1
+        output, parts = np.arange(layers * bins).reshape(layers, 1, bins), []
+        for observer in self.observers:
+            own = self.cmd.unknowns.in_region(values, observer.regions[0])
+            parts.append(self.at(own, output, observer))
+        q, n = zip(*parts, strict=True)
+        return np.hstack(q), np.array(n) if len(n) > 1 else n[0], self.cmd.extras(values)[0]
 
-    def at(self, values: Values, output: np.ndarray | None = None) -> Arrays:
-        """As `by_age` with any layers mixed; or with each column added to its `output`."""
+    def at(
+        self, values: Values, output: np.ndarray | None = None, observer: Observer | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """q and n with any layers mixed; or with each column added to its `output`."""
         output = np.arange(len(self.edges) - 1) if output is None else output
-        (by_column, by_mass), rows, wanted = self._factors(values), self.cmd.rows, output.max() + 1
+        observer = observer or self.whole
+        (by_column, by_mass), rows, wanted = self._factors(values), observer.rows, output.max() + 1
         blocks, points, padded = len(self.spacing), len(rows.values), wanted + -wanted % WIDTH
-        seen, _, for_q = self._measured(
-            np.arange(blocks), np.ones(blocks * WIDTH, np.float32), values
-        )
-        selected = (seen.weight * self._chance(seen)[0]).reshape(-1, blocks, WIDTH).sum(axis=0)
+        seen, _, for_q = observer.measure(np.arange(blocks), values)
+        selected = (seen.weight * observer.chance(seen)[0]).reshape(-1, blocks, WIDTH).sum(axis=0)
         scratch = sums.Scratch(
             *map(aligned, [(padded, WIDTH), (WIDTH, padded), (points, WIDTH)]),
             *np.zeros((3, points + 1), np.uint32),
@@ -155,76 +117,128 @@ class LatticeModel:
             n,
         )
         q = rows.pooled(np.ascontiguousarray(q.T[:wanted]))
-        return q.clip(0), n[:wanted].clip(0), self._contaminants(values)[0]
+        return q.clip(0), n[:wanted].clip(0)
 
     def _weighted(
         self, values: Values, masses: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, Callable[[np.ndarray, Gradient], np.ndarray]]:
-        """The blocks that hold stars, their sites' shares of the stars, and the transpose.
+    ) -> tuple[np.ndarray, Callable[[np.ndarray, Gradient], np.ndarray]]:
+        """The (regions, blocks, WIDTH) shares of the stars, and the transpose.
 
         The likelihood does not depend on the total, so that is taken as a constant.
         """
         (by_column, by_mass), entries = self._factors(values), self.lattice.stars
-        masses = masses.reshape(-1, 1, len(self.edges) - 1)
+        masses = masses.reshape(len(masses), -1, 1, len(self.edges) - 1)
         factor, mass_factor = _product(by_column), _product(by_mass, len(LOG_MASSES))
-        coefficient = self._columns(masses * factor)
-        stars = coefficient * self.column_stars
-        coefficient *= stars > EMPTY / self.stars * stars.sum()
-        weight = aligned(self.spacing.shape)
-        sums.site_weights(entries, coefficient / (stars.sum() + 1e-300), mass_factor, weight)
+        coefficients = np.array([self._columns(own) for own in masses * factor])
+        stars = coefficients * self.column_stars
+        coefficients *= (stars > EMPTY / self.stars * stars.sum()) / (unit := stars.sum() + 1e-300)
+        weight = aligned((len(masses), *self.spacing.shape))
+        for coefficient, own in zip(coefficients, weight, strict=True):
+            sums.site_weights(entries, coefficient, mass_factor, own)
         total = float(weight.sum()) + 1e-30
-        blocks = np.flatnonzero(weight @ np.ones(WIDTH, np.float32) > 4 * self.negligible * total)
 
         def transpose(slope: np.ndarray, gradient: Gradient) -> np.ndarray:
-            by_site, by_coefficient, by_mass_factor = 0 * weight, 0 * coefficient, 0 * mass_factor
-            by_site[blocks] = slope.reshape(-1, WIDTH)
-            sums.site_weights_transposed(
-                entries, coefficient, mass_factor, by_site, by_coefficient, by_mass_factor
-            )
-            unit = total * (stars.sum() + 1e-300)
-            by_coefficient = by_coefficient.reshape(self.lattice.shape)[..., self.bins] / unit
-            _product_transposed(by_column, by_coefficient * masses, gradient)
-            _product_transposed(by_mass, by_mass_factor / unit, gradient)
-            by_masses = (by_coefficient * factor).sum(axis=1)
-            return by_masses.ravel() if self.layered else by_masses.sum(axis=0)
+            by_coefficients, by_mass_factor = 0 * coefficients, 0 * mass_factor
+            for coefficient, by_site, out in zip(coefficients, slope, by_coefficients, strict=True):
+                arrays = coefficient, mass_factor, by_site, out, by_mass_factor
+                sums.site_weights_transposed(entries, *arrays)
+            by_columns = by_coefficients.reshape(-1, *self.lattice.shape)[..., self.bins]
+            by_columns = by_columns / (total * unit)
+            _product_transposed(by_column, (by_columns * masses).sum(axis=0), gradient)
+            _product_transposed(by_mass, by_mass_factor / total, gradient)
+            by_masses = (by_columns * factor).sum(axis=2)
+            return by_masses.reshape(len(masses), -1) if self.layered else by_masses.sum(axis=1)
 
-        return blocks, weight[blocks].ravel() / total, transpose
+        weight /= total
+        return weight, transpose
+
+    def _held(self, weight: np.ndarray) -> np.ndarray:
+        """The blocks that hold stars, given the weights of some regions."""
+        return np.flatnonzero((weight @ np.ones(WIDTH, np.float32)).sum(0) > 4 * self.negligible)
 
     def observed(self, values: Values, masses: np.ndarray) -> GaussianMixture:
         """The stars of one history as they are measured, before the selection, in any unit."""
-        seen = self._measured(*self._weighted(values, masses)[:2], values)[0]
-        return replace(seen, weight=seen.weight.astype(float), bin=np.zeros(len(seen), np.int64))
+        weight, parts = self._weighted(values, masses)[0], []
+        for observer in self.observers:
+            own = weight[observer.regions].sum(axis=0, keepdims=True)
+            there = self.cmd.unknowns.in_region(values, observer.regions[0])
+            seen = observer.measure(blocks := self._held(own), there)[0]
+            stars = seen.weight * np.resize(own[0, blocks], len(seen)).astype(float)
+            parts.append(replace(seen, weight=stars, bin=np.zeros(len(seen), np.int64)))
+        return GaussianMixture.join(parts)
 
-    def predict(self, theta: np.ndarray, masses: np.ndarray) -> Prediction | None:
-        values, rows = self.cmd.unknowns.at(theta), self.cmd.rows
-        blocks, weight, weigh_transposed = self._weighted(values, masses)
-        if not len(blocks):
+    def _along(
+        self, observer: Observer, weight: np.ndarray, values: Values
+    ) -> tuple[list[np.ndarray], np.ndarray, Callable[..., np.ndarray]] | None:
+        """For each of a sightline's regions, q and n times its masses; and the transpose."""
+        if not len(blocks := self._held(weight)):
             return None
-        seen, measure_transposed, for_q = self._measured(blocks, weight, values)
-        chance, select_transposed = self._chance(seen)
-        if not (n := float((seen.weight * chance).sum(dtype=float))) > 1e-12:
-            return None
+        seen, measure_transposed, for_q = observer.measure(blocks, values)
+        (chance, select_transposed), rows = observer.chance(seen), observer.rows.by_region
+        stars = np.tile(
+            weight.take(blocks, axis=1).reshape(len(weight), -1), len(seen) // len(blocks) // WIDTH
+        )
+        n = np.einsum("rs,s->r", stars, seen.weight * chance, dtype=float)
         as_rows_see, for_q_transposed = for_q(seen, values)
-        gaussians, negligible = density.as_float32(as_rows_see, rows), self.negligible * n
-        found = rows.pooled(density.summed(gaussians, rows, negligible)[0]) / n
-        extras, terms = self._contaminants(values)
+        gaussians = density.as_float32(as_rows_see, observer.rows)
+        own = [gaussians._replace(weight=x) for x in stars * gaussians.weight]
+        negligible = self.negligible * n / self.cmd.region_shares[observer.regions]
+        found = [
+            x.pooled(density.summed(*y)[0])
+            for x, y in zip(rows, zip(own, rows, negligible, strict=True), strict=True)
+        ]
 
         def transpose(
-            by_density: np.ndarray, by_extras: np.ndarray
+            by_found: list[np.ndarray], by_n: np.ndarray, gradient: Gradient
+        ) -> np.ndarray:
+            out = Gaussians(*map(np.zeros_like, gaussians))
+            by_own, by_n = np.zeros_like(stars), by_n.astype(np.float32)
+            for r, (part, by_rows) in enumerate(zip(rows, by_found, strict=True)):
+                into = out._replace(weight=by_own[r])
+                density.summed_transposed(own[r], part, negligible[r], part.unpooled(by_rows), into)
+            by_own += by_n[:, None] * chance
+            slope = GaussianMixture(np.einsum("rs,rs->s", by_own, stars), *out[1:], seen.bin)
+            slope = for_q_transposed(slope, gradient)
+            select_transposed(by_n @ stars * seen.weight, slope)
+            measure_transposed(slope, gradient)
+            by_weight = np.zeros_like(weight)
+            by_stars = (by_own * seen.weight).reshape(len(weight), -1, len(blocks), WIDTH)
+            by_weight[:, blocks] = by_stars.sum(axis=1)
+            return by_weight
+
+        return found, n, transpose
+
+    def predict(self, theta: np.ndarray, masses: np.ndarray) -> Prediction | None:
+        unknowns, values = self.cmd.unknowns, self.cmd.unknowns.at(theta)
+        (weight, weigh_transposed), lines = self._weighted(values, masses), []
+        for x in self.observers:
+            own = weight[x.regions.start : x.regions.stop]
+            if (line := self._along(x, own, unknowns.in_region(values, x.regions[0]))) is None:
+                return None
+            lines.append(line)
+        n = np.concatenate([line[1] for line in lines])
+        if not (total := n.sum()) > 1e-12:
+            return None
+        found = np.concatenate([part for line in lines for part in line[0]]) / total
+        extras, terms = self.cmd.extras(values)
+
+        def transpose(
+            by_density: np.ndarray, by_extras: np.ndarray, by_share: np.ndarray
         ) -> tuple[np.ndarray, np.ndarray]:
             gradient: Gradient = defaultdict(float)
-            for term, own in zip(terms, by_extras, strict=True):
-                _product_transposed([term], own, gradient)
-            slope = density.summed_transposed(
-                gaussians, rows, negligible, rows.unpooled(by_density / n)
-            )
-            slope, by_n = for_q_transposed(slope, gradient), -float(by_density @ found) / n
-            slope.weight += by_n * chance
-            select_transposed(by_n * seen.weight, slope)
-            by_masses = weigh_transposed(measure_transposed(slope, gradient).weight, gradient)
-            return np.array([gradient[name] for name in self.cmd.unknowns.free]), by_masses
+            by_n = (by_share - by_share @ n / total - by_density @ found) / total
+            by_found, by_weight, first = np.split(by_density / total, self.ends), [], 0
+            for x, line, own_terms in zip(self.observers, lines, terms, strict=True):
+                for term, by_term in zip(own_terms, by_extras, strict=True):
+                    _product_transposed([term], by_term[first : first + len(x.rows)], gradient)
+                own, first = slice(x.regions.start, x.regions.stop), first + len(x.rows)
+                by_weight.append(line[2](by_found[own], by_n[own], gradient))
+                for name in unknowns.per_region:
+                    gradient[unknowns.copies(name)[own.start]] = gradient.pop(name, 0.0)
+            by_masses = weigh_transposed(np.concatenate(by_weight), gradient)
+            return np.array([gradient[name] for name in unknowns.free]), by_masses
 
-        return Prediction(found, extras, transpose)
+        return Prediction(found, extras, n / total, transpose)
 
 
 def _product(terms: list[Term], size: int = 1) -> np.ndarray:

@@ -1,5 +1,6 @@
 """A first look over the priors, for places from which the sampler can find the posterior."""
 
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -36,7 +37,10 @@ def scan(model: LatticeModel) -> Guesses:
 
     def scores(theta: np.ndarray) -> tuple[float, float, np.ndarray]:
         """The fit of the best history, its commonest age, and the fit of each age."""
-        q, n, extras = model.at(unknowns.at(theta) | {"scatter": BLUR}, pooled)
+        (q, n), extras = (
+            model.at(unknowns.at(theta) | {"scatter": BLUR}, pooled),
+            model.extras(theta),
+        )
         fit, share = best_mixture(q.T, n, extras, counts, steps=30)
         alone = (1 - STRAYS) * q / np.maximum(n, 1e-30)[:, None]
         alone += STRAYS * extras.sum(axis=0) / max(len(extras), 1) + 1e-6
@@ -62,18 +66,22 @@ def scan(model: LatticeModel) -> Guesses:
 
 def _points(unknowns: Unknowns) -> np.ndarray:
     """Thetas that are spread evenly over the likely ranges of the scanned parameters."""
-    centre, spans = unknowns.column("mean"), {}
-    for k, (name, given) in enumerate(unknowns.free.items()):
+    centre, spans = {}, {}
+    for name, given in unknowns.parameters.items():
         lo, hi = max(given.lo, given.mean - 2 * given.sd), min(given.hi, given.mean + 2 * given.sd)
-        centre[k] = np.clip(given.mean, lo + 0.1 * (hi - lo), hi - 0.1 * (hi - lo))
-        if name in SCANNED:
-            spans[k] = lo, hi, max((hi - lo) / SCANNED[name], 1)
+        centre[name] = np.clip(given.mean, lo + 0.1 * (hi - lo), hi - 0.1 * (hi - lo))
+        if name in SCANNED and given.free:
+            spans[name] = lo, hi, max((hi - lo) / SCANNED[name], 1)
+
+    def theta(point: Iterable[float]) -> list[float]:
+        values = unknowns.assigned({}, centre | dict(zip(spans, point, strict=True)))
+        return [values[name] for name in unknowns.names]
+
     if not spans:
-        return centre[None]
+        return np.array([theta([])])
     lo, hi, steps = np.transpose(list(spans.values()))
     count = int(np.clip(2 * steps.prod(), *POINTS))
     # An even lattice: the parameter with most steps is stratified, the rest go by irrational ones.
     strides = np.append(1 / count, np.sqrt([2, 3, 7]))[np.argsort(np.argsort(-steps))]
-    points = np.tile(centre, (count, 1))
-    points[:, list(spans)] = lo + (hi - lo) * (np.outer(np.arange(count) + 0.5, strides) % 1)
-    return points
+    points = lo + (hi - lo) * (np.outer(np.arange(count) + 0.5, strides) % 1)
+    return np.array([theta(point) for point in points])

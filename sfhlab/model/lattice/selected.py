@@ -9,16 +9,17 @@ import numpy as np
 
 from sfhlab.model.mixture import GaussianMixture
 from sfhlab.model.outline import shares
-from sfhlab.model.selection import Selection
+from sfhlab.model.survey import Survey
 from sfhlab.support import simd
 from sfhlab.support.jit import bare_kernel, inline
 from sfhlab.support.simd import WIDTH, Vector, load, store
 
 
 class SelectedShare:
-    """`scale_squared` is the mean square of the stars' error scales, on each axis."""
+    """The stars' errors are taken at their mean squares."""
 
-    def __init__(self, selection: Selection, scale_squared: np.ndarray) -> None:
+    def __init__(self, survey: Survey) -> None:
+        selection, scale_squared = survey.selection, np.mean(survey.typical_scales**2, axis=0)
         self.signs, self.boxes = selection.signed_boxes()
         self.outline, self.limits = selection.outline, len(selection.directions)
         plane = self.outline.plane if self.outline else selection.directions[:0]
@@ -29,6 +30,8 @@ class SelectedShare:
         products = np.reshape([np.outer(*pair) for pair in pairs], (-1, *2 * scale_squared.shape))
         self.of_cov = (products + products.swapaxes(1, 2)).astype(np.float32) / 2
         self.of_noise = np.float32(np.einsum("kaa->ka", products) * scale_squared)
+        shared = 0 * scale_squared if survey.shared is None else survey.shared
+        self.of_parallax = (products @ shared @ shared).astype(np.float32)[:, None]
 
     def __call__(
         self, seen: GaussianMixture
@@ -39,6 +42,7 @@ class SelectedShare:
             cov = cov + seen.streak[:, None] * (seen.streak / 12)
         mean = self.directions @ seen.mean
         variance = of_cov @ cov.reshape(-1, len(seen)) + self.of_noise @ seen.noise
+        variance += self.of_parallax
         chance = np.zeros(len(seen), np.float32)
         by_mean, by_variance = np.zeros(mean.shape, np.float32), np.zeros_like(variance)
         for sign, box in zip(self.signs, self.boxes, strict=True):

@@ -23,8 +23,7 @@ def jump_contaminants(target: LogPosterior, rng: np.random.Generator) -> Point:
 
     def mixture(theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The densities of the population and of each component, and about their best shares."""
-        extras = free.model.extras(theta)
-        parts = likelihood.with_membership(np.vstack([found.density, extras]), extras) + FLOOR
+        parts = target.sources(found, free.model.extras(theta)) + FLOOR
         best = np.ones(len(parts))
         for _ in range(EM_STEPS):
             best = best * (parts @ (likelihood.weights / (best @ parts))) + 1

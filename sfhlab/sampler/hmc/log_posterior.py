@@ -1,4 +1,4 @@
-"""The log posterior and its gradient, with the number of bursts and their relative widths fixed."""
+"""The log posterior and its gradient, at fixed M, relative widths and spread over the regions."""
 
 from dataclasses import dataclass, replace
 
@@ -22,6 +22,7 @@ class Point:
     metal: np.ndarray
     alpha: float
     shapes: dict[str, float]
+    by_region: np.ndarray  # (bursts + components, regions)
 
 
 class LogPosterior:
@@ -48,6 +49,8 @@ class LogPosterior:
         self.lo[self.ages] = np.log(np.maximum(prior.time[0] + YOUTH_MYR, by_width[0]))
         self.hi[self.ages] = np.log(np.minimum(prior.time[1] + YOUTH_MYR, by_width[1]))
         self.layers = layer_shares(point.metal, likelihood.layers)
+        self.bursts_by_region, self.by_region = np.split(point.by_region, [len(point.time)])
+        self.at_rows = self.by_region[:, likelihood.row_region]
 
     def point(self, position: np.ndarray) -> Point:
         age, odds = np.exp(position[self.ages]), np.exp(position[self.odds].clip(-200, 30))
@@ -82,35 +85,56 @@ class LogPosterior:
         shares, slopes = (self.layers[:, :, None] * total[:, :, None]).reshape(2, len(width), -1)
         return shares, slopes
 
+    def _predict(self, point: Point, bursts: np.ndarray) -> Prediction | None:
+        return self.free.model.predict(point.theta, self.bursts_by_region.T * point.mass @ bursts)
+
     def predict(self, point: Point) -> Prediction | None:
-        return self.free.model.predict(point.theta, point.mass @ self._bursts(point)[0])
+        return self._predict(point, self._bursts(point)[0])
+
+    def sources(self, found: Prediction, extras: np.ndarray) -> np.ndarray:
+        """(1 + components, rows): the density of the population, and of each component."""
+        parts = np.vstack([found.density, extras * self.at_rows])
+        if self.likelihood.membership is None:
+            return parts
+        by_region = np.vstack([found.by_region[self.likelihood.row_region], self.at_rows])
+        return self.likelihood.with_membership(parts, extras[:1, None] * by_region)
+
+    def _sources_transposed(
+        self, found: Prediction, shares: np.ndarray, by_density: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The derivatives by theta and the masses, given those by the rows' mixed densities."""
+        likelihood, members, region = self.likelihood, 1 - shares.sum(), self.likelihood.row_region
+        belongs = 1.0 if likelihood.membership is None else likelihood.membership
+        by_mixed, by_others = belongs * by_density, (1 - belongs) * by_density
+        by_extras = shares[:, None] * self.at_rows * by_mixed
+        by_extras[:1] += by_others * (members * found.by_region + shares @ self.by_region)[region]
+        by_share = np.bincount(region, by_others * found.extras[:1].sum(axis=0))
+        return found.transpose(members * by_mixed, by_extras, members * by_share)
 
     def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
         """Up to a constant. A history that shows no star has a log posterior of -inf."""
         likelihood, point, gradient = self.likelihood, self.point(position), np.zeros(len(position))
         bursts, by_age = self._bursts(point)
-        if (found := self.free.model.predict(point.theta, point.mass @ bursts)) is None:
+        if (found := self._predict(point, bursts)) is None:
             return -np.inf, gradient
         shares, members = point.shares, 1 - point.shares.sum()
-        belongs = 1.0 if likelihood.membership is None else likelihood.membership
-        mixed = members * found.density + shares @ found.extras
-        density = likelihood.with_membership(mixed, found.extras) + float(FLOOR)
-        by_mixed = belongs * likelihood.weights / density
-        by_extras = np.outer(shares, by_mixed)
-        by_extras[:1] += (1 - belongs) * likelihood.weights / density
-        by_theta, by_bin = found.transpose(members * by_mixed, by_extras)
+        sources = self.sources(found, found.extras)
+        density = members * sources[0] + shares @ sources[1:] + float(FLOOR)
+        by_density = likelihood.weights / density
+        by_theta, by_bin = self._sources_transposed(found, shares, by_density)
+        by_bin = self.bursts_by_region @ by_bin
 
         theta_prior, by_theta_prior = self.free.log_prior_and_gradient(point.theta)
         by_theta, logged = by_theta + by_theta_prior, self.free.logged
         gradient[self.theta] = np.where(logged, by_theta * point.theta + 1, by_theta)
         theta_prior += position[self.theta][logged].sum()
         share_prior, by_share = likelihood.log_share_prior(shares)
-        by_share = by_share + (found.extras - found.density) @ by_mixed
+        by_share = by_share + (sources[1:] - sources[0]) @ by_density
         gradient[self.odds] = shares * (by_share - shares @ by_share - len(shares) - 1) + 1
-        by_mass = bursts @ by_bin
+        by_mass = np.vecdot(bursts, by_bin)
         gradient[self.masses] = point.mass * (by_mass - point.mass @ by_mass)
         gradient[self.masses] += point.alpha * (1 - len(point.mass) * point.mass)
-        gradient[self.ages] = point.mass * (by_age @ by_bin) + 1
+        gradient[self.ages] = point.mass * np.vecdot(by_age, by_bin) + 1
         # The priors, as densities in these coordinates.
         total = theta_prior + share_prior + np.log(shares).sum() + np.log(members)
         total += point.alpha * np.log(point.mass).sum() + position[self.ages].sum()

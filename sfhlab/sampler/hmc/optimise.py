@@ -6,6 +6,7 @@ from scipy.optimize import minimize
 from sfhlab.likelihood import Likelihood
 from sfhlab.sampler.hmc.log_posterior import LogPosterior, Point
 from sfhlab.sampler.prior import Prior
+from sfhlab.sampler.regions import nearly_even
 
 EVALUATIONS = 35
 INSET = 0.02  # of a coordinate's scale: no draw would lie on a limit
@@ -18,9 +19,9 @@ def one_burst(likelihood: Likelihood, prior: Prior, theta: np.ndarray, age: floa
     margin = (widest / narrowest) ** 0.25
     width = np.clip(0.05 * time, narrowest * margin, widest / margin)
     shares = np.full(len(likelihood.components), 0.2 / max(len(likelihood.components), 4))
-    return Point(
-        theta, shares, time, width, np.ones(1), np.full(1, 0.5), prior.alpha, {prior.shape: 1}
-    )
+    burst, by_region = (time, width, np.ones(1), np.full(1, 0.5)), likelihood.region_shares
+    by_region = nearly_even(by_region, 1 + len(shares))
+    return Point(theta, shares, *burst, prior.alpha, {prior.shape: 1}, by_region)
 
 
 def ascend(target: LogPosterior) -> tuple[Point, float]:

@@ -17,7 +17,7 @@ from sfhlab.sampler.hmc.leapfrog import drift
 from sfhlab.sampler.hmc.log_posterior import LogPosterior, Point
 from sfhlab.sampler.hmc.optimise import ascend, one_burst
 from sfhlab.sampler.hmc.transition import Conditional, update
-from sfhlab.sampler.prior import Prior
+from sfhlab.sampler.prior import MAX_BURSTS, Prior
 from sfhlab.sampler.state import Record
 
 Map = Callable[..., Iterator[Any]]  # such as a pool's
@@ -40,6 +40,11 @@ FEW_BURSTS = Schedule(500, (2, 4, 7, 11, 17, 20))
 MANY_BURSTS = Schedule(5000, (4, 6, 9, 13, 18, 21))
 
 
+def needs_long_sweeps(likelihood: Likelihood, prior: Prior) -> bool:
+    """Whether the reversible jumps have so much to move that they take `MANY_BURSTS`."""
+    return prior.is_extended or likelihood.regions > 1
+
+
 class Hamiltonian:
     """All its state is in arrays, most with a row for each chain, so that it can be saved."""
 
@@ -55,7 +60,7 @@ class Hamiltonian:
         assert likelihood.free is not None
         self.likelihood, self.free, self.prior = likelihood, likelihood.free, prior
         self.other_shape, self.rungs, self.seed = other_shape, rungs, seed
-        self.schedule = MANY_BURSTS if prior.is_extended else FEW_BURSTS
+        self.schedule = MANY_BURSTS if needs_long_sweeps(likelihood, prior) else FEW_BURSTS
         precision = metric.least_precision(len(likelihood.components), self.free.scale**-2, 1.0)
         size, thetas = len(precision), len(self.free.names)
         self.theta, self.step_size = np.zeros((chains, thetas)), np.full(chains, 0.3)
@@ -85,7 +90,8 @@ class Hamiltonian:
         shapes = {self.other_shape: blend} | {self.prior.shape: 1 - blend}
         shapes = {shape: weight for shape, weight in shapes.items() if weight}
         shares = now["share"][: now["components"]].copy()
-        return Point(self.theta[k].copy(), shares, *bursts, now["alpha"], shapes)  # type: ignore[call-arg, arg-type]
+        by_region = now["by_region"][_rows(now["m"], len(shares)), : now["regions"]]
+        return Point(self.theta[k].copy(), shares, *bursts, now["alpha"], shapes, by_region)  # type: ignore[call-arg, arg-type]
 
     def _put(self, k: int, chain: Record, point: Point) -> None:
         now, m, components = chain["now"], len(point.time), len(point.shares)
@@ -94,6 +100,7 @@ class Hamiltonian:
         narrowest, widest = self.prior.width_limits(time)  # rounding must not take it outside
         now["width"][:m] = point.width.clip(narrowest * (1 + 1e-12), widest * (1 - 1e-12))
         now["mass"][:m], now["metal"][:m] = point.mass, point.metal
+        now["by_region"][_rows(m, components), : now["regions"]] = point.by_region
         now["slot"][:m], chain["stale"] = components + np.arange(m), 1
 
     def start(self, states: list[np.ndarray], pooled: Map) -> None:
@@ -192,3 +199,8 @@ class Hamiltonian:
             self.duration[:] = np.clip(PER_WIDTH * widest, *DURATION)
         for each in self.window:
             each[:] = 0
+
+
+def _rows(bursts: int, components: int) -> np.ndarray:
+    """Theirs in a history's `by_region`."""
+    return np.r_[:bursts, MAX_BURSTS : MAX_BURSTS + components]

@@ -6,6 +6,7 @@ map of where they succeeded in burn-in, and with what weight; informed deaths fa
 
 import numpy as np
 
+from sfhlab.sampler import regions
 from sfhlab.sampler.random import below, chance, pick, uniform
 from sfhlab.sampler.state import (
     CELLS,
@@ -79,6 +80,9 @@ def birth(setup: Record, chain: Record) -> float:
     if m == setup.max_bursts:
         return -np.inf
     _draw_burst(setup, chain, m)
+    if new.regions > 1:  # from the prior, which so cancels
+        regions.draw_contrast(chain)
+        regions.write_contrast(setup, chain, m)
     if setup.informed:
         octave = pick(chain, chain.octave_cdf[chain.cell * ERAS // CELLS], OCTAVES)
         x = _BOUNDS[octave + 1] + uniform(chain) * (_BOUNDS[octave] - _BOUNDS[octave + 1])

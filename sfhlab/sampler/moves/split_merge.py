@@ -8,6 +8,7 @@ bursts narrower than the data resolve.
 
 import numpy as np
 
+from sfhlab.sampler import regions
 from sfhlab.sampler.random import below, chance, kick, pick, step_size, uniform
 from sfhlab.sampler.state import RESHAPE, SIDE, SPLIT_CELLS, Record, place, remove
 from sfhlab.support.jit import inline
@@ -42,11 +43,16 @@ def _pair_chance(setup: Record, chain: Record, a: int, b: int) -> float:
 
 
 @inline
+def pick_partner(setup: Record, chain: Record, a: int) -> int:
+    _rank_partners(setup, chain, a)
+    return pick(chain, chain.pair, chain.new.m)
+
+
+@inline
 def _pick_pair(setup: Record, chain: Record) -> tuple[int, int]:
     """Two bursts, the younger first."""
     a = below(chain, chain.new.m)
-    _rank_partners(setup, chain, a)
-    b = pick(chain, chain.pair, chain.new.m)
+    b = pick_partner(setup, chain, a)
     return (a, b) if chain.new.time[a] < chain.new.time[b] else (b, a)
 
 
@@ -109,6 +115,28 @@ def _metal_factor(setup: Record, gap: float) -> float:
 
 
 @inline
+def _split_regions(setup: Record, chain: Record, a: int, b: int, u: float) -> float:
+    """The pair's contrasts differ by a draw of their prior. Returns the log of that ratio."""
+    if chain.new.regions == 1:
+        return 0.0
+    log_ratio = -regions.read_contrast(setup, chain, a)
+    regions.draw_contrast(chain)
+    log_ratio -= regions.log_density(setup, chain)
+    regions.divide(chain, a, b, u)
+    return log_ratio + regions.log_pair_density(setup, chain, a, b, u)
+
+
+@inline
+def _merge_regions(setup: Record, chain: Record, a: int, b: int, u: float) -> float:
+    if chain.new.regions == 1:
+        return 0.0
+    log_ratio = -regions.log_pair_density(setup, chain, a, b, u)
+    regions.join(chain, a, b, u)
+    log_ratio += regions.log_density(setup, chain)
+    return log_ratio + regions.read_contrast(setup, chain, a)
+
+
+@inline
 def split(setup: Record, chain: Record) -> float:
     new, m = chain.new, chain.new.m
     if m == setup.max_bursts:
@@ -129,7 +157,7 @@ def split(setup: Record, chain: Record) -> float:
     new.metal[m] = new.metal[a] + u * richer
     new.metal[a] = new.metal[m] - richer
     ratio = m * _pair_chance(setup, chain, a, m) * _split_factor(setup, chain, parent, tight)
-    return np.log(ratio * _metal_factor(setup, richer))
+    return np.log(ratio * _metal_factor(setup, richer)) + _split_regions(setup, chain, a, m, u)
 
 
 @inline
@@ -147,8 +175,9 @@ def merge(setup: Record, chain: Record) -> float:
     ratio *= _metal_factor(setup, richer)
     new.weight[a], new.metal[a] = parent[0], new.metal[b] - parent[3] * richer
     place(new, a, parent[1], parent[2])
+    of_regions = _merge_regions(setup, chain, a, b, parent[3])
     remove(new, b)
-    return -np.log(ratio)
+    return of_regions - np.log(ratio)
 
 
 @inline
