@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lab install bench calibrate stub tutorials docs
+.PHONY: demo test lab install bench tables calibrate stub tutorials docs
 
 demo: install
 	$(BIN)/sfhlab demo --out output/demo --overwrite
@@ -19,6 +19,11 @@ bench: install
 	$(BIN)/python benchmarks/samplers.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/simd.py
+
+# Takes hours. `make tables NAMES="lattice simd"` measures only those.
+tables: install
+	$(BIN)/python -m pip install --quiet --editable ".[bench]"
+	$(BIN)/python benchmarks/tables.py $(NAMES)
 
 stub: install
 	$(BIN)/python -m pip install --quiet ruff

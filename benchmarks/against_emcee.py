@@ -8,6 +8,7 @@ import sys
 
 import clusters
 import emcee
+import markdown
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -55,4 +56,20 @@ if __name__ == "__main__":
     table["emcee's mean, in sd"] = (theirs.mean(axis=0) - table["mean"]) / table["sd"]
     table["its sd over ours"] = theirs.std(axis=0) / table["sd"]
     table["its effective size"] = len(theirs) / other.get_autocorr_time(discard=steps // 4, tol=0)
-    print(pd.DataFrame(table, [*names, "time", "log width"]).round(3).to_string())
+    table = pd.DataFrame(table, [*names, "time", "log width"])
+    headers = (
+        "Our mean",
+        "Our sd",
+        "emcee's mean less ours, in sd",
+        "Its sd over ours",
+        "Its effective size",
+    )
+    forms = ".4g", ".2g", "+.2f", ".2f", ",.0f"
+    markdown.show(
+        [
+            {"Parameter": f"`{name}`"} | dict(zip(headers, map(format, row, forms), strict=True))
+            for name, *row in table.itertuples()
+        ],
+        f"For {len(table)} parameters the means agree within {table.iloc[:, 2].abs().max():.2f} "
+        f"standard deviations, and the widths within {(table.iloc[:, 3] - 1).abs().max():.0%}.",
+    )

@@ -8,6 +8,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import markdown
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -60,6 +61,22 @@ def summary(ranks):
     return pd.DataFrame(rows).T
 
 
+def coverage_rows(table, trials):
+    """The rows to print, from columns "KS p", 0.68 and 0.95."""
+    headers = {
+        x: f"In the central {x:.0%} (± {100 * np.sqrt(x * (1 - x) / trials):.1f})"
+        for x in (0.68, 0.95)
+    }
+    return [
+        {
+            "Quantity": markdown.capital(name) if " " in name else name,
+            "Uniform, KS p": "" if np.isnan(row["KS p"]) else f"{row['KS p']:.2f}",
+            **{header: f"{100 * row[x]:.1f}" for x, header in headers.items()},
+        }
+        for name, row in table.iterrows()
+    ]
+
+
 def figure(ranks):
     sheet = plots.Sheet((11, 2.7), layout="constrained")
     for name, ax in zip(RANKED, sheet.subplots(1, len(RANKED), sharey=True), strict=True):
@@ -78,8 +95,20 @@ if __name__ == "__main__":
     path = Path(sys.argv[2] if len(sys.argv) > 2 else "output/calibration.png")
     first = int(sys.argv[3]) if len(sys.argv) > 3 else 0
     with ProcessPoolExecutor() as pool:
-        table = pd.DataFrame(pool.map(trial, range(first, first + count)))
-    print(f"{count} simulated histories of 200 stars\n{summary(table).round(3)}")
+        rows = []
+        for row in pool.map(trial, range(first, first + count)):
+            rows.append(row)
+            if len(rows) % 50 == 0:
+                print(f"{len(rows)} histories\n{summary(pd.DataFrame(rows)).round(3)}", flush=True)
+    table = pd.DataFrame(rows)
+    found = summary(table)
+    ranked = found.loc[RANKED]
+    markdown.show(
+        coverage_rows(found.drop("binomial error"), count),
+        f"Over {count:,} simulated histories, the central intervals hold the truth "
+        f"{ranked[0.68].mean():.1%} and {ranked[0.95].mean():.1%} of the time on average. "
+        f"The least KS p is {ranked['KS p'].min():.2g}.",
+    )
     path.parent.mkdir(parents=True, exist_ok=True)
     figure(table).savefig(path, dpi=120)
     print(f"The figure is {path}")

@@ -9,8 +9,10 @@ Usage: python benchmarks/calibration_free.py [TRIALS] [STARS] [FIRST_SEED]
 import sys
 from functools import cache
 
+import markdown
 import numpy as np
 import pandas as pd
+from calibration import coverage_rows
 from lattice_accuracy import prior_draw
 from scipy import stats
 
@@ -85,15 +87,30 @@ def summary(ranks):
     return table.assign(**{"KS p": [stats.kstest(ranks[name], "uniform").pvalue for name in ranks]})
 
 
+def report(ranks, stars):
+    table = summary(ranks)
+    names = {"M": "M", "median age": "Median age", "distance_modulus": "Distance modulus"}
+    names |= {"av": "A_V", "mh": "[M/H]"}
+    markdown.show(
+        coverage_rows(table.loc[list(names)].rename(index=names), len(ranks)),
+        f"Over {len(table)} quantities, in {len(ranks)} simulated catalogues of {stars:,} stars, "
+        f"the central intervals hold the truth {table[0.68].mean():.0%} and "
+        f"{table[0.95].mean():.0%} of the time. The least KS p is {table['KS p'].min():.2g}, "
+        f"for `{table['KS p'].idxmin()}`.",
+    )
+
+
 if __name__ == "__main__":
     given = [int(word) for word in sys.argv[1:]]
     count, stars, first = given + [100, 120, 0][len(given) :]
     ranks = []
     for seed in range(first, first + count):
         ranks.append(trial(seed, stars))
+        markdown.row({"Seed": seed} | {name: f"{x:.2f}" for name, x in ranks[-1].items()})
         if len(ranks) % 10 == 0:
             table = summary(pd.DataFrame(ranks))
             table.loc["mean"] = table.mean()
             print(
                 f"{len(ranks)} simulated catalogues of {stars} stars\n{table.round(2)}", flush=True
             )
+    report(pd.DataFrame(ranks), stars)

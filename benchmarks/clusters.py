@@ -3,11 +3,14 @@
 Usage: python benchmarks/clusters.py [NAME...]. Prints each command, its output, time and memory.
 """
 
+import json
 import os
 import subprocess
 import sys
 import time
 from pathlib import Path
+
+import markdown
 
 from sfhlab import datasets
 
@@ -89,10 +92,43 @@ def measure(words):
     return output, time.perf_counter() - start, usage.ru_maxrss / 1e6
 
 
+def table_row(name, summary, seconds):
+    def parameter(key):
+        if key in summary["parameters"]:
+            return f"{summary['parameters'][key]['median']:.2f}"
+        return f"{summary['settings'][key]}, fixed"
+
+    return {
+        "Name": f"`{name}`",
+        "Episodes (Myr)": markdown.listed(x["age_myr"]["median"] for x in summary["episodes"]),
+        "Main age (Myr)": markdown.interval(summary["main_age_myr"]),
+        "Modulus": parameter("distance_modulus"),
+        "A_V": parameter("av"),
+        "[M/H]": parameter("mh"),
+        "Mass (Msun)": markdown.interval(summary["mass_formed_msun"]),
+        "Grade": summary["grade"],
+        "Converged": summary["converged"],
+        "CPU seconds": f"{seconds:.0f}",
+    }
+
+
+def children_seconds():
+    return os.times().children_user + os.times().children_system
+
+
 if __name__ == "__main__":
+    rows = []
     for run in sys.argv[1:] or RUNS:
-        text, seconds, memory = measure(arguments(RUNS[run], f"output/clusters/{run}"))
+        out, start = Path("output/clusters", run), children_seconds()
+        text, seconds, memory = measure(arguments(RUNS[run], out))
         print(
             f"## {run}: {seconds:.0f} s, {memory:.1f} GB\nsfhlab fit {RUNS[run].replace('@', '')}"
         )
         print(text.partition("Left out")[0], flush=True)
+        summary = json.loads((out / "summary.json").read_text())
+        rows.append(markdown.row(table_row(run, summary, children_seconds() - start)))
+    markdown.show(
+        rows,
+        f"Of these {len(rows)} fits, {sum(x['Converged'] for x in rows)} converge and "
+        f"{sum(x['Grade'] == 'good' for x in rows)} are graded good.",
+    )

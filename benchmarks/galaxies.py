@@ -7,6 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import markdown
 import numpy as np
 import pandas as pd
 from clusters import ACS, VALIDATION, arguments, measure
@@ -55,29 +56,49 @@ def run(name, flags, more):
     return sfhlab.load(folder), seconds
 
 
+def outcome(result):
+    converge = "converge" if result.converged else "do not converge"
+    return f"The chains {converge}, and the grade is `{result.grade}`."
+
+
 def aquarius(*more):
     result, seconds = run("aquarius", AQUARIUS, more)
-    for quantity, table, ages in (
-        ("cum_sfh", result.cumulative(), AGES),
-        ("MH", result.metallicity(), [1000, 5000]),
+    others, own = {"Fit": "Published"}, {"Fit": "Ours"}
+    for quantity, label, table, ages in (
+        ("cum_sfh", "Mass older than", result.cumulative(), AGES),
+        ("MH", "[M/H] at", result.metallicity(), [1000, 5000]),
     ):
         known, fits = published(quantity)
         for age, ours in zip(ages, at(ages, table), strict=True):
             theirs = [np.interp(age, known, column) for column in fits.T]
-            print(
-                f"{quantity} at {age} Myr: {ours:.3f}; "
-                f"published {min(theirs):.2f} to {max(theirs):.2f}"
-            )
+            header = f"{label} {age // 1000} Gyr"
+            others[header], own[header] = f"{min(theirs):.2f} to {max(theirs):.2f}", f"{ours:.2f}"
+    half = result.summary()["median_age_myr"]["median"] / 1000
+    markdown.show(
+        [others, own], f"{outcome(result)} Half the mass had formed by {half:.1f} Gyr ago."
+    )
     return seconds
 
 
 def eridanus2(*more):
     result, _ = run("eridanus2", ERIDANUS2, more)
-    old = result.cumulative().pipe(
-        lambda t: [np.interp(11_000, t["age_myr"], t[k]) for k in ("mode", "lo", "hi")]
+    old, lo, hi = result.cumulative().pipe(
+        lambda t: [100 * np.interp(11_000, t["age_myr"], t[k]) for k in ("mode", "lo", "hi")]
     )
-    print("Mass older than 11 Gyr:", np.round(old, 3))
-    print("[M/H] at 11 and 13 Gyr:", at([11_000, 13_000], result.metallicity()).round(2))
+    rows = [
+        {
+            "Episode (Myr)": markdown.interval(x, "age_myr"),
+            "Share of the mass": markdown.interval(x, "mass_fraction", "{:.3f}".format),
+            "[M/H]": markdown.interval(x, "mh", "{:.2f}".format) if "mh" in x else "",
+        }
+        for x in result.episodes().to_dict("records")
+    ]
+    later, earlier = at([11_000, 13_000], result.metallicity())
+    markdown.show(
+        rows,
+        f"**{old:.0f}% ({lo:.0f} to {hi:.0f}) of the mass is older than 11 Gyr.** [M/H] is "
+        f"{later:.2f} at 11 Gyr and {earlier:.2f} at 13. {outcome(result)}",
+    )
 
 
 def figure():

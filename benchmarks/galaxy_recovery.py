@@ -6,6 +6,7 @@ Usage: python benchmarks/galaxy_recovery.py kinds | coverage [TRIALS]
 import sys
 from functools import cache
 
+import markdown
 import numpy as np
 import pandas as pd
 from lattice_accuracy import prior_draw
@@ -40,6 +41,7 @@ KINDS = {
 
 
 def kinds(stars=5000):
+    rows, two = [], "{:.2f}".format
     for name, (history, own) in KINDS.items():
         catalog = sfhlab.simulate(
             history, SURVEY, time=SETTINGS["time"], stars=stars, seed=1, **own
@@ -52,14 +54,36 @@ def kinds(stars=5000):
             else history_masses(np.array(history)[:, :3], "gaussian", fine)
         )
         print(f"\n{name}, {stars:,} simulated stars. {result.verdict}")
-        print("true older:", np.interp(AGES, fine[1:], 1 - mass.cumsum() / mass.sum()).round(2))
+        older = np.interp(AGES, fine[1:], 1 - mass.cumsum() / mass.sum()).clip(0)
+        print("true older:", older.round(2))
         for table in (result.cumulative(), result.metallicity()):
             for key in ("mode", "lo", "hi"):
                 print(f"{key:>10}:", np.interp(AGES, table["age_myr"], table[key]).round(2))
+        found, mh = (
+            np.interp(AGES, x["age_myr"], x["mode"])
+            for x in (result.cumulative(), result.metallicity())
+        )
         if callable(history):
-            print("true [M/H]:", np.interp(AGES, *np.transpose(RELATION)).round(2), "at the centre")
+            formed = history(AGES + 1) > 0
+            true_mh, mh = np.interp(AGES, *np.transpose(RELATION))[formed], mh[formed]
+            where = AGES[formed]
         else:
             print(result.episodes().round(2).T)
+            (where, *_, true_mh), mh = np.transpose(history), result.episodes().get("mh", [])
+        row = {
+            "History": markdown.capital(name),
+            "Mass older than 1, 3, 6 and 9 Gyr: true": markdown.listed(older, two),
+            "Mass: found": markdown.listed(found, two),
+            "[M/H] at (Gyr)": markdown.listed(where / 1000),
+            "[M/H]: true": markdown.listed(true_mh, two),
+            "[M/H]: found": markdown.listed(mh, two),
+        }
+        rows.append(markdown.row(row | {"Grade": result.grade, "Converged": result.converged}))
+    markdown.show(
+        rows,
+        f"Of the {len(rows)}, {sum(x['Converged'] for x in rows)} converge and "
+        f"{sum(x['Grade'] == 'good' for x in rows)} are graded good.",
+    )
 
 
 @cache
@@ -111,6 +135,17 @@ def coverage(trials=100):
                 f"{len(hits)} simulated galaxies\n{table.assign(all=table.mean(axis=1)).round(2)}",
                 flush=True,
             )
+    markdown.show(
+        [
+            {"Held by the central 68%": markdown.capital(name)}
+            | {f"At {age / 1000:.0f} Gyr": f"{share:.0%}" for age, share in row.items()}
+            for name, row in table.iterrows()
+        ],
+        f"Over {len(hits)} simulated galaxies, the interval holds the true cumulative history "
+        f"{table.loc['cumulative'].mean():.0%} of the time, and the true mean [M/H] "
+        f"{table.loc['[M/H]'].mean():.0%}. The binomial error at one age is "
+        f"{np.sqrt(0.68 * 0.32 / len(hits)):.0%}.",
+    )
 
 
 if __name__ == "__main__":

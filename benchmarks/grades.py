@@ -1,10 +1,11 @@
 """Does the grade tell right from wrong? Fits of real stars, as they should be and with one mistake.
 
-Usage: python benchmarks/grades.py right|wrong
+Usage: python benchmarks/grades.py [right] [wrong]
 """
 
 import sys
 
+import markdown
 import open_clusters
 import pandas as pd
 
@@ -94,13 +95,35 @@ def wrong():
     yield "NGC 2547, swapped", (pd.read_csv(path).rename(columns=swapped), settings)
 
 
-if __name__ == "__main__":
-    grades = []
-    for name, (catalog, settings) in {"right": right, "wrong": wrong}[sys.argv[1]]():
+def graded(cases):
+    for name, (catalog, settings) in cases:
         fitness = sfhlab.fit(catalog, settings | SHORT).fitness
-        grades.append(fitness.grade)
         measures = (
             f"{fitness.misfit:.2f} {fitness.strays:.2f} {fitness.strain:4.1f} {fitness.gain:.2f}"
         )
         print(f"{name:26} {fitness.grade:8} {measures} {fitness.cause[:90]}", flush=True)
-    print(f"{grades.count('bad')} of {len(grades)} are bad")
+        yield name.replace("_", " ") if " " not in name else name, fitness.grade
+
+
+if __name__ == "__main__":
+    kinds = {
+        "right": (
+            right,
+            "good",
+            "right ones, of Crater, NGC 1644, AP 142, NGC 628 and open clusters",
+        ),
+        "wrong": (
+            wrong,
+            "bad",
+            "with a wrong distance, dust, filter or system, or swapped columns",
+        ),
+    }
+    rows, sentences = [], []
+    for kind in sys.argv[1:] or kinds:
+        cases, expected, label = kinds[kind]
+        grades = dict(graded(cases()))
+        counts = {x.title(): list(grades.values()).count(x) for x in ("good", "caution", "bad")}
+        rows.append(markdown.row({"Fits": f"{len(grades)} {label}"} | counts))
+        others = "; ".join(f"{name} (`{x}`)" for name, x in grades.items() if x != expected)
+        sentences.append(f"{kind.title()} fits not graded {expected}: {others or 'none'}.")
+    markdown.show(rows, " ".join(sentences))

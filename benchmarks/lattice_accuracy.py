@@ -10,8 +10,8 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import markdown
 import numpy as np
-import pandas as pd
 import recovery
 
 import sfhlab
@@ -106,4 +106,19 @@ def compare(name, draws=10):
 
 
 if __name__ == "__main__":
-    print(pd.DataFrame({name: compare(name, *map(int, sys.argv[1:])) for name in CASES}).T.round(4))
+    rows, found = [], []
+    for name in CASES:
+        found.append(errors := compare(name, *map(int, sys.argv[1:])))
+        row = {
+            "Case": markdown.capital(name),
+            "n": f"{100 * errors['n']:.1f}",
+            "Density: median": f"{100 * errors['q, median']:.1f}",
+            "95th percentile": f"{100 * errors['q, 95%']:.1f}",
+            "Mean change in log-likelihood a star": f"{errors['log L a star']:.3f}",
+        }
+        rows.append(markdown.row(row))
+    markdown.show(
+        rows,
+        f"At worst, n is off by {max(x['n'] for x in found):.1%}, and the median density by "
+        f"{max(x['q, median'] for x in found):.1%}.",
+    )

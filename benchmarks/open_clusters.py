@@ -1,7 +1,7 @@
 """Gaia's open clusters under one recipe: their ages, and whether merged ones are told apart.
 
 Usage: python benchmarks/open_clusters.py ages [NAME...] | libraries [NAME...] | depth | merged |
-pairs | vela | rates
+pairs | vela | episodes (those three) | rates
 """
 
 import os
@@ -9,6 +9,7 @@ import sys
 import time
 from pathlib import Path
 
+import markdown
 import numpy as np
 import pandas as pd
 
@@ -81,13 +82,32 @@ def ages(*names, library=None):
         lines = pd.DataFrame(rows).round(2).to_string(index=False, col_space=7).splitlines()
         print(*lines[len(rows) - (len(rows) == 1) :], sep="\n", flush=True)
     table = pd.DataFrame(rows)
-    print(
-        f"Of {len(table)}: {(table['error'].abs() <= 0.2).sum()} within 0.2 dex, "
-        f"{(table['episodes'] == 1).sum()} with one episode, {table['converged'].sum()} converged. "
-        f"The total intervals hold {table['in 68'].sum()} and {table['in 95'].sum()}, "
-        f"with a median half-width of {table['total'].median():.3f} dex. "
-        f"The moduli are off by {table['modulus'].mean():+.3f} on average, "
-        f"and by {table['modulus'].abs().mean():.3f} in size."
+    young = table["error"][table["published"] < np.log10(30e6)]
+    markdown.show(
+        [
+            {
+                "Cluster": x["cluster"].replace("_", " "),
+                "Stars": x["stars"],
+                "Published": f"{x['published']:.2f}",
+                "Ours": markdown.bold(f"{x['age']:.2f}", abs(x["error"]) > 0.2),
+                "Own": f"{x['own']:.2f}",
+                "Total": f"{x['total']:.2f}",
+                "Modulus offset": f"{x['modulus']:+.2f}",
+                "Episodes": x["episodes"],
+                "Grade": x["grade"],
+                "Seconds": f"{x['seconds']:.0f}",
+            }
+            for x in sorted(rows, key=lambda x: x["published"])
+        ],
+        f"Of {len(table)}, {table['converged'].sum()} converge, "
+        f"**{(table['episodes'] == 1).sum()} have one episode, and "
+        f"{(table['error'].abs() <= 0.2).sum()} are within 0.2 dex.** The total 68% interval holds "
+        f"the published age for {table['in 68'].sum()}, and the 95% for {table['in 95'].sum()}. "
+        f"Its median half-width is {table['total'].median():.3f} dex. The moduli differ from the "
+        f"parallaxes' by {table['modulus'].abs().mean():.3f} mag on average, and by "
+        f"{table['modulus'].mean():+.3f} with their signs. "
+        + (f"Ages under 30 Myr are off by {young.mean():+.2f} dex on average. " * bool(len(young)))
+        + f"The median fit takes {table['seconds'].median():.0f} s.",
     )
 
 
@@ -98,19 +118,30 @@ def libraries(*names):
 def depth():
     """The young clusters with lithium ages, down to absolute G of 7 and of 11."""
     lithium = pd.read_csv(DATA / "reference" / "lithium_ages.csv", index_col="cluster")["age_myr"]
+    rows, errors, every = [], [], []
     for name, age in lithium[lithium < 200].items():
         path, modulus = cluster(name)[0], reference().loc[name, "modulus"]
         fits = [sfhlab.fit(path, recipe(modulus, round(modulus + x, 1))) for x in (7, 11)]
         shallow, deep = (fit.main_age_total_myr()["median"] for fit in fits)
-        print(
-            f"{name}: lithium {age}; {shallow:.0f} and {deep:.0f} Myr, "
-            f"{np.log10(deep / shallow):+.2f} dex;",
-            *(
-                f"{len(x.stars)} stars, {x.n_episodes} episodes, converged {x.converged};"
-                for x in fits
-            ),
-            flush=True,
-        )
+        errors.append(abs(np.log10(deep / age)))
+        every += [(x.n_episodes == 1, x.converged) for x in fits]
+        row = {
+            "Cluster": name.replace("_", " "),
+            "To G = 7: age (Myr)": f"{shallow:.0f}",
+            "To G = 11": f"{deep:.0f}",
+            "Difference (dex)": f"{np.log10(deep / shallow):+.2f}",
+            "Lithium": f"{age:g}",
+            "Stars": "; ".join(f"{len(x.stars):,}" for x in fits),
+            "Episodes": "; ".join(str(x.n_episodes) for x in fits),
+            "Converged": "; ".join(markdown.cell(x.converged) for x in fits),
+        }
+        rows.append(markdown.row(row))
+    single, converged = np.sum(every, axis=0)
+    markdown.show(
+        rows,
+        f"Of {len(every)} fits, {converged} converge and {single} have one episode. The deeper "
+        f"ages are within {max(errors):.2f} dex of those from the lithium depletion boundary.",
+    )
 
 
 def merge(names, modulus=10.0):
@@ -136,16 +167,30 @@ def pair(ages_myr, seed):
     return pd.concat([table.to_frame() for table in tables]), settings
 
 
-def _show(truth, result):
-    found = ", ".join(f"{age:.3g}" for age in result.episodes()["age_myr"])
-    chance = result.p_episodes()["probability"].max()
-    print(f"{truth}: episodes at {found} Myr, P = {chance:.2f}, {result.grade}", flush=True)
+def _episode_row(stars, truth, result):
+    """The row, and whether the number of episodes is right."""
+    row = {
+        "Stars": stars,
+        "Published or true ages (Myr)": markdown.listed(truth),
+        "Episodes found (Myr)": markdown.listed(result.episodes()["age_myr"]),
+        "Probability of that number": f"{result.p_episodes()['probability'].max():.2f}",
+        "Grade": result.grade,
+    }
+    return markdown.row(row), result.n_episodes == len(truth)
+
+
+def episodes(*studies):
+    found = [x for study in studies or (merged, vela, pairs) for x in study()]
+    rows, right = zip(*found, strict=True)
+    markdown.show(rows, f"The number is right in {sum(right)} of {len(rows)}.")
 
 
 def merged():
     for names in MERGED:
-        published = [f"{name} ({10 ** (reference().log_age[name] - 6):.3g})" for name in names]
-        _show(" + ".join(published), sfhlab.fit(*merge(names)))
+        published = [10 ** (reference().log_age[name] - 6) for name in names]
+        yield _episode_row(
+            " + ".join(names).replace("_", " "), published, sfhlab.fit(*merge(names))
+        )
 
 
 def pairs():
@@ -153,14 +198,17 @@ def pairs():
     for ages_myr in ((20, 100), (1500, 4000)):
         for seed, model_error in ((1, None), (2, 1)):
             result = sfhlab.fit(*pair(ages_myr, seed), model_error=model_error)
-            _show(f"Simulated {ages_myr}, model_error {model_error}", result)
+            yield _episode_row(
+                "Simulated" + ", with model error" * bool(model_error), ages_myr, result
+            )
 
 
 def vela():
     """Gamma Vel and NGC 2547 together, under the same recipe."""
     stars = pd.read_csv(DATA / "validation" / "vela" / "vela.csv")
     modulus = round(10 - 5 * np.log10(stars["Plx"].median()), 2)
-    _show("Gamma Vel (9.5) + NGC 2547 (32)", sfhlab.fit(stars, recipe(modulus, 18)))
+    result = sfhlab.fit(stars, recipe(modulus, 18))
+    yield _episode_row("Gamma Vel + NGC 2547, as they lie", (9.5, 32), result)
 
 
 def rates(trials=6, stars=250):
@@ -168,6 +216,7 @@ def rates(trials=6, stars=250):
     truth = {"axes": ["Gaia_G", "Gaia_BP-Gaia_RP"], "cuts": ["Gaia_G=:17"], "error_law": 0.02}
     truth |= {"distance_modulus": 10, "av": 0.5, "differential_av": 0.1, "mh": 0}
     settings = recipe(10, 17) | {"axes": truth["axes"], "membership": None, "model_error": 1}
+    rows, sentences = [], []
     for share in (0, 0.1, 0.25):
         found = []
         for seed in range(int(trials)):
@@ -186,12 +235,22 @@ def rates(trials=6, stars=250):
             ]
             result = sfhlab.fit(pd.concat(tables), settings, steps=20_000, chains=2, burn=0)
             found.append(result.n_episodes)
-        print(
-            f"A simulated second burst of 0.2 to 2 Gyr with {share:.0%} of the stars: {found}",
-            flush=True,
+        true = 2 if share else 1
+        false, missed = sum(x > true for x in found), sum(x < true for x in found)
+        row = {"Second burst's share of the stars": f"{share:.0%}"}
+        row["Episodes found"] = markdown.listed(found)
+        rows.append(markdown.row(row | {"With a false one": false, "With one missed": missed}))
+        sentences.append(
+            f"One with {share:.0%} of the stars is missed in {missed}."
+            if share
+            else f"A false second episode is found in {false} of {len(found)} simulated clusters."
         )
+    markdown.show(rows, " ".join(sentences))
 
 
 if __name__ == "__main__":
-    studies = {x.__name__: x for x in (ages, libraries, depth, merged, pairs, vela, rates)}
-    studies[sys.argv[1]](*sys.argv[2:])
+    if part := {"merged": merged, "pairs": pairs, "vela": vela}.get(sys.argv[1]):
+        episodes(part)
+    else:
+        studies = {x.__name__: x for x in (ages, libraries, depth, episodes, rates)}
+        studies[sys.argv[1]](*sys.argv[2:])

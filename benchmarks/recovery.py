@@ -7,6 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import markdown
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -129,34 +130,73 @@ def p_value(seed, error=0.0, stars=500):
 
 
 def report_bias(seeds=20):
-    print("Truth: t1 30, w1 4, t2 50, w2 8, fraction 0.4")
+    headers = "Time 1", "Width 1", "Time 2", "Width 2", "Fraction 1"
+    truth, worst = dict(zip(headers, (30, 4, 50, 8, 0.4), strict=True)), []
+    rows = [{"Likelihood": "Truth"} | truth]
     for name, changes in {
-        "default, law given": {},
-        "default, law from the stars' errors": {"error_law": None, "error_floor": 0.03},
-        "the paper's (L2, model cut)": {"likelihood": "L2", "cut_model": True, "max_bursts": 2},
+        "Default, with the error law": {},
+        "Default, with only the stars' errors": {"error_law": None, "error_floor": 0.03},
+        "The paper's: L2, with the model cut": {
+            "likelihood": "L2",
+            "cut_model": True,
+            "max_bursts": 2,
+        },
     }.items():
         table = pd.DataFrame([population_1(seed, **changes) for seed in range(seeds)])
-        print(name, table.agg(["mean", "sem", "std"]).round(3), sep="\n", flush=True)
+        table.columns, row = headers, {"Likelihood": name}
+        for key, x in table.items():
+            digits = 3 if key == "Fraction 1" else 2
+            row[key] = f"{x.mean():.{digits}f} ± {x.sem():.{digits}f}"
+        rows.append(markdown.row(row))
+        worst.append((table.mean() / pd.Series(truth) - 1).abs().max())
+    markdown.show(
+        rows,
+        f"Over {seeds} seeds, the largest bias is {max(worst[:2]):.1%} by default, and "
+        f"{worst[2]:.0%} with the paper's likelihood.",
+    )
 
 
 def report_effects(seeds=3):
+    def cells(errors):
+        return ", ".join(markdown.bold(f"{x:.1f}", abs(x) > 3) for x in errors)
+
+    rows, within, three = [], [], ["age", "spread", "mass"]
     for name in EFFECTS:
         table = pd.concat([effect(name, seed) for seed in range(seeds)])
-        print(name, table.groupby(level=0).mean().round(1), sep="\n")
-        print(
-            "mass, modelled, by seed:",
-            table.loc[["modelled"], "mass"].round(1).tolist(),
-            flush=True,
-        )
+        mean = table.groupby(level=0).mean()
+        row = {
+            "Effect": markdown.capital(name),
+            "Ignored: age, spread, mass": cells(mean.loc["ignored", three]),
+            "Modelled: age, spread, mass": cells(mean.loc["modelled", three]),
+            "Its free parameters": cells(mean.loc["modelled"].drop(three).dropna()),
+        }
+        rows.append(markdown.row(row))
+        within.append(mean.abs().max(axis=1) <= 3)
+        print("mass, modelled, by seed:", table.loc[["modelled"], "mass"].round(1).tolist())
+    counts = pd.DataFrame(within).sum()
+    markdown.show(
+        rows,
+        f"Every error is within three standard deviations for {counts['modelled']} of the "
+        f"{len(rows)} effects when they are modelled, and for {counts['ignored']} when ignored.",
+    )
 
 
 def report_p_value(seeds=100):
+    def row(model, values):
+        cells = {"Model": model, "Fits": len(values)}
+        cells["In each fifth of the range"] = markdown.listed(np.histogram(values, 5, (0, 1))[0])
+        return markdown.row(cells | {f"Under {x}": np.sum(values < x) for x in (0.05, 0.001)})
+
     right = np.array([p_value(seed) for seed in range(seeds)])
-    print("Right model, by fifths:", np.histogram(right, 5, (0, 1))[0])
-    print(f"Under 0.05: {np.sum(right < 0.05)}; KS p = {stats.kstest(right, 'uniform').pvalue:.2f}")
+    rows = [row("Right", right)]
     for error in (-0.5, 0.5):
         wrong = np.array([p_value(seed, error) for seed in range(seeds // 10)])
-        print(f"Distance {error:+} mag wrong:", wrong.round(3))
+        rows.append(row(f"Distance {error:+} mag wrong", wrong))
+    markdown.show(
+        rows,
+        "Against a uniform distribution, the right model's p-values have a KS p of "
+        f"{stats.kstest(right, 'uniform').pvalue:.2f}.",
+    )
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import clusters
+import markdown
 import numpy as np
 import open_clusters
 import pandas as pd
@@ -28,6 +29,9 @@ SCO_CEN = (
 GALAXY = {"axes": [f"{ACS}F475W", f"{ACS}F814W"], "cuts": f"{ACS}F814W=:28"}
 GALAXY |= {"error_law": "24:0.02,28:0.1", "distance_modulus": 24.5, "av": 0.1, "mh": "-2:-0.8"}
 GALAXY |= {"preset": "galaxy", "free_laws": False}
+# Myr. IC 2602's is by lithium. The rest are from Ratzenboeck et al. (2023), whose groups were
+# matched to these by position (model-labelled).
+PUBLISHED = {"LupIII": 6, "LCC-1": 11, "UCL-2": 13, "UCL-1": 15, "IC2602": 46}
 
 
 def run(name, flags):
@@ -36,10 +40,18 @@ def run(name, flags):
     return sfhlab.load(OUT / name)
 
 
-def show(result):
-    table = result.regions().set_index("region")
-    print(table.filter(regex="stars_used|_median$").round(2).to_string(), flush=True)
-    return table
+def region_row(region):
+    return {
+        "Region": region["region"],
+        "Stars": region["stars_used"],
+        "Main age (Myr)": markdown.interval(region, "main_age_myr"),
+        "Median age (Myr)": markdown.interval(region, "median_age_myr"),
+    }
+
+
+def outcome(result):
+    converge = "converge" if result.converged else "do not converge"
+    return f"The chains {converge}, and the grade is `{result.grade}`."
 
 
 def vela():
@@ -47,6 +59,7 @@ def vela():
     path = open_clusters.DATA / "validation" / "vela" / "vela.csv"
     stars = pd.read_csv(path)
     recipe = open_clusters.recipe(round(10 - 5 * np.log10(stars["Plx"].median()), 2), 18)
+    rows, placed = [], []
     for regions in (None, "grid:3x3"):
         start, result = time.process_time(), sfhlab.fit(path, recipe, regions=regions)
         result.save(OUT / f"vela-{bool(regions)}", overwrite=True)
@@ -55,25 +68,45 @@ def vela():
         chance = chance @ np.column_stack([young < 17.5, (young >= 17.5) & (young < 100)])
         truth = (stars["cluster"].to_numpy()[found["row"] - 1] != "Pozzo_1").astype(int)
         own, other = (chance[np.arange(len(truth)), k] for k in (truth, 1 - truth))
-        print(
-            f"Regions {regions}: {np.mean(own > 0.75):.1%} in their own cluster and "
-            f"{np.mean(other > 0.75):.1%} in the other; "
-            f"by the likelier, {np.mean(own > other):.1%}. "
-            f"Episodes at {result.episodes()['age_myr_median'].round(1).tolist()} Myr. "
-            f"{time.process_time() - start:.0f} s.\n{result.verdict}",
-            flush=True,
-        )
+        row = {
+            "Regions": f"`{regions}`" if regions else "None",
+            "In their own cluster": f"{np.mean(own > 0.75):.1%}",
+            "In the other": f"{np.mean(other > 0.75):.1%}",
+            "Right, by the likelier": f"{np.mean(own > other):.1%}",
+            "Episodes (Myr)": markdown.listed(result.episodes()["age_myr_median"]),
+            "Converged": result.converged,
+            "CPU seconds": f"{time.process_time() - start:.0f}",
+        }
+        rows.append(markdown.row(row))
+        placed.append(np.mean(own > 0.75))
+        print(result.verdict, flush=True)
+    markdown.show(
+        rows,
+        f"With regions, {placed[1]:.1%} of the stars are put in their own cluster, against "
+        f"{placed[0]:.1%} without.",
+    )
 
 
 def ngc1644():
-    members = run("ngc1644-members", clusters.RUNS["ngc1644"])
-    table = show(run("ngc1644", f"{NGC1644} --regions rings:4"))
-    ratio = table["main_age_myr_median"].iloc[0] / members.summary()["main_age_myr"]["median"]
-    print(f"The first ring's age less the members': {np.log10(ratio):+.3f} dex")
+    members = run("ngc1644-members", clusters.RUNS["ngc1644"]).summary()["main_age_myr"]
+    result = run("ngc1644", f"{NGC1644} --regions rings:4")
+    regions = result.regions().to_dict("records")
+    ratio = regions[0]["main_age_myr_median"] / members["median"]
+    markdown.show(
+        [region_row(x) for x in regions],
+        f"The members alone give {markdown.interval(members)} Myr, from which the first ring's "
+        f"main age differs by {np.log10(ratio):+.3f} dex. {outcome(result)}",
+    )
 
 
 def sco_cen():
-    show(run("sco_cen", f"{SCO_CEN} --regions Pop --per-region av"))
+    result = run("sco_cen", f"{SCO_CEN} --regions Pop --per-region av")
+    medians, rows = result.parameters().set_index("parameter")["median"], []
+    for x in result.regions().to_dict("records"):
+        av, known = medians.get(f"av in {x['region']}"), PUBLISHED.get(x["region"].replace(" ", ""))
+        rows.append(region_row(x) | {"A_V": av and f"{av:.2f}", "Published (Myr)": known})
+    ages = markdown.listed(result.bursts()["time_myr_median"])
+    markdown.show(rows, f"The shared bursts are at {ages} Myr. {outcome(result)}")
 
 
 def galaxy(slopes, stars):
@@ -89,13 +122,24 @@ def galaxy(slopes, stars):
 
 
 def gradient():
+    rows, errors, held = [], [], 0
     for name, slopes in (("a gradient", [-1, 0, 1, 2]), ("none", [0.5] * 4)):
         (catalog, truth), start = galaxy(slopes, 2500), time.process_time()
         result = sfhlab.fit(catalog, GALAXY, regions="region", seed=1)
         result.save(OUT / f"galaxy-{name.split()[-1]}", overwrite=True)
-        table = result.regions().filter(regex="median_age_myr_(median|p)").assign(true=truth)
-        print(f"Simulated, with {name}: {time.process_time() - start:.0f} s\n{table.round()}")
-        print(result.verdict, flush=True)
+        print(f"Simulated, with {name}: {time.process_time() - start:.0f} s\n{result.verdict}")
+        for x, true in zip(result.regions().to_dict("records"), truth, strict=True):
+            row = {"Simulated with": markdown.capital(name), "Region": x["region"]}
+            row["True median age (Myr)"] = markdown.figure(true)
+            row["Found"] = markdown.interval(x, "median_age_myr")
+            rows.append(markdown.row(row | {"Converged": result.converged}))
+            errors.append(abs(x["median_age_myr_median"] / true - 1))
+            held += x["median_age_myr_p16"] <= true <= x["median_age_myr_p84"]
+    markdown.show(
+        rows,
+        f"The ages are within {max(errors):.0%} of the truth, which {held} of the {len(rows)} "
+        "intervals hold.",
+    )
 
 
 def coverage(draws=100, regions=4, stars=300):
@@ -127,23 +171,36 @@ def coverage(draws=100, regions=4, stars=300):
         for r, true in zip(own, expected[counts > 0], strict=True):
             seen = found.in_region(r).masses()[0] * first.likelihood.n
             ranks.append(np.mean(seen @ young / seen.sum(axis=1) < true @ young / true.sum()))
+        markdown.row({"Seed": seed, "Ranks": markdown.listed(ranks[-len(own) :])})
     off = np.abs(np.array(ranks) - 0.5)
-    print(f"{len(off)} regions of {draws} simulated fields: 68% intervals cover")
-    print(f"{np.mean(off < 0.34):.1%}, and 95% intervals {np.mean(off < 0.475):.1%}")
+    markdown.show(
+        [
+            {"Central interval": name, "Holds the truth": f"{np.mean(off < half):.1%}"}
+            for name, half in (("68%", 0.34), ("95%", 0.475))
+        ],
+        f"That is over {len(off)} regions of {draws} simulated fields.",
+    )
 
 
 def cost(*counts):
     """CPU seconds of whole fits of Gamma Vel with NGC 2547, in rings."""
     path = open_clusters.DATA / "validation" / "vela" / "vela.csv"
     recipe = open_clusters.recipe(7.8, 18)
+    rows, times = [], []
     for count in counts or (1, 12, "12+av", 24):
         rings, _, own = str(count).partition("+")
         start = time.process_time()
         result = sfhlab.fit(path, recipe, regions=f"rings:{rings}", per_region=own or ())
         seconds, steps = time.process_time() - start, result.posterior.steps
-        print(
-            f"{count}: {seconds:.0f} s, {steps:,} steps, converged {result.converged}", flush=True
-        )
+        times.append(seconds)
+        row = {"Rings": rings, "Each with its own": own and f"`{own}`"}
+        row |= {"CPU seconds": f"{seconds:.0f}", "Over the first row": f"{seconds / times[0]:.1f}"}
+        rows.append(markdown.row(row | {"Steps": f"{steps:,}", "Converged": result.converged}))
+    markdown.show(
+        rows,
+        f"A fit of {rows[-1]['Rings']} regions costs {times[-1] / times[0]:.1f} times as much as "
+        f"one of {rows[0]['Rings']}.",
+    )
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import clusters
 import galaxies
+import markdown
 import open_clusters
 import pandas as pd
 
@@ -34,33 +35,43 @@ def measure(checkout, flags, seed):
         if status:
             sys.exit(f"The fit failed in {checkout}")
         summary = json.loads(Path(out, "summary.json").read_text())
+        diagnostics = Path(out, "diagnostics.csv")
+        r_hat = pd.read_csv(diagnostics)["r_hat"].max() if diagnostics.is_file() else float("nan")
+    mh = summary["parameters"].get("mh")
     return {
-        "seconds": round(usage.ru_utime + usage.ru_stime, 1),
-        "GB": round(usage.ru_maxrss / 1e6, 2),
-        "converged": summary["converged"],
-        "steps": summary["steps"],
-        "main age": round(summary["main_age_myr"]["mode"], 1),
-        "episodes": len(summary["episodes"]),
-        "grade": summary["grade"],
+        "CPU seconds": round(usage.ru_utime + usage.ru_stime, 1),
+        "GB": f"{usage.ru_maxrss / 1e6:.2f}",
+        "Converged": summary["converged"],
+        "R-hat": f"{r_hat:.3f}",
+        "Steps": summary["steps"],
+        "Episodes": len(summary["episodes"]),
+        "Main age (Myr)": markdown.figure(summary["main_age_myr"]["median"]),
+        "[M/H]": f"{mh['median']:.2f}" if mh else "",
+        "Grade": summary["grade"],
     }
 
 
 def compare(other, names, seeds):
     checkouts = {"here": HERE} | ({} if other.resolve() == HERE else {"there": other})
-    rows = []
+    rows = {side: [] for side in checkouts}
     for checkout in checkouts.values():  # so that nothing is compiled while the clock runs
         for flags in (FIXED["ngc628-fixed"], OPEN["IC_2602"]):
             measure(checkout, f"{flags} --steps 1000 --no-figures", 1)
     for name in names:
         for side, checkout in checkouts.items():
             for seed in range(1, 1 + (seeds if side == "here" else 1)):
-                rows.append({"run": name, "side": side, "seed": seed})
-                rows[-1] |= measure(checkout, RUNS[name], seed)
-                print(json.dumps(rows[-1]), flush=True)
-    table = pd.DataFrame(rows).pivot_table("seconds", "run", "side", sort=False)
-    if "there" in table:
-        table["there / here"] = table["there"] / table["here"]
-    print(table.round(2), "Median:", table.median().round(2), sep="\n")
+                row = {"Run": f"`{name}`", "Seed": seed} | measure(checkout, RUNS[name], seed)
+                markdown.row({"Checkout": side} | row)
+                rows[side].append(row)
+    here, sentences = pd.DataFrame(rows["here"]), []
+    for there in rows.get("there", []):
+        ratio = there["CPU seconds"] / here["CPU seconds"][here["Run"] == there["Run"]].mean()
+        sentences.append(
+            f"{there['Run']} takes {there['CPU seconds']:.0f} s in the other version, which is "
+            f"{ratio:.2f} times as long."
+        )
+    print(f"The median here: {here['CPU seconds'].median():.1f} s")
+    markdown.show(here.drop(columns="Steps"), " ".join(sentences))
 
 
 if __name__ == "__main__":

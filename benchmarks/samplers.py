@@ -25,6 +25,7 @@ from pathlib import Path
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import bayesbay
+import markdown
 import numpy as np
 from arviz_stats.base import array_stats
 from bayesbay import perturbations
@@ -258,6 +259,24 @@ def report(results: dict[int, dict[str, Run]]) -> None:
     show("The posteriors", "Stars | Sampler | P(M), M = 1 to 6 | Agrees with sfhlab", checks)
 
 
+def table_rows(stars: int, runs: dict[str, Run]) -> list[dict]:
+    rows, ours = [], runs["tuned"]
+    for name, run in runs.items():
+        leads = ["", ""] if run is ours else list(map(figure, ours.speed / run.speed))
+        row = {
+            "Stars": stars,
+            "Sampler": LABELS[name],
+            "µs a step": figure(1e6 * run.seconds / run.steps),
+            "Effective samples a second: M": figure(run.speed[0]),
+            "Of the rate": figure(run.speed[1]),
+            "sfhlab's lead: M": leads[0],
+            "In the rate": leads[1],
+            "Agrees with sfhlab": "" if run is ours else agreement(ours, run),
+        }
+        rows.append(markdown.row(row))
+    return rows
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--minutes", type=float, default=12.0, help="of CPU time, roughly")
@@ -276,6 +295,7 @@ def main() -> None:
 
     reference, source = likelihood_of(200, arguments.seed)
     timed(reference, 1000, 1, 0)  # compile
+    table = []
     results, needs = {}, np.sqrt(arguments.stars)  # bayesbay needs longer with more stars
     for stars, seconds in zip(
         arguments.stars, 60 * arguments.minutes * needs / needs.sum(), strict=True
@@ -283,6 +303,7 @@ def main() -> None:
         likelihood, origin = likelihood_of(stars, arguments.seed)
         print(f"- {stars:,} stars: {origin}", flush=True)
         results[stars] = compare(likelihood, 0.9 * seconds, arguments.seed)
+        table += table_rows(stars, results[stars])
     report(results)
 
     rows = []
@@ -291,6 +312,14 @@ def main() -> None:
         rows.append([LABELS[moves], figure(spent), f"{ess(posterior.n_bursts):,.0f}"])
     title = f"The paper's run: one chain of 6 million steps on 200 stars ({source})"
     show(title, "Sampler | CPU s | Effective samples of M", rows)
+    least = min(runs["bayesbay"].ess.min() for runs in results.values())
+    seconds = {label: spent for label, spent, _ in rows}
+    markdown.show(
+        table,
+        f"bayesbay has {least:,.0f} effective samples or more in each case. One chain of the "
+        f"paper's 6 million steps on 200 stars takes {seconds[LABELS['paper']]} s with its moves, "
+        f"and {seconds[LABELS['tuned']]} s with ours.",
+    )
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import markdown
 import numpy as np
 from clusters import measure
 
@@ -67,18 +68,18 @@ def cell_error(stars=30_000):
         two = sfhlab.sample(problem.likelihood, problem.prior, 250_000, 2, 1).select(2)
         draws.append(np.hstack([two.time[0], two.width[0], two.fraction[0, :, :1]]))
     exact, merged = draws
-    print(
-        f"\n{stars:,} stars in {len(problem.likelihood.q):,} cells, for t1, t2, w1, w2, fraction:"
+    shift = (merged.mean(axis=0) - exact.mean(axis=0)) / exact.std(axis=0)
+    ratio = merged.std(axis=0) / exact.std(axis=0)
+    return (
+        f"For {stars:,} stars in {len(problem.likelihood.q):,} cells, the posterior means of two "
+        f"bursts are within {abs(shift).max():.2f} standard deviations of those from the exact "
+        f"likelihood, and the standard deviations within {abs(ratio - 1).max():.0%}."
     )
-    print("shift in sd", ((merged.mean(axis=0) - exact.mean(axis=0)) / exact.std(axis=0)).round(2))
-    print("ratio of sd", (merged.std(axis=0) / exact.std(axis=0)).round(2))
 
 
 def main(sizes, folder):
     names = ("import", "read", "model", "sample", "check", "save")
-    print("| Stars | Rows of q |", " | ".join(names), "| `sfhlab fit` | Against the first |")
-    print("|---" * (len(names) + 4) + "|")
-    first = None
+    first, rows = None, {}
     for size in sizes:
         path = folder / f"simulated-{size}.csv"
         with ProcessPoolExecutor(1) as pool:  # a process starts with its parent's peak memory
@@ -88,23 +89,23 @@ def main(sizes, folder):
         marks = json.loads(subprocess.check_output([sys.executable, __file__, path]))
         _, seconds, memory = measure(["fit", path, *FLAGS, "--out", path.with_suffix("")])
         first = first or seconds
-        cells = [f"{marks[name][0]:.1f} s, {marks[name][1]:.2f}" for name in names]
-        whole = f"{seconds:.1f} s, {memory:.2f}" + " (not converged)" * (not marks["converged"])
-        print(
-            f"| {size:,} | {marks['rows']:,} |",
-            " | ".join(cells),
-            f"| {whole} | {seconds / first:.1f} |",
-            flush=True,
-        )
+        row = {"Stars": size, "Rows of q": marks["rows"]}
+        row |= {name.title(): f"{marks[name][0]:.1f}, {marks[name][1]:.2f}" for name in names}
+        whole = f"{seconds:.1f}, {memory:.2f}" + " (not converged)" * (not marks["converged"])
+        row |= {"`sfhlab fit`": whole, f"Over {sizes[0]:,} stars": f"{seconds / first:.1f}"}
+        rows[size] = markdown.row(row)
     start = time.perf_counter()
     subprocess.run([sys.executable, "-c", "import sfhlab"], check=True)
-    print(f"\nPython with `import sfhlab`: {time.perf_counter() - start:.2f} s")
+    importing = time.perf_counter() - start
     os.environ["SFHLAB_CACHE"] = str(folder / "cache")
     cold = measure(["fit", folder / f"simulated-{sizes[0]}.csv", *FLAGS, "--out", folder / "cold"])
-    print(
-        f"First fit, with an empty cache: {cold[1]:.0f} s, {cold[1] / first:.1f} times a warm one"
-    )
     del os.environ["SFHLAB_CACHE"]
+    sentence = (
+        f"Python with `import sfhlab` takes {importing:.2f} s. The first fit, with an empty cache, "
+        f"takes {cold[1]:.0f} s, which is {cold[1] / first:.1f} times a warm one."
+    )
+    print(sentence, flush=True)
+    return [rows[size] for size in sorted(rows)], sentence
 
 
 if __name__ == "__main__":
@@ -112,9 +113,10 @@ if __name__ == "__main__":
         print(json.dumps(stages(sys.argv[1])))
     else:
         with tempfile.TemporaryDirectory() as name:
-            main(
+            rows, sentence = main(
                 [int(float(x)) for x in sys.argv[1:]] or [200, 20, 100, 1000, 10**4, 10**5, 10**6],
                 Path(name),
             )
         if len(sys.argv) == 1:
-            cell_error()
+            sentence += f" {cell_error()}"
+        markdown.show(rows, sentence)

@@ -6,6 +6,7 @@ Usage: python benchmarks/simd.py
 import timeit
 from functools import partial
 
+import markdown
 import numba
 import numpy as np
 
@@ -53,6 +54,7 @@ if __name__ == "__main__":
         "A sum of 12 rows": (plain_sum, vector_sum, rows, np.arange(0, 48, 4), rows[0, :12], 256),
         "16 Gaussians at a point": (plain_density, vector_density, *rows[:2, :16], points, 50_000),
     }
+    table, gains = [], []
     for name, (plain, vector, *arguments, size) in cases.items():
         found, seconds = np.zeros((2, size), np.float32), []
         for function, out in zip((plain, vector), found, strict=True):
@@ -60,4 +62,8 @@ if __name__ == "__main__":
                 min(timeit.repeat(partial(function, *arguments, out), number=1, repeat=30))
             )
         np.testing.assert_allclose(*found, rtol=1e-5)
-        print(f"{name}: plain numba takes {seconds[0] / seconds[1]:.1f} times as long")
+        gains.append(seconds[0] / seconds[1])
+        row = {"Loop": name, "Plain numba (ms)": markdown.figure(1e3 * seconds[0])}
+        row |= {"Vectors (ms)": markdown.figure(1e3 * seconds[1]), "Ratio": f"{gains[-1]:.1f}"}
+        table.append(markdown.row(row))
+    markdown.show(table, f"Plain numba takes {min(gains):.1f} to {max(gains):.1f} times as long.")

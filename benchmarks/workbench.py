@@ -1,4 +1,4 @@
-"""How soon the workbench redraws, in real JupyterLab, beside an earlier commit in the same run.
+"""How soon the workbench redraws, in real JupyterLab, and beside an earlier commit if one is named.
 
 Usage: python benchmarks/workbench.py [COMMIT]. It needs git, and Chromium on PATH. The clock runs
 from a key press to the frame that shows the new CMD.
@@ -12,6 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import markdown
 import nbformat
 import numpy as np
 
@@ -21,6 +22,12 @@ from sfhlab import paper
 ROOT = Path(__file__).resolve().parents[1]
 TARGETS = {1000: 0.1, 100_000: 0.3}  # seconds, by the number of stars
 REPEATS = 10
+MOVED = {
+    "cut": "A cut's slider",
+    "typed cut": "A typed cut",
+    "distance_modulus": "The distance's slider",
+    "mh": "The metallicity's slider",
+}
 SETTINGS = {name: value for name, value in paper.SETTINGS.items() if name != "model_error"}
 STOPWATCH = """() => { window.lap = new Promise(done => {
     const cmd = document.querySelector('.sfh-cmd');
@@ -74,15 +81,18 @@ def measure(stars, commit):
 
 if __name__ == "__main__":
     sys.path.insert(0, str(ROOT / "tests" / "workbench"))
-    earlier = sys.argv[1] if len(sys.argv) > 1 else "d08be87"
-    print(
-        f"| Simulated stars | Moved | Now (s) | Target (s) | {earlier} (s) |\n" + "|---" * 5 + "|"
-    )
+    earlier = sys.argv[1] if len(sys.argv) > 1 else None
+    rows, sentences = {name: {"Moved": label} for name, label in MOVED.items()}, []
     for size, target in TARGETS.items():
         stars = sfhlab.simulate(paper.POPULATION_1, paper.SETTINGS, stars=size, seed=1)
-        now, before = measure(stars, None), measure(stars, earlier)
-        for name in now:
-            print(
-                f"| {size:,} | {name} | {now[name]:.3f} | {target} | {before[name]:.2f} |",
-                flush=True,
-            )
+        columns = {f"{size:,} stars": (now := measure(stars, None))}
+        if earlier:
+            columns[f"{size:,}, in the other version"] = measure(stars, earlier)
+        for name, row in rows.items():
+            row |= {header: f"{seconds[name]:.3f}" for header, seconds in columns.items()}
+            markdown.row(row)
+        sentences.append(
+            f"For {size:,} stars the slowest takes {max(now.values()):.3f} s, "
+            f"and the target is {target}."
+        )
+    markdown.show(list(rows.values()), " ".join(sentences))
