@@ -9,13 +9,14 @@ from sfhlab.plots.histories import cumulative, draw_history, history, metallicit
 from sfhlab.plots.libraries import libraries
 from sfhlab.plots.misfit import check, hess, offsets
 from sfhlab.plots.pairs import corner
+from sfhlab.plots.regions import age_map, age_radius, episode_shares, region_histories
 from sfhlab.plots.sheets import overview
 from sfhlab.plots.stars import axis_label, cmd, position_columns, positions
 from sfhlab.plots.style import COLOURS, MARKERS, Sheet, panel, save
 
 __all__ = [
-    "COLOURS", "MARKERS", "Sheet", "axis_label", "bursts", "check", "cmd", "corner",
-    "cumulative",
-    "draw_history", "hess", "history", "libraries", "marginals", "metallicity", "offsets",
-    "overview", "p_bursts", "panel", "position_columns", "positions", "rates", "save",
+    "COLOURS", "MARKERS", "Sheet", "age_map", "age_radius", "axis_label", "bursts", "check", "cmd",
+    "corner", "cumulative", "draw_history", "episode_shares", "hess", "history", "libraries",
+    "marginals", "metallicity", "offsets", "overview", "p_bursts", "panel", "position_columns",
+    "positions", "rates", "region_histories", "save",
 ]  # fmt: skip

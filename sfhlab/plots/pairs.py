@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from sfhlab.plots.style import COLOURS, PER_YEAR, SOLAR_MASS, SUPERSCRIPTS, Sheet, panel
 from sfhlab.summaries import episodes, quantities
 from sfhlab.summaries.fitted import Fitted
-from sfhlab.summaries.names import heading
+from sfhlab.summaries.names import heading, split_region
 from sfhlab.support.errors import InputError
 
 MOST = 4  # parameters by default: each panel costs a twentieth of a second
@@ -21,11 +21,13 @@ SYMBOLS |= {"t50": "t₅₀", "t90": "t₉₀"}
 def _default_names(result: Fitted) -> list[str]:
     """The quoted ages, then the free parameters and the mass, as far as there is room."""
     names = list(result.quoted()["name"])
+    own = [name for name in names if split_region(name)[1]]  # they take what room is left
+    names = [name for name in names if name not in own]
     if "episode_1_age_myr" in names:
         names = [x for x in names[1:] if not x.startswith("episode") or x.endswith("age_myr")]
     if len(names) > MOST and not result.is_galaxy:
         names.remove("mass_formed_msun")
-    return names[:MOST]
+    return (names + own)[:MOST]
 
 
 def _scaled(name: str, values: np.ndarray) -> tuple[str, np.ndarray]:
@@ -38,8 +40,10 @@ def _scaled(name: str, values: np.ndarray) -> tuple[str, np.ndarray]:
         label = label.replace("(", f"(10{str(power).translate(SUPERSCRIPTS)} ")
         values = values / 10.0**power
     label = label if name in ("t50_myr", "t90_myr") else label[0].upper() + label[1:]
+    head, joint, tail = label.partition(" in ") if split_region(name)[1] else (label, "", "")
     for plain, symbol in SYMBOLS.items():
-        label = label.replace(plain, symbol)
+        head = head.replace(plain, symbol)
+    label = head + joint + tail
     return label.replace(" (", "\n(") if len(label) > 18 else label, values
 
 
@@ -82,6 +86,7 @@ def corner(result: Fitted, names: Sequence[str] | None = None) -> Figure:
 
     draws = result.posterior.select(limit=episodes.DRAWS)
     known = quantities.per_draw(draws, result._episodes)
+    known |= {name.replace("/", "_"): x for name, x in known.items()}  # as `to_arviz` has them
     names = [names] if isinstance(names, str) else names
     names = _default_names(result) if names is None else names
     if not names or set(names) - set(known):

@@ -10,6 +10,7 @@ from sfhlab.plots.style import (
     MARKERS,
     MOST_POINTS,
     Spelled,
+    age_text,
     figure_of,
     legend,
     panel,
@@ -49,15 +50,22 @@ def axis_label(name: str) -> str:
     return " \u2212 ".join(part.split("_")[-1] for part in name.split("-")) + " (mag)"
 
 
+def likely_ages(result: Fitted, m: int | None) -> np.ndarray:
+    """Each star's mean in log of the bursts' ages, in Myr; NaN for a likely contaminant."""
+    chances = result.classify(m).filter(like="p_burst_").to_numpy()
+    logs, total = np.log(result.bursts(m)["time_myr_median"].to_numpy() + 1), chances.sum(axis=1)
+    return np.expm1(chances @ logs / np.where(total > 0.25, total, np.nan))
+
+
 def _by_origin(ax: Axes, result: Fitted, m: int | None, x: np.ndarray, y: np.ndarray) -> None:
     every, size = len(x) // MOST_POINTS + 1, float(np.clip(250 / np.sqrt(len(x)), 2, 18))
     stars, x, y = result.classify(m)[::every], x[::every], y[::every]
     origin, ages = stars["origin"].to_numpy(), result.bursts(m)["time_myr_median"].to_numpy()
     styles = {f"burst {k + 1}": (COLOURS[k % len(COLOURS)], MARKERS[k % 10]) for k in range(50)}
     if len(ages) > MOST_NAMED:
-        chances, styles = stars.filter(like="p_burst_").to_numpy(), {}
-        own = chances.sum(axis=1) > 0.25
-        mean = np.exp(chances[own] @ np.log(ages + 1) / chances[own].sum(axis=1)) / 1000
+        likely, styles = likely_ages(result, m)[::every], {}
+        own = np.isfinite(likely)
+        mean = (likely[own] + 1) / 1000
         dots = ax.scatter(
             x[own], y[own], size / 2, mean, cmap="viridis_r", norm="log", lw=0, rasterized=True
         )
@@ -117,7 +125,7 @@ def cmd(result: Fitted, m: int | None = None, *, colour: int = 1, ax: Axes | Non
         for k, age in zip(shown["burst"] - 1, shown["time_myr"], strict=True):
             nearest = tracks[np.abs(tracks[:, 0] - age).argmin(), 0]
             track = cmd_plane(tracks[tracks[:, 0] == nearest, 1:], colour)
-            label = f"{age / 1000:.3g} Gyr" if age >= 1000 else f"{age:.3g} Myr"
+            label = age_text(age)
             ax.plot(
                 *track, color=COLOURS[k % len(COLOURS)], lw=0.6, alpha=0.6, zorder=2.5, label=label
             )
@@ -172,9 +180,16 @@ def positions(result: Fitted, m: int | None = None, *, ax: Axes | None = None) -
     --------
     >>> plots.positions(result)
     """
+    ax = panel(ax, result.label, (4.6, 4.3))
+    _by_origin(ax, result, m, *frame_sky(ax, result))
+    return figure_of(ax)
+
+
+def frame_sky(ax: Axes, result: Fitted, brief: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Make these axes a map, and give the stars' places in it. `brief` labels omit the origin."""
     if not (columns := position_columns(result)):
         raise InputError("These stars have no positions. Name them with position_columns.")
-    ax, stars = panel(ax, result.label, (4.6, 4.3)), result.stars
+    stars = result.stars
     x, y = (stars[name].to_numpy(float) for name in columns)
     ax.set(xlabel="x", ylabel="y")
     if columns[0] == "ra":
@@ -184,8 +199,9 @@ def positions(result: Fitted, m: int | None = None, *, ax: Axes | None = None) -
         unit, factor = ("deg", 1) if np.nanmax(np.abs(y)) > 0.2 else ("arcsec", 3600)
         x, y = x * factor, y * factor
         ax.set(xlabel=f"East of RA {ra:.4f}° ({unit})", ylabel=f"North of Dec {dec:.4f}° ({unit})")
-        ax.invert_xaxis()
+        if brief:
+            ax.set(xlabel=f"East ({unit})", ylabel=f"North ({unit})")
+        ax.xaxis.set_inverted(True)
     ax.set_aspect("equal", "datalim")
     ax.margins(0.12)
-    _by_origin(ax, result, m, x, y)
-    return figure_of(ax)
+    return x, y

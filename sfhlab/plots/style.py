@@ -138,6 +138,10 @@ def legend(ax: Axes, **options: Any) -> None:
     )  # fmt: skip
 
 
+def age_text(myr: float) -> str:
+    return f"{myr / 1000:.3g} Gyr" if myr >= 1000 else f"{myr:.3g} Myr"
+
+
 def power_of_ten(value: float) -> str:
     """A tick of a log axis: in full, unless it is very large or small."""
     if value <= 0 or 1e-3 <= value < 1e5:

@@ -21,6 +21,7 @@ TABLES = (
     *("total_ages", "regions"),
 )
 OPTIONAL = ("offsets", "by_library", "metallicity")
+REGIONAL = ("age_map", "episode_shares", "age_radius", "region_histories")
 FIGURES = (
     "overview",
     "history",
@@ -36,6 +37,7 @@ FIGURES = (
     "rates",
     "hess",
     "corner",
+    *REGIONAL,
 )
 HESS_STARS = 2000  # from here on, points hide one another
 FILES = (
@@ -105,6 +107,8 @@ def write(found: Fitted, folder: Path, overwrite: bool, figures: bool) -> None:
         galaxy = enriched or found.is_galaxy
         possible |= {"metallicity": enriched, "rates": galaxy or found.settings.age_bins}
         possible["hess"] = galaxy or len(found.stars) >= HESS_STARS
+        possible |= dict.fromkeys(REGIONAL, found.likelihood.regions > 1)
+        possible["age_map"] = possible["age_map"] and possible["positions"]
         for figure in FIGURES if figures else ():
             if possible.get(figure, True):
                 options = {"absolute": True} if figure == "history" else {}

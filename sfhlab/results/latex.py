@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from sfhlab.results import words
 from sfhlab.summaries.fitted import Fitted
@@ -19,6 +19,7 @@ ESCAPES = (
 )
 ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 GREEK = re.compile(r"GREEK SMALL LETTER (?!OMICRON)([A-Z]+)")
+REGION_ROWS = 30  # that fit on a page
 SYMBOLS = {
     r"A\_V": "$A_V$",
     "Msun/yr": r"$M_\odot\,\mathrm{yr}^{-1}$",
@@ -73,16 +74,19 @@ def with_errors(median: float, p16: float, p84: float) -> str:
     return rf"$({text})\times10^{{{power}}}$" if power else f"${text}$"
 
 
+def _capital(name: str) -> str:
+    return name if name.startswith(("t50", "t90", "ln ")) else name[0].upper() + name[1:]
+
+
 def _row(name: str, row: Mapping[str, float]) -> str:
-    name = name if name.startswith(("t50", "t90", "ln ")) else name[0].upper() + name[1:]
-    cells = [with_symbols(name), with_errors(*(row[key] for key in PERCENTILES)), ""]
+    cells = [with_symbols(_capital(name)), with_errors(*(row[key] for key in PERCENTILES)), ""]
     if not math.isnan(row.get("total_median", math.nan)):
         cells[2] = with_errors(*(row[f"total_{key}"] for key in PERCENTILES))
     return " & ".join(cells) + r" \\"
 
 
 def table(found: Fitted) -> str:
-    """`table.tex`: what to quote, and below a rule the other parameters."""
+    """`table.tex`: what to quote, and below a rule the other parameters; then any regions."""
     caption = (
         f"The fit to {found.provenance['stars_used']:,} {'simulated ' * bool(found.label)}stars of "
         f"{escape(found.provenance['catalog'])}. Values are posterior medians, with errors to the "
@@ -98,20 +102,46 @@ def table(found: Fitted) -> str:
         )
     caption += "" if found.converged else " The chains have not converged."
     caption += "" if found.fitness.grade == "good" else f" The fit is graded `{found.grade}'."
-    quoted, others = (t.to_dict("records") for t in (found.quoted(), words.other_parameters(found)))
+    quoted, others = words.quoted_rows(found), words.other_parameters(found)
+    text = _float(
+        caption,
+        ["Quantity", "Fit", "With total error"],
+        [_row(words.quoted_heading(found, row["name"]), row) for row in quoted.to_dict("records")],
+        [_row(heading(row["parameter"]), row) for row in others.to_dict("records")],
+    )
+    return text + (_regions(found) if found.likelihood.regions > 1 else "")
+
+
+def _regions(found: Fitted) -> str:
+    """A row for each region, in as many tables as that takes."""
+    names, rows = words.region_quantities(found), []
+    for own in found._regions:
+        cells = (with_errors(*(own[name][key] for key in PERCENTILES)) for name in names)
+        rows.append(" & ".join([escape(own["name"]), f"{own['stars_used']:,}", *cells]) + r" \\")
+    titles = (heading(name.replace("median_age", "t50")) for name in names)
+    header = ["Region", "Stars", *(with_symbols(_capital(title)) for title in titles)]
+    caption = (
+        f"The regions of {escape(found.provenance['catalog'])}{' (simulated)' * bool(found.label)}"
+        ". Errors leave out that of the age scale, which all the regions share."
+    )
+    return "".join(
+        _float(caption + " Continued." * bool(k), header, rows[k : k + REGION_ROWS])
+        for k in range(0, len(rows), REGION_ROWS)
+    )
+
+
+def _float(caption: str, header: Sequence[str], *blocks: Sequence[str]) -> str:
+    """A table, with a rule after each block of rows."""
     lines = [
         r"\begin{table}",
         r"\centering",
         rf"\caption{{{caption}}}",
         r"\renewcommand{\arraystretch}{1.3}",
-        r"\begin{tabular}{lcc}",
+        rf"\begin{{tabular}}{{l{'c' * (len(header) - 1)}}}",
         r"\hline",
-        r"Quantity & Fit & With total error \\",
+        " & ".join(header) + r" \\",
         r"\hline",
-        *(_row(words.quoted_heading(found, row["name"]), row) for row in quoted),
-        r"\hline",
-        *(_row(heading(row["parameter"]), row) for row in others),
-        *([r"\hline"] if others else []),
+        *(line for rows in blocks if rows for line in (*rows, r"\hline")),
         r"\end{tabular}",
         r"\end{table}",
     ]

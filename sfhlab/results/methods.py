@@ -7,7 +7,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from sfhlab.parameters import Parameter
+from sfhlab.photometry.regions import kind_of
+from sfhlab.readers.parallax import MIN_SIGNAL_TO_NOISE
 from sfhlab.results.latex import escape
+from sfhlab.sampler.regions import MEAN_CONTRAST
 from sfhlab.stellar.imf import LIMITS
 from sfhlab.stellar.libraries import LIBRARIES
 from sfhlab.summaries.age_scale import error_dex
@@ -49,7 +52,8 @@ CONTAMINANTS = {
 
 def paragraph(found: Fitted) -> str:
     """`methods.txt`. Its citations are natbib's."""
-    parts = (_data, _errors, _models, _parameters, _contaminants, _prior, _sampler, _intervals)
+    model = (_models, _parameters, _contaminants, _prior, _regions)
+    parts = (_data, _parallaxes, _errors, *model, _sampler, _intervals)
     text = " ".join(sentence for part in parts for sentence in part(found))
     return textwrap.fill(text, 100, break_long_words=False, break_on_hyphens=False) + "\n"
 
@@ -85,6 +89,19 @@ def _data(found: Fitted) -> Iterator[str]:
         yield f"The selection was: {escape('; '.join(rules))}."
     if found.likelihood.counts is not None:
         yield f"The stars were binned in {len(found.likelihood.counts):,} cells."
+
+
+def _parallaxes(found: Fitted) -> Iterator[str]:
+    if not found.settings.parallax:
+        return
+    yield "Magnitudes and cuts are absolute: each star was put at the inverse of its parallax."
+    if not found.stars["modulus_error"].any():
+        yield "Parallaxes were taken as exact, and those that were not positive were left out."
+    else:
+        yield (
+            "The error of its distance modulus was shared by all its magnitudes, and parallaxes "
+            f"under {MIN_SIGNAL_TO_NOISE} times their error were left out."
+        )
 
 
 def _cut(cut: str) -> str:
@@ -161,6 +178,9 @@ def _parameters(found: Fitted) -> Iterator[str]:
     for name, (words, unit, optional) in PARAMETERS.items():
         if (given := getattr(settings, name)) is None or name in unused:
             continue
+        if name == "distance_modulus" and settings.parallax:
+            words, optional = "a zero point of the distance moduli", True
+        words += " of each region" * (name in settings.per_region)
         if math.isfinite((prior := Parameter.parse(given)).sd):
             free.append(rf"{words} (Gaussian, ${prior.mean:g} \pm {prior.sd:g}${unit})")
         elif prior.free:
@@ -202,6 +222,26 @@ def _prior(found: Fitted) -> Iterator[str]:
         f"{prior.time[1]:.5g}~Myr, their widths a log-uniform prior {widths}, and their mass "
         f"fractions a Dirichlet prior with {alpha} {prior.alpha:g}."
     )
+
+
+def _regions(found: Fitted) -> Iterator[str]:
+    if (count := found.likelihood.regions) == 1:
+        return
+    text, notes = str(found.settings.regions), " ".join(found.notes)
+    how = f"by the labels in column {text}"
+    if kind_of(text) != "labels":  # a note has the centre and the radii that were used
+        noted = re.search(r"The regions are (.+?)\. Their stars", notes)
+        how = noted[1] if noted else text
+        how += f", with axis ratio and position angle {x}" if (x := found.settings.ellipse) else ""
+    yield f"The stars were divided into {count} regions ({escape(how)}), which shared the bursts."
+    yield (
+        f"Each burst{' and each contaminant' * bool(found.likelihood.components)} had its own "
+        "share in each region. The natural logarithms of those shares, relative to the regions' "
+        "shares of the stars and less their mean, had an isotropic prior whose rms was "
+        f"exponentially distributed with mean {MEAN_CONTRAST:g}."
+    )
+    if own := re.search(r"([1-9]\d*) of \d+ regions have their own artificial stars", notes):
+        yield f"In {own[1]} of the regions, only the artificial stars that lay there were used."
 
 
 def _sampler(found: Fitted) -> Iterator[str]:

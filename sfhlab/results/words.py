@@ -13,10 +13,11 @@ from sfhlab.summaries.bursts import quantities
 from sfhlab.summaries.fitted import Fitted
 from sfhlab.summaries.history import PERCENTILES, recent_ages
 from sfhlab.summaries.names import HEADINGS as HEADINGS
-from sfhlab.summaries.names import heading
+from sfhlab.summaries.names import heading, split_region
 from sfhlab.summaries.summary_json import HEADLINES
 
 GRADE_COLOURS = {"good": "#0072B2", "caution": "#E69F00", "bad": "#D55E00"}
+MOST_REGIONS = 20  # in the text
 HOW_TO_READ = (
     "Medians (16th to 84th percentiles). Quote the total of an age: it includes the error of the "
     "models' age scale."
@@ -76,6 +77,29 @@ def readable_libraries(found: Fitted) -> pd.DataFrame:
     return _readable(table, names).assign(grade=table["grade"])
 
 
+def region_quantities(found: Fitted) -> list[str]:
+    """The columns of `regions` that a short table has."""
+    ages = ["median_age_myr", "t90_myr"] if found.is_galaxy else ["main_age_myr"]
+    return [*ages, "mass_formed_msun", *found.settings.per_region]
+
+
+def readable_regions(found: Fitted) -> pd.DataFrame:
+    whole = found.regions()
+    table = _readable(whole, region_quantities(found))
+    table.insert(1, "stars", whole["stars_used"])
+    return table.rename(columns={heading("median_age_myr"): heading("t50_myr")})
+
+
+def _shared(found: Fitted, table: pd.DataFrame) -> pd.DataFrame:
+    """Without the parameters that the table of regions has."""
+    own = [found.likelihood.regions > 1 and bool(split_region(x)[1]) for x in table.iloc[:, 0]]
+    return table.drop(table.index[own])
+
+
+def quoted_rows(found: Fitted) -> pd.DataFrame:
+    return _shared(found, found.quoted())
+
+
 def chances(table: pd.DataFrame) -> str:
     """A table of numbers and their probabilities, on one line."""
     rows = zip(table.iloc[:, 0], table["probability"], strict=True)
@@ -112,7 +136,7 @@ def quoted_heading(found: Fitted, name: str) -> str:
 def answer(found: Fitted) -> dict[str, str]:
     """What to quote, by its heading: medians with percentiles, and the total interval of an age."""
     lines = {}
-    for row in found.quoted().to_dict("records"):
+    for row in quoted_rows(found).to_dict("records"):
         total = "" if math.isnan(row["total_median"]) else f"; total {_median(row, 'total_')}"
         lines[quoted_heading(found, row["name"])] = _median(row) + total
     return lines | ({} if found.is_galaxy else {"P(episodes)": chances(found.p_episodes())})
@@ -122,7 +146,7 @@ def other_parameters(found: Fitted) -> pd.DataFrame:
     """The rows of `parameters` that are not quoted. The median age is t50."""
     table, quoted = found.parameters(), set(found.quoted()["name"])
     quoted |= {"median_age_myr"} if "t50_myr" in quoted else set()
-    return table[~table["parameter"].isin(quoted)]
+    return _shared(found, table[~table["parameter"].isin(quoted)])
 
 
 def others(found: Fitted) -> dict[str, str]:
@@ -149,6 +173,10 @@ def _tables(found: Fitted) -> dict[str, pd.DataFrame]:
             "range of the libraries' medians:"
         )
         tables[caption] = readable_libraries(found)
+    if (count := found.likelihood.regions) > 1:
+        which = f"The first {MOST_REGIONS} of the" if count > MOST_REGIONS else "The"
+        caption = f"{which} {count} regions; regions() and regions.csv have more:"
+        tables[caption] = readable_regions(found).head(MOST_REGIONS)
     if not found.is_galaxy:
         caption = f"The bursts that make the episodes, for M = {found.n_bursts}, the most probable:"
         tables[caption] = readable_bursts(found)

@@ -233,7 +233,8 @@ class Fitted:
     def quoted(self) -> pd.DataFrame:
         """What to quote: a cluster's ages, or a galaxy's t50, t90 and recent rate.
 
-        The mass formed follows, and any free distance, extinction and metallicity.
+        The mass formed follows, and any free distance, extinction and metallicity; then those
+        that each region has of its own, as "av in NAME".
 
         Returns
         -------
@@ -355,9 +356,10 @@ class Fitted:
         -------
         pandas.DataFrame
             `region` and `stars_used`; its own `main_age_myr`, `median_age_myr`, `t90_myr` and
-            `mass_formed_msun`; `contaminant_share`, of all its stars; and `episode_1` and so on,
-            the shares of its other stars in each row of `episodes`. Each quantity NAME has its
-            mode, with `NAME_lo`, `NAME_hi`, `NAME_median`, `NAME_p16` and `NAME_p84`.
+            `mass_formed_msun`; `contaminant_share`, of all its stars; whatever is `per_region`;
+            and `episode_1` and so on, the shares of its other stars in each row of `episodes`.
+            Each quantity NAME has its mode, with `NAME_lo`, `NAME_hi`, `NAME_median`, `NAME_p16`
+            and `NAME_p84`.
 
         Examples
         --------

@@ -2,6 +2,8 @@
 
 import re
 
+from sfhlab.settings.definitions import PER_REGION
+
 HEADINGS = {
     "time_myr": "time (Myr)",
     "width_myr": "width (Myr)",
@@ -50,10 +52,20 @@ PATTERNS = {
 }
 
 
+def split_region(name: str) -> tuple[str, str]:
+    """`av in UCL-1` as the parameter and its region, which is empty for any other name."""
+    parameter, _, region = name.partition(" in ")
+    return (parameter, region) if parameter in PER_REGION else (name, "")
+
+
 def heading(name: str) -> str:
     """Such as `A_V (mag)` for `av`."""
     if name in HEADINGS:
         return HEADINGS[name]
+    parameter, region = split_region(name)
+    if region:
+        words, bracket, unit = heading(parameter).partition(" (")
+        return f"{words} in {region}{bracket}{unit}"
     if found := re.fullmatch(r"episode_(\d+)_(.+)", name):
         return f"episode {found[1]} {heading(found[2])}"
     for pattern, words in PATTERNS.items():

@@ -9,6 +9,7 @@ import pandas as pd
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.summaries import history
 from sfhlab.summaries.episodes import Episodes
+from sfhlab.summaries.names import split_region
 
 PHYSICAL = ("distance_modulus", "av", "mh", "z")  # of the free parameters; the rest are nuisances
 TOTALS = {"total_median": "median", "total_p16": "lo", "total_p84": "hi"}
@@ -24,6 +25,7 @@ def table(summary: Mapping[str, Any], galaxy: bool) -> pd.DataFrame:
     if galaxy or summary["settings"]["chemistry"] != "single":
         names += ["t50_myr", "t90_myr"]
     names += ["mass_formed_msun", *(["recent_rate_msun_yr"] if galaxy else []), *PHYSICAL]
+    names += [x for x in summary["parameters"] if x not in names and split_region(x)[0] in PHYSICAL]
     rows = []
     for name in filter(known.__contains__, names):
         total = known.get(name.removesuffix("_myr") + "_total_myr", {})

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from sfhlab.likelihood import Likelihood
+from sfhlab.photometry import sky
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.summaries import history
 from sfhlab.summaries.episodes import DRAWS, Episodes
 from sfhlab.summaries.intervals import as_columns, estimate, estimate_time
+from sfhlab.summaries.names import split_region
 
 OWN_DRAWS = 500  # in which a region's own episodes are found
 
@@ -37,6 +39,7 @@ def describe(
     contaminants = _contaminant_shares(draws, likelihood, by_episode.sum(axis=1))
     by_episode = by_episode[likeliest, : episodes.most_probable] + 1e-30
     fractions, found = (by_episode / by_episode.sum(axis=1, keepdims=True)).round(9), []
+    free = {split_region(name): x for name, x in posterior.select().parameters.items()}
     for r, (name, rows) in enumerate(zip(names, likelihood.region_rows, strict=True)):
         own, peaks = posterior.select(), episodes
         if len(names) > 1:
@@ -54,6 +57,7 @@ def describe(
                 "t90_myr": t90,
                 "mass_formed_msun": estimate(own.mass, pooled=pooled),
                 "contaminant_share": estimate(contaminants[:, r], pooled=pooled),
+                **{k: estimate(x, pooled=pooled) for (k, at), x in free.items() if at == name},
                 "star_fractions": [estimate(x, pooled=pooled) for x in fractions[..., r].T],
             }
         )
@@ -89,3 +93,47 @@ def rates(posterior: Posterior, names: list[str], edges: np.ndarray) -> pd.DataF
     draws = posterior.select()
     each = [history.rates_between(draws.in_region(r), edges) for r in range(len(names))]
     return pd.concat(each, keys=names, names=["region"]).reset_index(0).reset_index(drop=True)
+
+
+def share_percentiles(
+    posterior: Posterior, likelihood: Likelihood, episodes: Episodes | None
+) -> np.ndarray:
+    """(groups, 3, regions): the median, p16 and p84 of each group's share of a region's stars.
+
+    The groups are the episodes, or without them a labelled posterior's bursts; then contaminants.
+    """
+    draws = posterior.select(limit=DRAWS)
+    where, kept = star_shares(draws, likelihood), np.arange(draws.n_bursts.size)
+    if episodes is None:
+        stars = (draws.stars[0, ..., None] * where)[:, : draws.n_bursts.max()]
+    else:
+        stars = episodes.burst_stars[:, : episodes.most_probable]
+        stars, kept = stars @ where[:, : stars.shape[-1]], episodes.count == episodes.most_probable
+    others = _contaminant_shares(draws, likelihood, stars.sum(axis=1))[:, None]
+    stars = stars * (1 - others) / (stars.sum(axis=1, keepdims=True) + 1e-300)
+    return np.percentile(np.hstack([stars, others])[kept], [50, 16, 84], axis=0).swapaxes(0, 1)
+
+
+def rate_percentiles(posterior: Posterior) -> np.ndarray:
+    """(regions, 3, bins): the median, 16th and 84th percentiles of the rates, in Msun/yr."""
+    draws = posterior.select(limit=OWN_DRAWS)
+    count = 1 if draws.by_region is None else draws.by_region.shape[-1]
+    each = (history.rates(draws.in_region(r), absolute=True) for r in range(count))
+    return np.array([np.percentile(x, [50, 16, 84], axis=0) for x in each])
+
+
+def codes(stars: pd.DataFrame, names: list[str]) -> np.ndarray:
+    """Each fitted star's place in `names`."""
+    if len(names) == 1:
+        return np.zeros(len(stars), int)
+    return pd.Index(names).get_indexer(stars["region"].astype(str))
+
+
+def radii(stars: pd.DataFrame, names: list[str]) -> np.ndarray | None:
+    """(3, regions): those percentiles of the stars' radii, in rings or else from their centroid."""
+    if not (frames := sky.frames(stars)):
+        return None
+    points = sky.positions(stars, frames[0])
+    radius = np.hypot(*sky.offsets(points, sky.centroid(points, frames[0]), frames[0]).T)
+    groups = pd.Series(stars.get("radius", radius)).groupby(codes(stars, names))
+    return np.array([groups.quantile(level) for level in (0.5, 0.16, 0.84)])
