@@ -1,6 +1,6 @@
 # Written by `make stub` from sfhlab/settings/definitions.py and the calls. Do not edit.
 # ruff: noqa: E501
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -855,7 +855,7 @@ def simulate(
 
 def inject_and_recover(
     problem: Problem,
-    history: History,
+    history: History | Mapping[str, History],
     *,
     stars: int | None = None,
     metallicity: Enrichment | None = None,
@@ -883,14 +883,18 @@ def inject_and_recover(
     its share of field stars is mixed in. Free parameters and the models' error are simulated at
     their best values, and fitted afresh. Keywords can change the prior or the sampler.
 
+    Each region has its own share of the stars and of the field, its positions, dust, distance and
+    artificial stars. With parallaxes, its stars all have the rms of its errors in distance modulus.
+
     Parameters
     ----------
     problem : Problem
         What `prepare` returns for your catalogue.
-    history : list of tuple, or callable
-        Bursts as (time in Myr, width in Myr, mass fraction), or a rate, as for `simulate`.
+    history : list of tuple, callable or dict
+        Bursts as (time in Myr, width in Myr, mass fraction), or a rate, as for `simulate`. It
+        serves every region, unless it is a dict with a history for each region's name.
     stars : int, optional
-        The number of stars. By default, as many as the problem has.
+        The number of stars, in all. By default, as many as the problem has.
     metallicity : callable or list of tuple, optional
         A rising [M/H], as for `simulate`. By default, the problem's best fit.
     mh_spread : float, optional

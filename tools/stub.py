@@ -16,7 +16,7 @@ CALLS = ("fit", "prepare", "simulate", "inject_and_recover")
 HEAD = """
 # Written by `make stub` from sfhlab/settings/definitions.py and the calls. Do not edit.
 # ruff: noqa: E501
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 

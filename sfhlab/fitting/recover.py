@@ -1,24 +1,26 @@
 """What could these data resolve? Put a known history through the same survey and the same fit."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sfhlab.fitting.births import Enrichment, age_sampler, with_chemistry
+from sfhlab.fitting.births import Births, Enrichment, age_sampler, with_chemistry
 from sfhlab.fitting.fit import fit
 from sfhlab.fitting.predictive import representative
 from sfhlab.fitting.prepare import Problem, build_problem
-from sfhlab.fitting.simulate import draw_catalog
+from sfhlab.fitting.simulate import MAX_STARS, draw_catalog, joined
 from sfhlab.likelihood import best_mixture
-from sfhlab.model.cmd import select_stars
+from sfhlab.model.cmd import CMD, select_stars
 from sfhlab.model.effects.chemistry import Relation
 from sfhlab.model.messages import Messages
 from sfhlab.model.mixture import Values
 from sfhlab.photometry.catalog import Catalog, Cells
+from sfhlab.photometry.sky import CHIP, SKY
 from sfhlab.results.result import Result
-from sfhlab.sampler.run import choose_seed, sample
+from sfhlab.sampler.run import choose_seed, sample, whole
 from sfhlab.sampler.shapes import History
 from sfhlab.settings.records import Observing, resolve
 from sfhlab.settings.signatures import takes_settings
@@ -28,7 +30,7 @@ from sfhlab.support.errors import InputError
 @takes_settings(("prior", "sampler"))
 def inject_and_recover(
     problem: Problem,
-    history: History,
+    history: History | Mapping[str, History],
     *,
     stars: int | None = None,
     metallicity: Enrichment | None = None,
@@ -41,14 +43,18 @@ def inject_and_recover(
     its share of field stars is mixed in. Free parameters and the models' error are simulated at
     their best values, and fitted afresh. Keywords can change the prior or the sampler.
 
+    Each region has its own share of the stars and of the field, its positions, dust, distance and
+    artificial stars. With parallaxes, its stars all have the rms of its errors in distance modulus.
+
     Parameters
     ----------
     problem : Problem
         What `prepare` returns for your catalogue.
-    history : list of tuple, or callable
-        Bursts as (time in Myr, width in Myr, mass fraction), or a rate, as for `simulate`.
+    history : list of tuple, callable or dict
+        Bursts as (time in Myr, width in Myr, mass fraction), or a rate, as for `simulate`. It
+        serves every region, unless it is a dict with a history for each region's name.
     stars : int, optional
-        The number of stars. By default, as many as the problem has.
+        The number of stars, in all. By default, as many as the problem has.
     metallicity : callable or list of tuple, optional
         A rising [M/H], as for `simulate`. By default, the problem's best fit.
     mh_spread : float, optional
@@ -69,32 +75,20 @@ def inject_and_recover(
     cmd, seed = problem.cmd, choose_seed(problem.settings.seed)
     problem = problem.update(seed=seed)
     rng, total = np.random.default_rng([seed, 3]), stars or int(cmd.used.sum())
-    values = _best_values(problem)
-    field = _field_stars(problem, values, total, rng)
-    chemistry = cmd.unknowns.chemistry
+    total = whole("stars", total, 1, MAX_STARS)
+    histories, values = _histories(history, cmd.unknowns.regions), _best_values(problem)
+    chemistry, ages = cmd.unknowns.chemistry, cmd.population.models.age_range_myr
     if chemistry and (relation := Relation.of(values)) and metallicity is None:
         metallicity = relation.centre
         mh_spread = relation.mh_spread if mh_spread is None else mh_spread
-    births = age_sampler(history, problem.prior.shape, cmd.population.models.age_range_myr)
-    catalog = draw_catalog(
-        cmd.population.at(values),
-        cmd.survey,
-        with_chemistry(births, chemistry, metallicity, mh_spread),
-        seed,
-        stars=total - len(field),
-        chemistry=chemistry,
-    )
-    law = cmd.survey.law
-    catalog = replace(
-        catalog,
-        values=np.vstack([catalog.values, field]),
-        errors=None
-        if law is None or catalog.errors is None
-        else np.vstack([catalog.errors, law(field)]),
-        info=catalog.info.reindex(pd.RangeIndex(total)).assign(row=np.arange(1, total + 1)),
-        rows_read=total,
-        name=f"simulated injection into {cmd.catalog.name}",
-    )
+    counts = np.diff(np.rint(total * np.append(0, cmd.region_shares.cumsum()))).astype(int)
+    shares, parts = _field_shares(problem), []
+    for r, own in enumerate(histories):
+        births = age_sampler(own, problem.prior.shape, ages)
+        births = with_chemistry(births, chemistry, metallicity, mh_spread)
+        own_seed = int(rng.integers(2**32)) if r else seed
+        parts.append(_region(cmd, r, births, values, counts[r] or 1, shares[r], rng, own_seed))
+    catalog = replace(joined(parts), name=f"simulated injection into {cmd.catalog.name}")
     if cmd.catalog.cells is not None:
         catalog = _binned(catalog, cmd.catalog.cells)
     settings = problem.settings
@@ -110,6 +104,53 @@ def inject_and_recover(
         messages,
     )
     return fit(build_problem(injected, settings))
+
+
+def _histories(history: History | Mapping[str, History], names: Sequence[str]) -> list[History]:
+    """One for each region."""
+    if not isinstance(history, Mapping):
+        return [history] * max(len(names), 1)
+    given = {str(name): own for name, own in history.items()}
+    if not names:
+        raise InputError("This problem has no regions. Give one history, or prepare with regions.")
+    if odd := given.keys() ^ set(names):
+        cause = "has no history" if min(odd) in names else "is not a region"
+        raise InputError(f"{min(odd)!r} {cause}. Give one for each of: {', '.join(names)}.")
+    return [given[name] for name in names]
+
+
+def _region(
+    cmd: CMD,
+    r: int,
+    births: Births,
+    values: Values,
+    total: int,
+    field_share: float,
+    rng: np.random.Generator,
+    seed: int,
+) -> Catalog:
+    """A region's simulated stars, with its field. They take the places of its real ones."""
+    values, real = cmd.unknowns.in_region(values, r), cmd.catalog.info[cmd.used]
+    survey = next(line.survey for line in cmd.sightlines if r in line.regions)
+    real = real[real["region"].cat.codes == r] if cmd.unknowns.regions else real
+    field, own = np.empty((0, len(cmd.catalog.axes))), {}
+    if field_share:
+        count = min(int(rng.binomial(total, field_share)), total - 1)
+        drawn = cmd.contaminants[0].draw(10 * count + 1000, rng, values)
+        field = drawn[survey.selection.contains(drawn)][:count]
+    if "modulus_error" in real:
+        own["modulus_error"] = error = np.sqrt(np.mean(real["modulus_error"] ** 2))
+        survey = replace(survey, shared=error * cmd.population.effects[0].further)
+    if cmd.unknowns.regions:
+        places = real.iloc[np.resize(rng.permutation(len(real)), total)].reset_index(drop=True)
+        own |= dict(places.filter(["region", "radius", *SKY, *CHIP]))
+    population, chemistry, law = cmd.population.at(values), cmd.unknowns.chemistry, survey.law
+    stars = draw_catalog(
+        population, survey, births, seed, stars=total - len(field), chemistry=chemistry
+    )
+    errors = None if law is None or stars.errors is None else np.vstack([stars.errors, law(field)])
+    info = stars.info.reindex(pd.RangeIndex(total)).assign(**own)
+    return replace(stars, values=np.vstack([stars.values, field]), errors=errors, info=info)
 
 
 def _binned(catalog: Catalog, cells: Cells) -> Catalog:
@@ -133,20 +174,15 @@ def _best_values(problem: Problem) -> Values:
     return representative(problem, short)[0]
 
 
-def _field_stars(
-    problem: Problem, values: Values, total: int, rng: np.random.Generator
-) -> np.ndarray:
-    cmd = problem.cmd
-    if not any(c.name == "field" for c in problem.likelihood.components):
-        return np.empty((0, len(cmd.catalog.axes)))
-    (q, n, _), likelihood, field = (
-        problem.overview,
-        problem.likelihood,
-        problem.likelihood.components[0],
-    )
-    share = best_mixture(q, n, likelihood.extras, likelihood.weights)[1][len(n)]
+def _field_shares(problem: Problem) -> np.ndarray:
+    """Of each region's stars. A control field sets their mean."""
+    (q, n, _), likelihood = problem.overview, problem.likelihood
+    if not any(c.name == "field" for c in likelihood.components):
+        return np.zeros(likelihood.regions)
+    extras, weights, field = likelihood.extras, likelihood.weights, likelihood.components[0]
+    best = (best_mixture(q[x], n, extras[:, x], weights[x])[1] for x in likelihood.region_rows)
+    shares = np.array([own[len(n)] for own in best], float)
     if field.control_ratio:
-        share = field.control_count / field.control_ratio / cmd.used.sum()
-    count = min(int(rng.binomial(total, min(share, 1))), total - 1)
-    drawn = cmd.contaminants[0].draw(10 * count + 1000, rng, values)
-    return drawn[cmd.survey.selection.contains(drawn)][:count]
+        mean = field.control_count / field.control_ratio / problem.cmd.used.sum()
+        shares = shares / (shares @ problem.cmd.region_shares) * mean
+    return shares.clip(max=1)

@@ -1,7 +1,7 @@
 """Simulated catalogues, star by star: nothing here is shared with the likelihood's binning."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -153,6 +153,12 @@ def _simulate_regions(
         parts.append(replace(part, info=part.info.assign(region=str(label))))
     if not parts:
         raise InputError("There are no regions to simulate. Give a history for each name.")
+    notes = (f"The stars are simulated, with seed {seed}.", *parts[0].notes[1:])
+    return replace(joined(parts), notes=notes)
+
+
+def joined(parts: Sequence[Catalog]) -> Catalog:
+    """Simulated catalogues as one, with its rows numbered afresh."""
     values, errors = np.vstack([x.values for x in parts]), [x.errors for x in parts]
     info = pd.concat([x.info for x in parts], ignore_index=True)
     return replace(
@@ -161,8 +167,7 @@ def _simulate_regions(
         errors=None if errors[0] is None else np.vstack([x for x in errors if x is not None]),
         info=info.assign(row=np.arange(1, len(info) + 1)),
         rows_read=len(info),
-        checksum=hashlib.sha256(values.tobytes()).hexdigest(),
-        notes=(f"The stars are simulated, with seed {seed}.", *parts[0].notes[1:]),
+        checksum=hashlib.sha256(values.tobytes()).hexdigest() if parts[1:] else parts[0].checksum,
     )
 
 

@@ -39,6 +39,7 @@ class Simulator:
         moved = population.displaced(origins, log_te, np.repeat([0, 1], 13))
         slack = 0.76 * bool(values["binary_fraction"]) + np.abs(moved.mean).max()
         slack += 5 * np.sqrt(moved.cov.max())
+        slack += 0 if survey.shared is None else 5 * np.abs(survey.shared).max()
         self.orphan_power = population.orphan_slope + 1 or 1e-6
         counts: list[Any] = [0.0]
         for strip in self.strips:
@@ -128,6 +129,8 @@ class Simulator:
         found = np.flatnonzero(way < len(chances))
         scale = survey.scales[rng.integers(len(survey.scales), size=len(found))]
         measured = outcomes[way[found] * count + found].draw(scale, rng)
+        if survey.shared is not None:
+            measured += np.outer(rng.normal(size=len(found)), survey.shared)
         table = np.column_stack([systems.age[found], systems.mass[found], measured, scale])
         return table[survey.selection.contains(measured)]
 
