@@ -83,6 +83,10 @@ class Free:
     def logged(self) -> np.ndarray:
         return np.isin(self.names, self.in_logs)
 
+    @cached_property
+    def moves_components(self) -> np.ndarray:
+        return np.isin(self.names, self.of_components)
+
     def coordinates(self, theta: np.ndarray) -> np.ndarray:
         """What the sampler moves: theta, or its log from that of a millionth."""
         return np.where(self.logged, np.log(np.maximum(theta, 1e-6)), theta)

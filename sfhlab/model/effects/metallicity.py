@@ -5,8 +5,8 @@ linear ones the likelihood would favour the layers themselves. So that the main 
 widened at all, each layer is stored with its own moved in colour onto that of the prior's centre,
 and the mixture is moved back. The move depends on magnitude alone, and so can be undone exactly.
 
-In a prior's far tails, and within half a step of the models' end, the weights are held and only
-that move goes on. A mixture that narrowed anywhere would draw a thin sequence there.
+Within half a step of the models' end the weights are held, and only that move goes on. A mixture
+that narrowed anywhere would draw a thin sequence there.
 """
 
 from functools import cached_property
@@ -41,10 +41,10 @@ class Metallicity(Effect):
 
     @cached_property
     def _knots(self) -> np.ndarray:
-        """Even steps over the prior's likely range, and two more past each end."""
+        """Even steps over the prior's range, and two more past each end."""
         prior, kept = self.parameters["mh"], 1 - (self.context.floor_removed / USUAL_FLOOR) ** 2
         step = STEP * (max(2 * np.sqrt(kept), 1) if self.context.model_error else 1)
-        (lo, hi), (least, most) = prior.likely_range, self.context.models.mh_range
+        lo, hi, (least, most) = prior.lo, prior.hi, self.context.models.mh_range
         steps = min(int(np.ceil((hi - lo) / step)), MOST_STEPS)
         # The layers lie half a step outside the knots, and must be within the models.
         step = min((hi - lo) / steps, (most - least) / (steps + 1))

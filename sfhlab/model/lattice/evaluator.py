@@ -3,14 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable
 from copy import copy
-from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
 
 from sfhlab.likelihood import Arrays, Prediction
 from sfhlab.model import density
-from sfhlab.model.blocks import Gaussians
 from sfhlab.model.cmd import CMD
 from sfhlab.model.effects.base import LOG_MASSES, Term
 from sfhlab.model.lattice import sums
@@ -21,10 +19,7 @@ from sfhlab.model.mixture import GaussianMixture, Gradient, Values
 from sfhlab.support.arrays import aligned
 from sfhlab.support.simd import WIDTH
 
-# A site ends where less than both of these lie beyond it. A block with four times that is skipped.
-# The gradient ignores where it ends: at 1e-3 stars, that error cuts the step size threefold.
-NEGLIGIBLE_SHARE, NEGLIGIBLE_STARS = 1e-7, 3e-5
-EMPTY = 3e-5  # stars: so is an age of one layer and kind that holds less than this
+EMPTY = 3e-5  # stars: an age of one layer and kind that holds less than this is skipped
 
 
 class LatticeModel:
@@ -39,9 +34,8 @@ class LatticeModel:
         )
         self.observers = [observer(line) for line in cmd.sightlines]
         self.whole = observer(cmd.whole) if len(self.observers) > 1 else self.observers[0]
-        self.ends = np.cumsum([len(x) for x in cmd.rows.by_region])[:-1]
+        self.starts = np.cumsum([0, *map(len, cmd.rows.by_region)])  # of each region's rows
         self.stars = int(cmd.used.sum())
-        self.negligible = min(NEGLIGIBLE_SHARE, NEGLIGIBLE_STARS / self.stars)
         self.layered = bool(cmd.unknowns.chemistry and cmd.unknowns.chemistry.kind == "bursts")
 
         entries, columns = lattice.stars, len(lattice.stars.starts) - 1
@@ -83,7 +77,7 @@ class LatticeModel:
         layers, bins = self.lattice.shape[0] if self.layered else 1, len(self.edges) - 1
         output, parts = np.arange(layers * bins).reshape(layers, 1, bins), []
         for observer in self.observers:
-            own = self.cmd.unknowns.in_region(values, observer.regions[0])
+            own = self.cmd.unknowns.in_region(values, observer.regions.start)
             parts.append(self.at(own, output, observer))
         q, n = zip(*parts, strict=True)
         return np.hstack(q), np.array(n) if len(n) > 1 else n[0], self.cmd.extras(values)[0]
@@ -152,74 +146,21 @@ class LatticeModel:
         weight /= total
         return weight, transpose
 
-    def _held(self, weight: np.ndarray) -> np.ndarray:
-        """The blocks that hold stars, given the weights of some regions."""
-        return np.flatnonzero((weight @ np.ones(WIDTH, np.float32)).sum(0) > 4 * self.negligible)
-
     def observed(self, values: Values, masses: np.ndarray) -> GaussianMixture:
         """The stars of one history as they are measured, before the selection, in any unit."""
-        weight, parts = self._weighted(values, masses)[0], []
-        for observer in self.observers:
-            own = weight[observer.regions].sum(axis=0, keepdims=True)
-            there = self.cmd.unknowns.in_region(values, observer.regions[0])
-            seen = observer.measure(blocks := self._held(own), there)[0]
-            stars = seen.weight * np.resize(own[0, blocks], len(seen)).astype(float)
-            parts.append(replace(seen, weight=stars, bin=np.zeros(len(seen), np.int64)))
-        return GaussianMixture.join(parts)
-
-    def _along(
-        self, observer: Observer, weight: np.ndarray, values: Values
-    ) -> tuple[list[np.ndarray], np.ndarray, Callable[..., np.ndarray]] | None:
-        """For each of a sightline's regions, q and n times its masses; and the transpose."""
-        if not len(blocks := self._held(weight)):
-            return None
-        seen, measure_transposed, for_q = observer.measure(blocks, values)
-        (chance, select_transposed), rows = observer.chance(seen), observer.rows.by_region
-        stars = np.tile(
-            weight.take(blocks, axis=1).reshape(len(weight), -1), len(seen) // len(blocks) // WIDTH
-        )
-        n = np.einsum("rs,s->r", stars, seen.weight * chance, dtype=float)
-        as_rows_see, for_q_transposed = for_q(seen, values)
-        gaussians = density.as_float32(as_rows_see, observer.rows)
-        own = [gaussians._replace(weight=x) for x in stars * gaussians.weight]
-        negligible = self.negligible * n / self.cmd.region_shares[observer.regions]
-        found = [
-            x.pooled(density.summed(*y)[0])
-            for x, y in zip(rows, zip(own, rows, negligible, strict=True), strict=True)
-        ]
-
-        def transpose(
-            by_found: list[np.ndarray], by_n: np.ndarray, gradient: Gradient
-        ) -> np.ndarray:
-            out = Gaussians(*map(np.zeros_like, gaussians))
-            by_own, by_n = np.zeros_like(stars), by_n.astype(np.float32)
-            for r, (part, by_rows) in enumerate(zip(rows, by_found, strict=True)):
-                into = out._replace(weight=by_own[r])
-                density.summed_transposed(own[r], part, negligible[r], part.unpooled(by_rows), into)
-            by_own += by_n[:, None] * chance
-            slope = GaussianMixture(np.einsum("rs,rs->s", by_own, stars), *out[1:], seen.bin)
-            slope = for_q_transposed(slope, gradient)
-            select_transposed(by_n @ stars * seen.weight, slope)
-            measure_transposed(slope, gradient)
-            by_weight = np.zeros_like(weight)
-            by_stars = (by_own * seen.weight).reshape(len(weight), -1, len(blocks), WIDTH)
-            by_weight[:, blocks] = by_stars.sum(axis=1)
-            return by_weight
-
-        return found, n, transpose
+        weight = self._weighted(values, masses)[0]
+        return GaussianMixture.join([x.observed(weight, values) for x in self.observers])
 
     def predict(self, theta: np.ndarray, masses: np.ndarray) -> Prediction | None:
         unknowns, values = self.cmd.unknowns, self.cmd.unknowns.at(theta)
-        (weight, weigh_transposed), lines = self._weighted(values, masses), []
-        for x in self.observers:
-            own = weight[x.regions.start : x.regions.stop]
-            if (line := self._along(x, own, unknowns.in_region(values, x.regions[0]))) is None:
-                return None
-            lines.append(line)
-        n = np.concatenate([line[1] for line in lines])
+        weight, weigh_transposed = self._weighted(values, masses)
+        lines = [line for x in self.observers if (line := x.expected(weight, values))]
+        if len(lines) < len(self.observers):
+            return None
+        n = np.concatenate([line.n for line in lines])
         if not (total := n.sum()) > 1e-12:
             return None
-        found = np.concatenate([part for line in lines for part in line[0]]) / total
+        found = np.concatenate([part for line in lines for part in line.q]) / total
         extras, terms = self.cmd.extras(values)
 
         def transpose(
@@ -227,15 +168,16 @@ class LatticeModel:
         ) -> tuple[np.ndarray, np.ndarray]:
             gradient: Gradient = defaultdict(float)
             by_n = (by_share - by_share @ n / total - by_density @ found) / total
-            by_found, by_weight, first = np.split(by_density / total, self.ends), [], 0
-            for x, line, own_terms in zip(self.observers, lines, terms, strict=True):
-                for term, by_term in zip(own_terms, by_extras, strict=True):
-                    _product_transposed([term], by_term[first : first + len(x.rows)], gradient)
-                own, first = slice(x.regions.start, x.regions.stop), first + len(x.rows)
-                by_weight.append(line[2](by_found[own], by_n[own], gradient))
+            by_q, by_weight = np.split(by_density / total, self.starts[1:-1]), 0 * weight
+            for observer, line, own_terms in zip(self.observers, lines, terms, strict=True):
+                own = observer.regions
+                rows = slice(self.starts[own.start], self.starts[own.stop])
+                for term, by_term in zip(own_terms, by_extras[:, rows], strict=True):
+                    _product_transposed([term], by_term, gradient)
+                line.transpose(by_q[own], by_n[own], gradient, by_weight[own])
                 for name in unknowns.per_region:
                     gradient[unknowns.copies(name)[own.start]] = gradient.pop(name, 0.0)
-            by_masses = weigh_transposed(np.concatenate(by_weight), gradient)
+            by_masses = weigh_transposed(by_weight, gradient)
             return np.array([gradient[name] for name in unknowns.free]), by_masses
 
         return Prediction(found, extras, n / total, transpose)

@@ -1,27 +1,48 @@
-"""The lattice's sites as they are measured along one sightline, for one star at each."""
+"""The lattice's sites as they are measured along one sightline, and their density at its stars."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from sfhlab.model import error_laws
+from sfhlab.model import density, error_laws
+from sfhlab.model.blocks import Gaussians
 from sfhlab.model.cmd import CMD, Sightline
 from sfhlab.model.lattice.least_width import no_narrower
 from sfhlab.model.lattice.placing import Placer
 from sfhlab.model.lattice.selected import SelectedShare
 from sfhlab.model.mixture import GaussianMixture, Gradient, Step, Transpose, Values, chain
 from sfhlab.photometry.axes import cmd_basis
+from sfhlab.support.simd import WIDTH
 
 SHARP = 0.01  # mag: the blur of the cuts under `cut_model`
+# A site ends where less than both of these lie beyond it. A block with four times that is skipped.
+# The gradient ignores where it ends: at 1e-3 stars, that error cuts the step size threefold.
+NEGLIGIBLE_SHARE, NEGLIGIBLE_STARS = 1e-7, 3e-5
+
+
+class Expected(NamedTuple):
+    """q at each region's rows, and its n, for one history.
+
+    `transpose` takes the derivatives by those. It adds to the gradient, and fills its last
+    argument with the derivatives by these regions' weights on the sites.
+    """
+
+    q: list[np.ndarray]
+    n: np.ndarray
+    transpose: Callable[[list[np.ndarray], np.ndarray, Gradient, np.ndarray], None]
 
 
 class Observer:
-    """`spacing` is that of the sites, (blocks, WIDTH)."""
+    """`spacing` is (blocks, WIDTH), and a `weight` has the stars at those sites in every region."""
 
     def __init__(self, cmd: CMD, line: Sightline, placer: Placer, spacing: np.ndarray) -> None:
-        (self.regions, self.rows, survey), self.placer, self.spacing = line, placer, spacing
+        (regions, self.rows, survey), self.placer, self.spacing = line, placer, spacing
+        self.regions, self.unknowns = slice(regions.start, regions.stop), cmd.unknowns
+        self.negligible = min(NEGLIGIBLE_SHARE, NEGLIGIBLE_STARS / int(cmd.used.sum()))
+        self.region_shares = cmd.region_shares[self.regions]
         if survey.law and not survey.inferring:
             basis = cmd_basis(cmd.catalog.axes)[1]
             table = error_laws.tabulated(survey.law, cmd.rows.values, basis)
@@ -33,7 +54,7 @@ class Observer:
     def measure(
         self, blocks: np.ndarray, values: Values
     ) -> tuple[GaussianMixture, Callable[[GaussianMixture, Gradient], None], Step]:
-        """One or more copies of some blocks' sites, the transpose, and the step on to q."""
+        """One star at each site of some blocks, in copies; the transpose; and the step on to q."""
         spacing = self.spacing[blocks].ravel()
         sites, place_transposed = self.placer(blocks, np.ones_like(spacing), values)
         widen = partial(no_narrower, spacing=spacing, least_scale=self.least_scale)
@@ -62,3 +83,47 @@ class Observer:
         if self.survey.cut_model:
             return np.ones_like(seen.weight), lambda *_: None
         return self.selected(seen)
+
+    def _holding_stars(self, weight: np.ndarray) -> np.ndarray:
+        in_block = (weight[self.regions] @ np.ones(WIDTH, np.float32)).sum(axis=0)
+        return np.flatnonzero(in_block > 4 * self.negligible)
+
+    def observed(self, weight: np.ndarray, values: Values) -> GaussianMixture:
+        """Its regions' stars as they are measured, before the selection."""
+        blocks = self._holding_stars(weight)
+        seen = self.measure(blocks, self.unknowns.in_region(values, self.regions.start))[0]
+        stars = np.resize(weight[self.regions].sum(axis=0, dtype=float)[blocks], len(seen))
+        return replace(seen, weight=seen.weight * stars, bin=np.zeros(len(seen), np.int64))
+
+    def expected(self, weight: np.ndarray, values: Values) -> Expected | None:
+        """None if its regions hold no star. They share the sites, and differ in the weights."""
+        if not len(blocks := self._holding_stars(weight)):
+            return None
+        values, rows = self.unknowns.in_region(values, self.regions.start), self.rows.by_region
+        seen, measure_transposed, for_q = self.measure(blocks, values)
+        chance, select_transposed = self.chance(seen)
+        stars = weight[self.regions].take(blocks, axis=1).reshape(len(rows), -1)
+        stars = np.tile(stars, len(seen) // stars.shape[1])
+        n = np.einsum("rs,s->r", stars, seen.weight * chance, dtype=float)
+        as_rows_see, for_q_transposed = for_q(seen, values)
+        shared = density.as_float32(as_rows_see, self.rows)
+        gaussians = [shared._replace(weight=own) for own in stars * shared.weight]
+        each = list(zip(gaussians, rows, self.negligible * n / self.region_shares, strict=True))
+        q = [own.pooled(density.summed(x, own, negligible)[0]) for x, own, negligible in each]
+
+        def transpose(
+            by_q: list[np.ndarray], by_n: np.ndarray, gradient: Gradient, by_weight: np.ndarray
+        ) -> None:
+            by_shared, by_n = Gaussians(*map(np.zeros_like, shared)), by_n.astype(np.float32)
+            by_stars = np.outer(by_n, chance)
+            for (x, own, negligible), by_rows, out in zip(each, by_q, by_stars, strict=True):
+                sums = by_shared._replace(weight=out)
+                density.summed_transposed(x, own, negligible, own.unpooled(by_rows), sums)
+            by_seen = np.einsum("rs,rs->s", by_stars, stars)
+            slope = for_q_transposed(GaussianMixture(by_seen, *by_shared[1:], seen.bin), gradient)
+            select_transposed(by_n @ stars * seen.weight, slope)
+            measure_transposed(slope, gradient)
+            by_copy = (by_stars * seen.weight).reshape(len(rows), -1, len(blocks), WIDTH)
+            by_weight[:, blocks] = by_copy.sum(axis=1)
+
+        return Expected(q, n, transpose)

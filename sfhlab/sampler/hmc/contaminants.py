@@ -17,7 +17,7 @@ STEPS, EM_STEPS = 16, 8
 def jump_contaminants(target: LogPosterior, rng: np.random.Generator) -> Point:
     """The shares' log odds move as the best-fitting ones do, which has a Jacobian of 1."""
     likelihood, free, point = target.likelihood, target.free, target.first
-    own = np.isin(free.names, free.of_components)
+    own = free.moves_components
     if not own.any() or (found := target.predict(point)) is None:
         return point
 

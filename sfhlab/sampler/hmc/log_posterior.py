@@ -99,6 +99,14 @@ class LogPosterior:
         by_region = np.vstack([found.by_region[self.likelihood.row_region], self.at_rows])
         return self.likelihood.with_membership(parts, extras[:1, None] * by_region)
 
+    def log_likelihood(self) -> float:
+        """At the first point."""
+        if (found := self.predict(self.first)) is None:
+            return -np.inf
+        shares = np.append(1 - self.first.shares.sum(), self.first.shares)
+        density = shares @ self.sources(found, found.extras) + float(FLOOR)
+        return float(self.likelihood.weights @ np.log(density))
+
     def _sources_transposed(
         self, found: Prediction, shares: np.ndarray, by_density: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -141,5 +149,4 @@ class LogPosterior:
         if self.prior.log_time:
             total -= np.log(point.time + DISSOLVING_MYR).sum()
             gradient[self.ages] -= (point.time + YOUTH_MYR) / (point.time + DISSOLVING_MYR)
-        self.log_likelihood = float(likelihood.weights @ np.log(density))
-        return self.log_likelihood + float(total), gradient
+        return float(likelihood.weights @ np.log(density) + total), gradient

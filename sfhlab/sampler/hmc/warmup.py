@@ -13,7 +13,7 @@ import numpy as np
 from sfhlab.likelihood import Likelihood
 from sfhlab.sampler.hmc import metric
 from sfhlab.sampler.hmc.contaminants import jump_contaminants
-from sfhlab.sampler.hmc.leapfrog import drift
+from sfhlab.sampler.hmc.leapfrog import Trajectory, drift
 from sfhlab.sampler.hmc.log_posterior import LogPosterior, Point
 from sfhlab.sampler.hmc.optimise import ascend, one_burst
 from sfhlab.sampler.hmc.transition import Conditional, update
@@ -125,29 +125,39 @@ class Hamiltonian:
         sweep, point = int(chain["step"]) // self.schedule.sweep, self._point(k, chain)
         windows, rng = self.schedule.windows, np.random.default_rng([self.seed, 4, k, sweep])
         if sweep < windows[0]:
-            return self._put(k, chain, ascend(self._target(point))[0])
+            point = ascend(self._target(point))[0]
+        elif sweep < windows[-1]:
+            point = self._warm_up(k, point, sweep, rng)
+        else:
+            point, path = self._update(k, self._target(point), rng)
+            self.updates[k] += 1
+            self.divergences[k] += path.divergent
+            point = jump_contaminants(self._target(point), rng)
+        self._put(k, chain, point)
+
+    def _update(
+        self, k: int, target: LogPosterior, rng: np.random.Generator
+    ) -> tuple[Point, Trajectory]:
         adapted = metric.Metric(self.root, self.slope)
-        for _ in range(2 if sweep < windows[-1] else 1):
-            target = self._target(point)
-            point, path = update(target, adapted, self.step_size[k], self.duration[0], rng)
-            if sweep < windows[-1]:
-                window = self._window(k)
-                window.add_steps(path.moves, path.gradient_changes, STEEPEST)
-                window.add_point(target, path.first_gradient)
-                gain = 1 / np.sqrt(2 * (sweep - windows[0]) + 2)
-                self.step_size[k] *= np.exp(2 * gain * (path.acceptance - ACCEPTANCE))
-                self.step_size[k] = min(self.step_size[k], 1.0)
-            else:
-                self.updates[k] += 1
-                self.divergences[k] += path.divergent
+        return update(target, adapted, self.step_size[k], self.duration[0], rng)
+
+    def _warm_up(self, k: int, point: Point, sweep: int, rng: np.random.Generator) -> Point:
+        """Two updates, which tune the step size and are noted for the next metric."""
+        windows, window = self.schedule.windows, self._window(k)
+        for _ in range(2):
+            point, path = self._update(k, target := self._target(point), rng)
+            window.add_steps(path.moves, path.gradient_changes, STEEPEST)
+            window.add_point(target, path.first_gradient)
+            gain = 2 / np.sqrt(2 * (sweep - windows[0]) + 2)
+            tuned = self.step_size[k] * np.exp(gain * (path.acceptance - ACCEPTANCE))
+            self.step_size[k] = min(tuned, 1.0)
         point = jump_contaminants(self._target(point), rng)
         if windows[2] <= sweep < windows[4]:
-            (target := self._target(point))(target.start)
-            value = target.log_likelihood + self.free.log_prior(point.theta)
+            value = self._target(point).log_likelihood() + self.free.log_prior(point.theta)
             value += self.prior.log_chance(len(point.time))
             count = sweep + 1 - max(end for end in windows if end <= sweep)
             self.log_posterior[k] += (value - self.log_posterior[k]) / count
-        self._put(k, chain, point)
+        return point
 
     def _window(self, k: int) -> metric.Window:
         return metric.Window(*(sums[k] for sums in self.window))
@@ -195,7 +205,7 @@ class Hamiltonian:
         self.root[:] = metric.inverse_root(self.hessian + least)
         if durations_too:  # the components' parameters have jumps of their own
             widths = metric.excess_widths(self.root, sums)
-            widest = widths[~np.isin(self.free.names, self.free.of_components)].max(initial=0)
+            widest = widths[~self.free.moves_components].max(initial=0)
             self.duration[:] = np.clip(PER_WIDTH * widest, *DURATION)
         for each in self.window:
             each[:] = 0
