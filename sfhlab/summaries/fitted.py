@@ -356,10 +356,9 @@ class Fitted:
         -------
         pandas.DataFrame
             `region` and `stars_used`; its own `main_age_myr`, `median_age_myr`, `t90_myr` and
-            `mass_formed_msun`; `contaminant_share`, of all its stars; whatever is `per_region`;
-            and `episode_1` and so on, the shares of its other stars in each row of `episodes`.
-            Each quantity NAME has its mode, with `NAME_lo`, `NAME_hi`, `NAME_median`, `NAME_p16`
-            and `NAME_p84`.
+            `mass_formed_msun`; whatever is `per_region`; and `contaminant_share`, `episode_1` and
+            so on, the shares of its stars in those and in each row of `episodes`. Each quantity
+            NAME has its mode, with `NAME_lo`, `NAME_hi`, `NAME_median`, `NAME_p16` and `NAME_p84`.
 
         Examples
         --------

@@ -38,7 +38,8 @@ def describe(
     by_episode = episodes.burst_stars @ shares[:, : episodes.burst_stars.shape[-1]]
     contaminants = _contaminant_shares(draws, likelihood, by_episode.sum(axis=1))
     by_episode = by_episode[likeliest, : episodes.most_probable] + 1e-30
-    fractions, found = (by_episode / by_episode.sum(axis=1, keepdims=True)).round(9), []
+    by_episode *= (1 - contaminants[likeliest, None]) / by_episode.sum(axis=1, keepdims=True)
+    fractions, found = by_episode.round(9), []
     free = {split_region(name): x for name, x in posterior.select().parameters.items()}
     for r, (name, rows) in enumerate(zip(names, likelihood.region_rows, strict=True)):
         own, peaks = posterior.select(), episodes
