@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from sfhlab import plots
 from sfhlab.plots.histories import area_scale
 from sfhlab.plots.style import label_ages, legend
+from sfhlab.results.folder import REGIONAL
 from sfhlab.results.result import Result
 from sfhlab.sampler.prior import Prior
 from sfhlab.sampler.shapes import History
@@ -226,6 +227,7 @@ marginals = picture(plots.bursts)
 check = picture(plots.check)
 offsets = picture(plots.offsets)
 overview = picture(plots.overview)
+regional = {name: picture(getattr(plots, name)) for name in REGIONAL}
 
 
 @picture

@@ -14,7 +14,7 @@ from sfhlab.support.errors import InputError
 
 KEEP, LEAVE, FIELD = "Keep", "Leave out", "Control field"
 SKY, MOTION, PARALLAX = VIEWS = ("sky", "motion", "parallax")
-_KEYS = {
+KEYS = {
     "pmra": ("pmra", "pmracosdec"),
     "pmdec": ("pmdec", "pmde"),
     "parallax": ("parallax", "plx"),
@@ -33,7 +33,7 @@ class Plane(NamedTuple):
 def planes(table: RawTable, position_columns: Any, rows: Any = None) -> dict[str, Plane]:
     """Those of the `VIEWS` that the table has. `rows` numbers its rows, if not from 1 on."""
     by_key = {names.key(name): name for name in reversed(table.columns)}
-    own = {what: next(filter(None, map(by_key.get, keys)), None) for what, keys in _KEYS.items()}
+    own = {what: next(filter(None, map(by_key.get, keys)), None) for what, keys in KEYS.items()}
     pairs = identity.position_pairs(table, position_columns, table.columns if table.named else [])
     wanted: dict[str, Any] = {
         MOTION: (own["pmra"], own["pmdec"]),

@@ -55,6 +55,7 @@ STYLE = """<style>
 .sfh .widget-checkbox input { vertical-align: middle; }
 .sfh .sfh-tools { width: auto; margin: 0; }
 .sfh .sfh-tools .widget-toggle-button { width: auto; }
+.sfh .sfh-plots > .sfh-wrap button { padding: 0 6px; }
 .sfh .js-plotly-plot { min-width: 0; }
 .sfh .shapelayer path { pointer-events: none !important; }
 .sfh .shapelayer [drag-helper] > path { pointer-events: stroke !important; }

@@ -26,6 +26,7 @@ from sfhlab.workbench.labels import label_of
 from sfhlab.workbench.lassos import PARALLAX
 from sfhlab.workbench.markup import Picture, hint, named
 from sfhlab.workbench.opening import from_parallaxes
+from sfhlab.workbench.regions import RegionPanel
 from sfhlab.workbench.results import Results
 from sfhlab.workbench.running import REFUSED, Listener, Runner
 from sfhlab.workbench.save_panel import SavePanel
@@ -40,6 +41,7 @@ TABS = {
         "preset distance_modulus av mh z chemistry library imf binary_fraction differential_av",
         "model",
     ),
+    "Regions": ("regions centre ellipse per_region parallax", ""),
     "Survey": (
         "fakes completeness_limit completeness_scale error_law error_floor field field_area_ratio",
         "selection",
@@ -52,6 +54,9 @@ ADVICE = {
     "its completeness under Survey.",
     "Model": "A number fixes the distance, A_V or metallicity. LO:HI or MEAN+-SD frees it, and "
     "the isochrones then show a first guess. For a chemistry, give [M/H] as a range.",
+    "Regions": "Pick a column, type rings:4 or grid:3x3, or draw on the sky with Ring or Region. "
+    "What a region has of its own must be free, under Model. With parallaxes, the cuts are on "
+    "absolute magnitudes.",
     "Survey": "Errors, completeness and field stars. With none of these, the catalogue's own "
     "errors are used, and it is taken as complete inside the cuts.",
     "Prior": "Times are uniform and widths log-uniform. A small alpha lets one burst hold most of "
@@ -72,6 +77,7 @@ class Page:
         )
         self.data = Data(session, self.change, self._set, self._load)
         self.cuts = Cuts(session, self._set)
+        self.regions = RegionPanel(session, self._set)
         self.controls = {
             name: Control(
                 name, self.change, partial(self._upload, name) if name in UPLOADS else None
@@ -106,14 +112,20 @@ class Page:
             "av": [self.reddening],
             "fakes": [self._browser("fakes"), self.fakes],
             "field": [self._browser("field")],
+            "ellipse": [self.regions.boxes],
+            "per_region": [self.regions.parallax],
+            "parallax": [self.regions.note],
         }
+
+        first = {"Data": self.data.widget, "Cuts": self.cuts.widget, "Regions": self.regions.column}
+        markup.visible(self.controls["per_region"].widget, False)  # its boxes stand for it
 
         def home(name: str) -> str:
             group = FIELDS[name].metadata["group"]
             return "Survey" if "field" in name else homes.get(group, "Fit")
 
         for tab, (names, _) in TABS.items():
-            parts = {"Data": [self.data.widget], "Cuts": [self.cuts.widget]}.get(tab, [])
+            parts = [first[tab]] if tab in first else []
             for name in names.split():
                 parts += [self.controls[name].widget, *beneath.get(name, [])]
             if tab in ADVICE:
@@ -161,6 +173,7 @@ class Page:
     def _show_settings(self) -> None:
         self.data.columns.show(self.session.values)
         self.data.labels.show()
+        self.regions.follow(self.data.labels.table)
         for control in self.controls.values():
             control.show(self.session.values)
         self._request_preview()
@@ -198,6 +211,8 @@ class Page:
             self.controls["cuts"].show(self.session.values)
         if "where" in changes:
             self.data.labels.show()
+        if changes.keys() & {"regions", "per_region", "parallax"}:
+            self.regions.follow(self.data.labels.table)
         for name in PRESET_NAMES if "preset" in changes else ():
             self.controls[name].show(self.session.values)
         for name in changes.keys() & {"mh", "z"}:
@@ -227,15 +242,16 @@ class Page:
                 self.views.set_visible(False)
             self.results.mark()
             return
-        self.views.show(preview)
+        regions, refusal = self.regions.locate(preview)
+        self.views.show(preview, regions)
         self._shown_source = self.session.source
-        self.obstacle.value = markup.text(preview.obstacle, "warn")
+        self.obstacle.value = markup.text(preview.obstacle or refusal, "warn")
         self._fade(w.DOMWidget.remove_class)
         self.results.mark()
         self.cuts.show(preview)
         self.data.report(preview.stars)
-        markup.visible(self.parallaxes, PARALLAX in self.session.planes())
         prior, rough, settings = preview.prior, preview.rough, self.session.settings
+        markup.visible(self.parallaxes, PARALLAX in self.session.planes() and not settings.parallax)
         self._draw(
             self.prior,
             prior and (prior, rough),

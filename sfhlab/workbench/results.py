@@ -12,6 +12,8 @@ import pandas as pd
 from sfhlab import report
 from sfhlab.fitting.recover import inject_and_recover
 from sfhlab.parameters import number
+from sfhlab.plots import position_columns
+from sfhlab.plots.regions import MOST_NAMED
 from sfhlab.results import words
 from sfhlab.results.result import Result
 from sfhlab.sampler.posterior import Posterior
@@ -27,7 +29,7 @@ from sfhlab.workbench.running import Listener, Runner
 from sfhlab.workbench.save_panel import SavePanel
 from sfhlab.workbench.session import FIELDS, Session, differences
 
-TABS = ("Summary", "Bursts", "Stars", "Checks", "Assumptions", "Save and export")
+TABS = ("Summary", "Bursts", "Stars", "Checks", "Assumptions", "By region", "Save and export")
 LEAST_DRAWS = 20  # of a number of bursts, for it to be offered
 GALAXY_BURSTS = "A galaxy's bursts are only pieces of its history. Quote t50, t90 and the rates."
 
@@ -86,6 +88,10 @@ class Results:
         )
         self.offsets, self.galaxy = Picture("offsets"), Picture("galaxy")
         self.offsets.layout.max_width = "480px"
+        self.regions = named(w.HTML(), "region-table")
+        self.maps = {name: Picture(name) for name in figures.regional}
+        for name, picture in self.maps.items():
+            picture.layout.max_width = "480px" if name == "age_radius" else "900px"
         self.injection = w.Text(description="Bursts to inject", layout=GROW)
         self.inject = markup.button(
             "Inject and recover", self._inject, "Simulate these bursts as observed, and fit them"
@@ -106,6 +112,7 @@ class Results:
             w.VBox([self.stars]),
             w.VBox([self.check, self.offsets, self.diagnostics, *injecting]),
             w.VBox([self.notes]),
+            w.VBox([self.regions, *self.maps.values()]),
         ]
         self.nothing = markup.hint("There is no fit yet. Press Run.")
         pages = [w.VBox([self.nothing, pane]) for pane in self.panes]
@@ -212,7 +219,7 @@ class Results:
             if tab:  # it may hold an older fit, unlike the summary, which is soon redrawn
                 self.panes[tab].layout.visibility = "hidden"
             draws = [self._summary, self._bursts, self._stars, self._checks, self._assumptions]
-            draws[tab](result, m)
+            [*draws, self._regions][tab](result, m)
             self._drawn[tab], self.panes[tab].layout.visibility = (result, m, pinned), None
 
     def _summary(self, result: Result, m: int | None) -> None:
@@ -254,6 +261,16 @@ class Results:
     def _assumptions(self, result: Result, m: int | None) -> None:
         lines = [result.provenance["models"], *report.left_out(result), *result.notes]
         self.notes.value = markup.text(lines)
+
+    def _regions(self, result: Result, m: int | None) -> None:
+        several = result.likelihood.regions > 1
+        none = markup.text("This fit has one region. Divide the field under Regions.", "hint")
+        self.regions.value = markup.table(words.readable_regions(result)) if several else none
+        for name, picture in self.maps.items():
+            possible = several and (name != "age_map" or position_columns(result))
+            picture.show(figures.regional[name](result) if possible else b"")
+        wide = result.likelihood.regions > MOST_NAMED
+        self.maps["region_histories"].layout.max_width = "1100px" if wide else "480px"
 
     def _inject(self) -> None:
         fitted, text = self.session.fitted, self.injection.value

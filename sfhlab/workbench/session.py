@@ -13,6 +13,7 @@ from sfhlab.fitting.fit import fit
 from sfhlab.fitting.prepare import Problem, prepare
 from sfhlab.fitting.reading import read_stars
 from sfhlab.photometry.catalog import Catalog
+from sfhlab.photometry.regions import kind_of
 from sfhlab.readers.sources import load
 from sfhlab.results.result import Result
 from sfhlab.sampler.run import Progress
@@ -20,6 +21,7 @@ from sfhlab.sampler.shapes import History
 from sfhlab.settings import Settings
 from sfhlab.settings.kinds import PATH, TABLE
 from sfhlab.settings.records import Library, resolve
+from sfhlab.summaries.names import split_region
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import atomic
 from sfhlab.workbench import lassos
@@ -138,6 +140,7 @@ class Session:
             return preview
         result = self.fitted.result
         medians = result.parameters().set_index("parameter")["median"]
+        medians = medians.groupby(lambda name: split_region(name)[0]).mean()  # over any regions
         best = {name: float(medians[name]) for name in ISOCHRONE_PARAMETERS if name in medians}
         best_settings = Settings.of(
             settings, **best, z=None if "mh" in best else settings.z,
@@ -165,7 +168,8 @@ class Session:
 
     def _stars(self, name: str, source: Source, settings: Settings) -> Catalog:
         reading = [getattr(settings, name) for name in (*READING, "isochrones", "filter_curves")]
-        key = source, reading, file_versions(source, settings)
+        labels = settings.regions if kind_of(settings.regions or "") == "labels" else None
+        key = source, reading, labels, file_versions(source, settings)
         return self._cached(name, key, lambda: read_stars(source.catalog, settings))
 
     def all_stars(self) -> Catalog:

@@ -5,12 +5,14 @@ from typing import Any
 
 import ipywidgets as w
 import numpy as np
+import pandas as pd
 
 from sfhlab.parameters import number
+from sfhlab.photometry import sky
 from sfhlab.photometry.polygon import Polygon
 from sfhlab.plots import axis_label
 from sfhlab.support.errors import InputError
-from sfhlab.workbench import lassos, markup
+from sfhlab.workbench import lassos, markup, regions
 from sfhlab.workbench.controls import GROW, Change, on_edit, quietly
 from sfhlab.workbench.diagram import Diagram
 from sfhlab.workbench.linked import Linked
@@ -23,7 +25,10 @@ TOOLS = {
     lassos.KEEP: "Draw round the stars to keep, in any plot. Hold Shift to add to them",
     lassos.LEAVE: "Draw round the stars to leave out, in any plot",
     lassos.FIELD: "Draw round a control field, on the sky",
+    regions.RING: "Draw a circle on the sky, to divide rings there. The first sets their centre",
+    regions.REGION: "Draw round a region, on the sky. Stars in no region are left out",
 }
+DIVIDERS = {regions.RING: regions.with_ring, regions.REGION: regions.with_region}
 
 
 class Views:
@@ -45,8 +50,9 @@ class Views:
         on_edit(markup.named(self.tool, "tools"), self._select_tool)
         whole = markup.button("Unzoom", self._unzoom, "Undo every zoom")
         self.clear = markup.button(
-            "Clear", lambda: change(**lassos.cleared(session.values)),
-            "Remove every lasso and polygon",
+            "Clear",
+            lambda: change(**lassos.cleared(session.values), **regions.cleared(session.values)),
+            "Remove every lasso, polygon and ring",
         )  # fmt: skip
         self.toolbar = markup.named(w.HBox([self.tool, whole, self.clear]), "wrap")
         self.count = markup.named(w.HTML(), "count")
@@ -69,6 +75,8 @@ class Views:
             plot.zoom_to(None)
 
     def _polygon(self, names: tuple[str, str], corners: np.ndarray, add: bool) -> None:
+        if self.tool.value in DIVIDERS:
+            return self._lasso("cmd", corners, add)
         if self.tool.value == lassos.FIELD or not names[0]:
             return self.failed(
                 InputError("Draw a control field on the sky, and a polygon on two axes.")
@@ -81,6 +89,11 @@ class Views:
 
     def _lasso(self, view: str, corners: np.ndarray, add: bool) -> None:
         try:
+            if divide := DIVIDERS.get(self.tool.value):
+                frames = sky.frames(self.session.all_stars().info) if view == lassos.SKY else []
+                if not frames:
+                    raise InputError("Rings and regions are parts of the sky. Draw them there.")
+                return self.change(**divide(self.session.values, frames[0], corners))
             plane = self.session.planes()[view]
             self.change(
                 **lassos.lassoed(self.session.values, self.tool.value, view, plane, corners, add)
@@ -95,15 +108,14 @@ class Views:
         except ValueError:
             raise InputError("Give the isochrones' ages in Myr, such as 10 30 100.") from None
 
-    def show(self, preview: Preview) -> None:
+    def show(self, preview: Preview, located: pd.Series | None) -> None:
         self._offer_planes(preview)
         self.set_visible(True)
         all_stars, highlighted = self.session.all_stars(), self.highlighted
         self.diagram.show(preview, all_stars, (self.x.value or "", self.y.value), highlighted)
         self.count.value = markup.text(preview.count)
-        self.linked.show(
-            self.session.planes(), all_stars, preview.stars, self.session.values, highlighted
-        )
+        planes, values = self.session.planes(), self.session.values
+        self.linked.show(planes, all_stars, preview.stars, values, highlighted, located)
 
     def set_visible(self, shown: bool) -> None:
         """The plots are hidden while they hold the stars of another file."""

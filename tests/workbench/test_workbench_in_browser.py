@@ -218,7 +218,7 @@ def test_from_a_file_to_a_history_that_papermill_repeats(bench, tmp_path):
     for width in (1920, 1366):
         page.set_viewport_size({"width": width, "height": 1080})
         page.wait_for_function(DRAWN, arg=["cmd", "zoom"])
-        for tab in ("Data", "Cuts", "Model", "Survey", "Prior", "Fit"):
+        for tab in ("Data", "Cuts", "Model", "Regions", "Survey", "Prior", "Fit"):
             bench.tab(tab)
             assert page.evaluate(CLIPPED) == []
 
@@ -321,3 +321,42 @@ def test_choosing_stars_and_files_with_the_mouse(bench, tmp_path, data):
     expect(bench.box("fakes")).to_have_value(re.compile("crater.fake.dat$"))
     expect(bench.part("count")).not_to_contain_text("3,770 of")
     shot("fakes")
+
+
+def test_drawing_picking_and_fitting_regions(bench, tmp_path):
+    survey = {"axes": [V, I], "cuts": [f"{V}=:-1"], "error_law": 0.05, "mh": 0}
+    stars = sfhlab.simulate({"<b>A": [(15, 2, 1)], "B": [(80, 5, 1)]}, survey, stars=60, seed=1)
+    table, (x, y) = stars.to_frame(), np.random.default_rng(1).uniform(-1, 1, (2, 120))
+    table = table.assign(RA=(x + 1.5 * (table["region"] == "B")) % 360, DEC=y, Plx=100)
+    table.rename(columns={"region": "group"}).to_csv(tmp_path / "stars.csv", index=False)
+    bench.enter(bench.part("path").locator("input"), tmp_path / "stars.csv")
+    bench.sees("controls", "120 rows")
+    bench.tab("Regions")
+    for r in (0.8, 0.4):
+        bench.lasso("Ring", "sky", [(-r, -r), (r, -r), (r, r), (-r, r)])
+    expect(bench.box("regions")).to_have_value(re.compile(r"rings:0\.4\d*,0\.9\d*"))
+    bench.sees("sky", "ring 3")
+    bench.page.locator(".sfh").screenshot(path=tmp_path / "rings.png")
+    bench.lasso("Region", "sky", [(-0.9, -0.9), (0.5, -0.9), (0.5, 0.9), (-0.9, 0.9)])
+    bench.sees("region-note", "lie in no region")
+    bench.sees("sky", "region 1")
+    bench.part("region-column").locator("select").select_option(label="group")
+    bench.sees("sky", "<b>A")
+    bench.tick("Each star at its own parallax")
+    expect(bench.box("parallax")).to_have_value("Plx")
+    for tab, values in {"Model": {"mh": 0}, "Fit": {"steps": 2000, "chains": 1}}.items():
+        bench.tab(tab)
+        for name, value in values.items():
+            bench.enter(bench.box(name), value)
+    bench.rest()
+    bench.press("Run")
+    bench.sees("status", "Finished")
+    bench.tab("By region")
+    bench.sees("region-table", "<b>A")
+    bench.redrawn("region_histories", "")
+    bench.part("region-table").evaluate("table => table.scrollIntoView()")
+    bench.page.screenshot(path=tmp_path / "regions.png")
+    bench.tab("Regions")
+    bench.tick("Own A_V")
+    bench.sees("obstacle", "av is fixed")
+    assert bench.page.evaluate(CLIPPED) == []
