@@ -197,6 +197,7 @@ def age_radius(result: Fitted, *, ax: Axes | None = None) -> Figure:
     (age, lo, hi), radii = ages / scale, regions.radii(result.stars, result._region_names)
     if radii is None:
         place = np.arange(len(age))
+        ax.set_xlabel("Region")
         _name_ticks(ax, result)
     else:
         on_sky = position_columns(result) == sky.SKY
@@ -249,6 +250,7 @@ def region_histories(result: Fitted) -> Figure:
     for ax, own in zip(figure.subplots(1, len(columns), squeeze=False)[0], columns, strict=True):
         panel(ax, result.label).tick_params(axis="y", length=0)
         for row, (median, lo, hi) in enumerate(rates[own]):
+            ax.axhline(-row, color="0.8", lw=0.5, zorder=0)
             ax.fill_between(ages, lo - row, hi - row, color=COLOURS[0], alpha=0.25, lw=0)
             ax.plot(ages, median - row, color=COLOURS[0], lw=1)
         ax.set_yticks(0.3 - np.arange(len(own)), [names[r] for r in own], **TEXT)

@@ -108,6 +108,8 @@ def chances(table: pd.DataFrame) -> str:
 
 def _fixed(found: Fitted) -> list[str]:
     values = {name: getattr(found.settings, name) for name in ("distance_modulus", "av", "mh", "z")}
+    if found.settings.parallax and not values["distance_modulus"]:
+        del values["distance_modulus"]  # each star has its own
     fixed = [f"{heading(name)} {x:g}" for name, x in values.items() if isinstance(x, float)]
     return [f"fixed: {', '.join(fixed)}"] if fixed else []
 
