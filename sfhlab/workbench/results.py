@@ -112,7 +112,7 @@ class Results:
             w.VBox([self.stars]),
             w.VBox([self.check, self.offsets, self.diagnostics, *injecting]),
             w.VBox([self.notes]),
-            w.VBox([self.regions, *self.maps.values()]),
+            w.VBox([self.regions]),
         ]
         self.nothing = markup.hint("There is no fit yet. Press Run.")
         pages = [w.VBox([self.nothing, pane]) for pane in self.panes]
@@ -266,9 +266,10 @@ class Results:
         several = result.likelihood.regions > 1
         none = markup.text("This fit has one region. Divide the field under Regions.", "hint")
         self.regions.value = markup.table(words.readable_regions(result)) if several else none
-        for name, picture in self.maps.items():
-            possible = several and (name != "age_map" or position_columns(result))
-            picture.show(figures.regional[name](result) if possible else b"")
+        shown = [x for x in self.maps if several and (x != "age_map" or position_columns(result))]
+        for name in shown:
+            self.maps[name].show(figures.regional[name](result))
+        self.panes[-1].children = [self.regions, *(self.maps[name] for name in shown)]
         wide = result.likelihood.regions > MOST_NAMED
         self.maps["region_histories"].layout.max_width = "1100px" if wide else "480px"
 
