@@ -4,7 +4,7 @@ Its contrast is the log of each region's share of it over that region's share of
 the mean of those logs. A priori the contrast has any direction, and its rms is exponential: so a
 burst may lie as all the stars do, or in one region alone. With one region there is none.
 
-The functions work on `chain.new`, and hold one contrast in `chain.contrast`.
+The compiled functions work on `chain.new`, and hold one contrast in `chain.contrast`.
 """
 
 import math
@@ -23,6 +23,17 @@ def log_normalisation(regions: int) -> float:
     free = max(regions - 1, 1)
     sphere = math.log(2) + free / 2 * math.log(math.pi) - math.lgamma(free / 2)
     return -sphere - math.log(MEAN_CONTRAST * math.sqrt(free))
+
+
+def log_prior_and_gradient(
+    by_region: np.ndarray, region_shares: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """As `log_density`, up to a constant, for (bursts, regions) shares; and by their logs."""
+    contrast, free = np.log(by_region / region_shares), len(region_shares) - 1
+    contrast -= contrast.mean(axis=1, keepdims=True)
+    length, rate = np.linalg.norm(contrast, axis=1, keepdims=True), free**-0.5 / MEAN_CONTRAST
+    total = -(rate * length + (free - 1) * np.log(length)).sum()
+    return float(total), -contrast / length * (rate + (free - 1) / length)
 
 
 def nearly_even(region_shares: np.ndarray, count: int) -> np.ndarray:

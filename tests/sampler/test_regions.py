@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 from test_prior_recovery import EDGES, MOVES, N, assert_prior, assert_uniform, small
+from toy_model import Toy
 
 from sfhlab import InputError, Likelihood, Prior, sample
-from sfhlab.likelihood import Component
+from sfhlab.likelihood import Component, Free
 from sfhlab.sampler.chains import Chains
+from sfhlab.sampler.hmc import warmup
 from sfhlab.sampler.shapes import bin_masses
 from sfhlab.summaries.bursts import classify, relabel
 
@@ -43,7 +45,24 @@ def test_the_prior_comes_back(moves, least_rows, monkeypatch):
     run = Chains(flat, small(alpha=0.7), rates=MOVES[moves], **options)
     run.run_to(1_020_000)
     assert_prior(found := run.posterior())
-    for by_region in (found.by_region, found.components_by_region):
+    assert_spread_as_the_prior(found.by_region, found.components_by_region)
+
+
+def test_the_prior_comes_back_when_trajectories_move_the_regions(monkeypatch):
+    """Sweeps are short, so that the trajectories do much of the work."""
+    monkeypatch.setattr(warmup, "MANY_BURSTS", warmup.Schedule(25, (2, 4, 7, 11, 17, 20)))
+    n, one = N ** np.array([0.5, 1, 1, 2])[:, None], np.ones(1)
+    model = Toy(lambda _: (n, n, np.zeros((0, 4))))
+    free = Free(("x",), -one, one, 0 * one, np.eye(1), model)
+    regional = {"region": np.arange(4), "n_regions": n[:, None], "counts": 1e-4 * SHARES}
+    flat = Likelihood(n, SHARES @ n, EDGES, free=free, **regional)
+    run = Chains(flat, small(), chains=2, seed=5, burn=0, thin=25, capacity=10**4)
+    run.run_to(50_000)
+    assert_spread_as_the_prior(run.posterior().by_region)
+
+
+def assert_spread_as_the_prior(*arrays):
+    for by_region in arrays:
         contrast = np.log(by_region.astype(float) / SHARES + 1e-300)
         contrast -= contrast.mean(axis=-1, keepdims=True)
         rms = contrast.std(axis=-1, ddof=1)

@@ -22,6 +22,10 @@ class Toy:
         return self.arrays(theta)[2]
 
     def predict(self, theta, masses):
+        if len(masses) > 1:  # a row for each region, and no stars
+            stars = (self.arrays(theta)[1] * masses).sum(axis=1)
+            shares, zeros = stars / stars.sum(), (0 * theta, 0 * masses)
+            return Prediction(shares, self.extras(theta), shares, lambda *_: zeros)
         (masses,) = masses
 
         def density(theta):

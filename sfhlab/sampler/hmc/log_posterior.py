@@ -1,4 +1,4 @@
-"""The log posterior and its gradient, at fixed M, relative widths and spread over the regions."""
+"""The log posterior and its gradient, with the number of bursts and their relative widths fixed."""
 
 from dataclasses import dataclass, replace
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from sfhlab.likelihood import Likelihood, Prediction
 from sfhlab.sampler.prior import DISSOLVING_MYR, YOUTH_MYR, Prior
+from sfhlab.sampler.regions import log_prior_and_gradient
 from sfhlab.sampler.shapes import cumulative, layer_shares, rate
 from sfhlab.sampler.vectors import FLOOR
 
@@ -25,11 +26,19 @@ class Point:
     by_region: np.ndarray  # (bursts + components, regions)
 
 
+def moving_regions(likelihood: Likelihood) -> int:
+    """The number of regions whose masses a trajectory moves: all if they differ, or else none."""
+    return 0 if likelihood.n_regions is None else likelihood.regions
+
+
 class LogPosterior:
     """A function of the vector (theta, log odds of the shares, log ages, log masses).
 
     An age is a burst's time plus `YOUTH_MYR`, and its width grows with it. The vector starts at
     `start`, and the prior confines it between `lo` and `hi`.
+
+    A region's own dust or distance trades against its ages. So then the vector ends with the logs
+    of factors on each burst's mass in each region, which start at its shares of the regions.
     """
 
     def __init__(self, likelihood: Likelihood, prior: Prior, point: Point) -> None:
@@ -38,8 +47,10 @@ class LogPosterior:
         self.prior, self.first = prior, point
         odds, age = point.shares / (1 - point.shares.sum()), point.time + YOUTH_MYR
         parts = [self.free.coordinates(point.theta), np.log(odds), np.log(age), np.log(point.mass)]
+        of_bursts, self.by_region = np.split(point.by_region, [len(point.time)])
+        parts.append(np.log(of_bursts[:, : moving_regions(likelihood)]).ravel())
         ends = np.cumsum([0, *map(len, parts)])
-        self.theta, self.odds, self.ages, self.masses = map(slice, ends, ends[1:])
+        self.theta, self.odds, self.ages, self.masses, self.regions = map(slice, ends, ends[1:])
         self.start, self.relative_width = np.concatenate(parts), point.width / age
         self.lo, self.hi = np.full(ends[-1], -np.inf), np.full(ends[-1], np.inf)
         self.lo[self.theta], self.hi[self.theta] = map(
@@ -49,7 +60,6 @@ class LogPosterior:
         self.lo[self.ages] = np.log(np.maximum(prior.time[0] + YOUTH_MYR, by_width[0]))
         self.hi[self.ages] = np.log(np.minimum(prior.time[1] + YOUTH_MYR, by_width[1]))
         self.layers = layer_shares(point.metal, likelihood.layers)
-        self.bursts_by_region, self.by_region = np.split(point.by_region, [len(point.time)])
         self.at_rows = self.by_region[:, likelihood.row_region]
 
     def point(self, position: np.ndarray) -> Point:
@@ -57,8 +67,14 @@ class LogPosterior:
         mass = np.exp((position[self.masses] - position[self.masses].max()).clip(-400))
         theta = position[self.theta].copy()
         theta[self.free.logged] = np.exp(theta[self.free.logged])
+        by_region = self.first.by_region
+        if len(factors := np.exp(position[self.regions].clip(-200, 200))):
+            factors = factors.reshape(len(mass), -1)
+            mass = mass * factors.sum(axis=1)
+            by_region = np.vstack([factors / factors.sum(axis=1, keepdims=True), self.by_region])
         return replace(
             self.first,
+            by_region=by_region,
             theta=np.minimum(theta, self.free.hi),
             shares=odds / (1 + odds.sum()),
             time=age - YOUTH_MYR,
@@ -86,7 +102,8 @@ class LogPosterior:
         return shares, slopes
 
     def _predict(self, point: Point, bursts: np.ndarray) -> Prediction | None:
-        return self.free.model.predict(point.theta, self.bursts_by_region.T * point.mass @ bursts)
+        masses = point.by_region[: len(bursts)].T * point.mass
+        return self.free.model.predict(point.theta, masses @ bursts)
 
     def predict(self, point: Point) -> Prediction | None:
         return self._predict(point, self._bursts(point)[0])
@@ -130,7 +147,8 @@ class LogPosterior:
         density = members * sources[0] + shares @ sources[1:] + float(FLOOR)
         by_density = likelihood.weights / density
         by_theta, by_bin = self._sources_transposed(found, shares, by_density)
-        by_bin = self.bursts_by_region @ by_bin
+        of_bursts = point.by_region[: len(bursts)]
+        by_region, by_bin = bursts @ by_bin.T, of_bursts @ by_bin
 
         theta_prior, by_theta_prior = self.free.log_prior_and_gradient(point.theta)
         by_theta, logged = by_theta + by_theta_prior, self.free.logged
@@ -146,6 +164,11 @@ class LogPosterior:
         # The priors, as densities in these coordinates.
         total = theta_prior + share_prior + np.log(shares).sum() + np.log(members)
         total += point.alpha * np.log(point.mass).sum() + position[self.ages].sum()
+        if moving_regions(likelihood):
+            spread, by_contrast = log_prior_and_gradient(of_bursts, likelihood.region_shares)
+            by_factor = point.mass[:, None] * (by_region - by_mass[:, None])
+            by_factor = of_bursts * (by_factor + gradient[self.masses, None]) + by_contrast
+            total, gradient[self.regions] = total + spread, by_factor.ravel()
         if self.prior.log_time:
             total -= np.log(point.time + DISSOLVING_MYR).sum()
             gradient[self.ages] -= (point.time + YOUTH_MYR) / (point.time + DISSOLVING_MYR)

@@ -3,6 +3,7 @@
 Its coordinates are the same whatever the number of bursts: theta, the shares' log odds, and the
 changes in log age and in log mass at each of some knots of age. A burst takes the changes that are
 interpolated at its own age. So the history can follow theta along their degeneracies.
+Regions with their own dust or distance each add a change in log mass, and its slope with log age.
 """
 
 from typing import NamedTuple
@@ -10,13 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from sfhlab.sampler.hmc.log_posterior import LogPosterior
-from sfhlab.sampler.prior import Prior
+from sfhlab.likelihood import Likelihood
+from sfhlab.sampler.hmc.log_posterior import LogPosterior, moving_regions
+from sfhlab.sampler.prior import YOUTH_MYR, Prior
 
 KNOTS = 10
 # The most that the metric lets these change, in their logs: a share; all the ages together; the
 # age at one knot beyond that; and the mass at one knot.
 SHARE_SCALE, STRETCH_SCALE, AGE_SCALE, MASS_SCALE = 1.0, 0.5, 0.03, 0.2
+REGION_SCALE = 0.5  # likewise a region's mass, and its slope
 
 
 class Metric(NamedTuple):
@@ -69,12 +72,23 @@ def knot_weights(prior: Prior, time: np.ndarray) -> np.ndarray:
     return (1 - np.abs(place[:, None] - np.arange(KNOTS))).clip(0)
 
 
-def least_precision(components: int, of_theta: np.ndarray, ages_to_limit: float) -> np.ndarray:
+def region_weights(target: LogPosterior, log_ages: np.ndarray) -> np.ndarray:
+    """(bursts times regions, twice the regions). The slope pivots on the first guess's age."""
+    guesses = target.free.guesses
+    pivot = np.log((guesses[0][1] if guesses else np.mean(target.prior.time)) + YOUTH_MYR)
+    terms = np.column_stack([np.ones(len(log_ages)), 2 * np.tanh(log_ages - pivot)])
+    return np.kron(terms, np.eye(moving_regions(target.likelihood)))
+
+
+def least_precision(
+    likelihood: Likelihood, of_theta: np.ndarray, ages_to_limit: float
+) -> np.ndarray:
     """What is added to the curvature, where the stars give too little."""
     together, apart = np.clip(ages_to_limit, 0.005, [STRETCH_SCALE, AGE_SCALE])
     ages = np.linalg.inv(together**2 + apart**2 * np.eye(KNOTS))
-    shares, masses = np.eye(components) / SHARE_SCALE**2, np.eye(KNOTS) / MASS_SCALE**2
-    return block_diag(np.diag(of_theta), shares, ages, masses)
+    shares = np.eye(len(likelihood.components)) / SHARE_SCALE**2
+    regions = np.eye(2 * moving_regions(likelihood)) / REGION_SCALE**2
+    return block_diag(np.diag(of_theta), shares, ages, np.eye(KNOTS) / MASS_SCALE**2, regions)
 
 
 def slope_at_limits(sums: Window) -> np.ndarray:

@@ -26,19 +26,23 @@ def one_burst(likelihood: Likelihood, prior: Prior, theta: np.ndarray, age: floa
 
 def ascend(target: LogPosterior) -> tuple[Point, float]:
     """Some way towards the nearest peak, by L-BFGS; and the log posterior there."""
-    scale = np.ones(len(target.start))
+    moved = slice(target.masses.stop)  # the prior of the regions' shares has no finite peak
+    start, lo, hi = target.start[moved], target.lo[moved], target.hi[moved]
+    scale = np.ones(len(start))
     scale[target.theta], scale[target.ages] = np.minimum(target.free.scale, 0.2), 0.1
     scale[target.odds] = 2.0
-    inset = np.minimum(INSET * scale, (target.hi - target.lo) / 4)
-    bounds = np.column_stack([target.lo + inset, target.hi - inset]) - target.start[:, None]
+    inset = np.minimum(INSET * scale, (hi - lo) / 4)
+    bounds = (np.column_stack([lo + inset, hi - inset]) - start[:, None]) / scale[:, None]
+
+    def position(scaled: np.ndarray) -> np.ndarray:
+        return np.append(start + scale * scaled, target.start[target.regions])
 
     def loss(scaled: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = target(target.start + scale * scaled)
-        return -max(value, -1e12), -gradient * scale
+        value, gradient = target(position(scaled))
+        return -max(value, -1e12), -gradient[moved] * scale
 
-    bounds /= scale[:, None]
     options = {"maxfun": EVALUATIONS, "maxcor": 30, "ftol": 1e-12, "gtol": 0.3}
     found = minimize(
         loss, np.clip(0, *bounds.T), jac=True, method="L-BFGS-B", bounds=bounds, options=options
     )
-    return target.point(target.start + scale * found.x), -float(found.fun)
+    return target.point(position(found.x)), -float(found.fun)

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 
 from sfhlab.sampler.hmc.leapfrog import Space, Trajectory, trajectory
 from sfhlab.sampler.hmc.log_posterior import LogPosterior, Point
-from sfhlab.sampler.hmc.metric import Metric, knot_weights
+from sfhlab.sampler.hmc.metric import Metric, knot_weights, region_weights
 from sfhlab.sampler.prior import YOUTH_MYR
 
 JITTER = (0.6, 1.2)  # of the step size
@@ -24,7 +24,8 @@ class Conditional:
         self.noise = float(np.clip(6 / np.sqrt(target.likelihood.size), 0.05, 0.6))
         self.copies = rng.normal(ages, self.noise)
         weights = knot_weights(target.prior, np.exp(self.copies) - YOUTH_MYR)
-        to_bursts = block_diag(np.eye(target.ages.start), weights, weights)
+        regional = region_weights(target, self.copies)
+        to_bursts = block_diag(np.eye(target.ages.start), weights, weights, regional)
         root = to_bursts @ metric.root
         self.space = Space(root, target.lo, target.hi, metric.slope @ root[target.theta])
 

@@ -61,7 +61,7 @@ class Hamiltonian:
         self.likelihood, self.free, self.prior = likelihood, likelihood.free, prior
         self.other_shape, self.rungs, self.seed = other_shape, rungs, seed
         self.schedule = MANY_BURSTS if needs_long_sweeps(likelihood, prior) else FEW_BURSTS
-        precision = metric.least_precision(len(likelihood.components), self.free.scale**-2, 1.0)
+        precision = metric.least_precision(likelihood, self.free.scale**-2, 1.0)
         size, thetas = len(precision), len(self.free.names)
         self.theta, self.step_size = np.zeros((chains, thetas)), np.full(chains, 0.3)
         self.root, self.hessian = metric.inverse_root(precision), precision
@@ -201,7 +201,7 @@ class Hamiltonian:
         # A parameter that is pressed against a limit has no curvature: its squared slope stands in.
         span = self.free.coordinates(self.free.hi) - self.free.coordinates(self.free.lo)
         limits = self.slope**2 + 12 / span**2
-        least = metric.least_precision(len(self.likelihood.components), limits, ages[0])
+        least = metric.least_precision(self.likelihood, limits, ages[0])
         self.root[:] = metric.inverse_root(self.hessian + least)
         if durations_too:  # the components' parameters have jumps of their own
             widths = metric.excess_widths(self.root, sums)
