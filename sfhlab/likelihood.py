@@ -37,15 +37,19 @@ class Prediction(NamedTuple):
     """What one theta and one history predict at the rows.
 
     `density` is (q @ masses) / (n @ masses), and `extras` the components'. A row's q takes the
-    masses of its own region, and n those of all; `by_region` has the regions' shares of n.
-    `transpose` takes the log-likelihood's derivatives by those three, and gives its derivatives by
-    theta and the masses.
+    masses of its own region, and n those of all. `n` has each region's, in a unit that no region's
+    own parameters change. `transpose` takes the log-likelihood's derivatives by `density`, `extras`
+    and `by_region`, and gives its derivatives by theta and the masses.
     """
 
     density: np.ndarray
     extras: np.ndarray
-    by_region: np.ndarray
+    n: np.ndarray
     transpose: Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+    @property
+    def by_region(self) -> np.ndarray:
+        return self.n / self.n.sum()
 
 
 class Model(Protocol):
@@ -78,6 +82,7 @@ class Free:
     guesses: tuple[tuple[np.ndarray, float], ...] = ()
     of_components: tuple[str, ...] = ()  # the names of those that change only their densities
     in_logs: tuple[str, ...] = ()  # and of fractions, whose curvature is unbounded towards zero
+    of_regions: tuple[tuple[int, ...], ...] = ()  # for each that regions have: its places in theta
 
     @cached_property
     def logged(self) -> np.ndarray:
@@ -86,6 +91,11 @@ class Free:
     @cached_property
     def moves_components(self) -> np.ndarray:
         return np.isin(self.names, self.of_components)
+
+    @cached_property
+    def has_jumps(self) -> np.ndarray:
+        """Whether each element takes Metropolis steps beside the trajectories."""
+        return self.moves_components | np.isin(np.arange(len(self.names)), self.of_regions)
 
     def coordinates(self, theta: np.ndarray) -> np.ndarray:
         """What the sampler moves: theta, or its log from that of a millionth."""

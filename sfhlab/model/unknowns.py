@@ -35,6 +35,10 @@ class Unknowns:
         """The elements of theta that stand for a free parameter."""
         return [f"{name} in {x}" for x in self.regions] if name in self.per_region else [name]
 
+    @property
+    def places_of_regions(self) -> tuple[tuple[int, ...], ...]:
+        return tuple(tuple(map(self.names.index, self.copies(x))) for x in self.per_region)
+
     def in_region(self, values: Values, r: int) -> Values:
         own = {name: values[f"{name} in {self.regions[r]}"] for name in self.per_region}
         return {**values, **own} if own else values

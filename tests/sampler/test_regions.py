@@ -48,17 +48,18 @@ def test_the_prior_comes_back(moves, least_rows, monkeypatch):
     assert_spread_as_the_prior(found.by_region, found.components_by_region)
 
 
-def test_the_prior_comes_back_when_trajectories_move_the_regions(monkeypatch):
-    """Sweeps are short, so that the trajectories do much of the work."""
+def test_the_prior_comes_back_with_each_regions_own_dust(monkeypatch):
+    """Sweeps are short, so that the trajectories and the long steps do much of the work."""
     monkeypatch.setattr(warmup, "MANY_BURSTS", warmup.Schedule(25, (2, 4, 7, 11, 17, 20)))
-    n, one = N ** np.array([0.5, 1, 1, 2])[:, None], np.ones(1)
-    model = Toy(lambda _: (n, n, np.zeros((0, 4))))
-    free = Free(("x",), -one, one, 0 * one, np.eye(1), model)
+    n, one = N ** np.array([0.5, 1, 1, 2])[:, None], np.ones(4)
+    model = Toy(lambda dust: (dimmed := n * np.exp(-dust)[:, None], dimmed, np.zeros((0, 4))))
+    free = Free(tuple("abcd"), 0 * one, 3 * one, one, np.eye(4), model, of_regions=((0, 1, 2, 3),))
     regional = {"region": np.arange(4), "n_regions": n[:, None], "counts": 1e-4 * SHARES}
     flat = Likelihood(n, SHARES @ n, EDGES, free=free, **regional)
     run = Chains(flat, small(), chains=2, seed=5, burn=0, thin=25, capacity=10**4)
     run.run_to(50_000)
-    assert_spread_as_the_prior(run.posterior().by_region)
+    assert_spread_as_the_prior((found := run.posterior()).by_region)
+    assert_uniform(stats.truncnorm.cdf(found.parameters["d"], -1, 2, 1)[..., None], "dust")
 
 
 def assert_spread_as_the_prior(*arrays):

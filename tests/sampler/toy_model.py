@@ -24,8 +24,8 @@ class Toy:
     def predict(self, theta, masses):
         if len(masses) > 1:  # a row for each region, and no stars
             stars = (self.arrays(theta)[1] * masses).sum(axis=1)
-            shares, zeros = stars / stars.sum(), (0 * theta, 0 * masses)
-            return Prediction(shares, self.extras(theta), shares, lambda *_: zeros)
+            zeros = 0 * theta, 0 * masses
+            return Prediction(stars / stars.sum(), self.extras(theta), stars, lambda *_: zeros)
         (masses,) = masses
 
         def density(theta):

@@ -154,9 +154,7 @@ class LatticeModel:
     def predict(self, theta: np.ndarray, masses: np.ndarray) -> Prediction | None:
         unknowns, values = self.cmd.unknowns, self.cmd.unknowns.at(theta)
         weight, weigh_transposed = self._weighted(values, masses)
-        lines = [line for x in self.observers if (line := x.expected(weight, values))]
-        if len(lines) < len(self.observers):
-            return None
+        lines = [observer.expected(weight, values) for observer in self.observers]
         n = np.concatenate([line.n for line in lines])
         if not (total := n.sum()) > 1e-12:
             return None
@@ -180,7 +178,7 @@ class LatticeModel:
             by_masses = weigh_transposed(by_weight, gradient)
             return np.array([gradient[name] for name in unknowns.free]), by_masses
 
-        return Prediction(found, extras, n / total, transpose)
+        return Prediction(found, extras, n, transpose)
 
 
 def _product(terms: list[Term], size: int = 1) -> np.ndarray:

@@ -86,7 +86,8 @@ class Observer:
 
     def _holding_stars(self, weight: np.ndarray) -> np.ndarray:
         in_block = (weight[self.regions] @ np.ones(WIDTH, np.float32)).sum(axis=0)
-        return np.flatnonzero(in_block > 4 * self.negligible)
+        blocks = np.flatnonzero(in_block > 4 * self.negligible)
+        return blocks if len(blocks) else np.zeros(1, np.int64)  # a region may be all field
 
     def observed(self, weight: np.ndarray, values: Values) -> GaussianMixture:
         """Its regions' stars as they are measured, before the selection."""
@@ -95,10 +96,9 @@ class Observer:
         stars = np.resize(weight[self.regions].sum(axis=0, dtype=float)[blocks], len(seen))
         return replace(seen, weight=seen.weight * stars, bin=np.zeros(len(seen), np.int64))
 
-    def expected(self, weight: np.ndarray, values: Values) -> Expected | None:
-        """None if its regions hold no star. They share the sites, and differ in the weights."""
-        if not len(blocks := self._holding_stars(weight)):
-            return None
+    def expected(self, weight: np.ndarray, values: Values) -> Expected:
+        """Its regions share the sites, and differ in the weights."""
+        blocks = self._holding_stars(weight)
         values, rows = self.unknowns.in_region(values, self.regions.start), self.rows.by_region
         seen, measure_transposed, for_q = self.measure(blocks, values)
         chance, select_transposed = self.chance(seen)

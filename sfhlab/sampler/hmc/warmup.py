@@ -16,6 +16,7 @@ from sfhlab.sampler.hmc.contaminants import jump_contaminants
 from sfhlab.sampler.hmc.leapfrog import Trajectory, drift
 from sfhlab.sampler.hmc.log_posterior import LogPosterior, Point
 from sfhlab.sampler.hmc.optimise import ascend, one_burst
+from sfhlab.sampler.hmc.regions import jump_regions
 from sfhlab.sampler.hmc.transition import Conditional, update
 from sfhlab.sampler.prior import MAX_BURSTS, Prior
 from sfhlab.sampler.state import Record
@@ -132,7 +133,7 @@ class Hamiltonian:
             point, path = self._update(k, self._target(point), rng)
             self.updates[k] += 1
             self.divergences[k] += path.divergent
-            point = jump_contaminants(self._target(point), rng)
+            point = self._jump(point, rng)
         self._put(k, chain, point)
 
     def _update(
@@ -140,6 +141,9 @@ class Hamiltonian:
     ) -> tuple[Point, Trajectory]:
         adapted = metric.Metric(self.root, self.slope)
         return update(target, adapted, self.step_size[k], self.duration[0], rng)
+
+    def _jump(self, point: Point, rng: np.random.Generator) -> Point:
+        return jump_regions(self._target(jump_contaminants(self._target(point), rng)), rng)
 
     def _warm_up(self, k: int, point: Point, sweep: int, rng: np.random.Generator) -> Point:
         """Two updates, which tune the step size and are noted for the next metric."""
@@ -151,7 +155,7 @@ class Hamiltonian:
             gain = 2 / np.sqrt(2 * (sweep - windows[0]) + 2)
             tuned = self.step_size[k] * np.exp(gain * (path.acceptance - ACCEPTANCE))
             self.step_size[k] = min(tuned, 1.0)
-        point = jump_contaminants(self._target(point), rng)
+        point = self._jump(point, rng)
         if windows[2] <= sweep < windows[4]:
             value = self._target(point).log_likelihood() + self.free.log_prior(point.theta)
             value += self.prior.log_chance(len(point.time))
@@ -203,9 +207,9 @@ class Hamiltonian:
         limits = self.slope**2 + 12 / span**2
         least = metric.least_precision(self.likelihood, limits, ages[0])
         self.root[:] = metric.inverse_root(self.hessian + least)
-        if durations_too:  # the components' parameters have jumps of their own
+        if durations_too:
             widths = metric.excess_widths(self.root, sums)
-            widest = widths[~self.free.moves_components].max(initial=0)
+            widest = widths[~self.free.has_jumps].max(initial=0)
             self.duration[:] = np.clip(PER_WIDTH * widest, *DURATION)
         for each in self.window:
             each[:] = 0
