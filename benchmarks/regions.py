@@ -24,7 +24,7 @@ NGC1644 = (
 )
 SCO_CEN = (
     "@sco_cen/damiani_members.txt --axis Gaia_DR2_G --axis Gaia_DR2_BP-Gaia_DR2_RP "
-    f"--parallax Plx --cut Gaia_DR2_G=:9 {clusters.PRESET} --mh 0 --av 0:1.5"
+    f"--parallax Plx,0.1 --cut Gaia_DR2_G=:9 {clusters.PRESET} --mh 0 --av 0:1.5"
 )
 GALAXY = {"axes": [f"{ACS}F475W", f"{ACS}F814W"], "cuts": f"{ACS}F814W=:28"}
 GALAXY |= {"error_law": "24:0.02,28:0.1", "distance_modulus": 24.5, "av": 0.1, "mh": "-2:-0.8"}

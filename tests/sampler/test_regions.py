@@ -48,6 +48,7 @@ def test_the_prior_comes_back(moves, least_rows, monkeypatch):
     assert_spread_as_the_prior(found.by_region, found.components_by_region)
 
 
+@pytest.mark.slow
 def test_the_prior_comes_back_with_each_regions_own_dust(monkeypatch):
     """Sweeps are short, so that the trajectories and the long steps do much of the work."""
     monkeypatch.setattr(warmup, "MANY_BURSTS", warmup.Schedule(25, (2, 4, 7, 11, 17, 20)))
