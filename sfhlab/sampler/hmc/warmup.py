@@ -1,6 +1,6 @@
 """Theta in a set of chains: the warm-up that they share, and then each one's updates.
 
-A sweep is a Hamiltonian update (two in warm-up), then some steps of the reversible jumps. Warm-up
+A sweep is two Hamiltonian updates, then some steps of the reversible jumps. Warm-up
 first optimises, and then adapts the metric and the step size in windows that grow. It ends before
 step zero, and nothing adapts after it.
 """
@@ -25,6 +25,9 @@ Map = Callable[..., Iterator[Any]]  # such as a pool's
 ACCEPTANCE = 0.75  # that the step size aims at
 # A Gaussian that the metric fits is crossed in a time of about 2. A wider ridge takes longer.
 DURATION, PER_WIDTH = (2.2, 8.0), 1.4
+# A long trajectory keeps much of each direction's energy, so that spreads, and parameters near
+# zero, mix slowly. A short one after it draws that energy afresh.
+SHORT = 1.2
 PROBES = (0.01, 0.1, 0.3)  # their lengths in each round that makes the first metric
 STEEPEST = 10.0  # times the metric's curvature, past which a step counts less towards it
 WORSE = 15.0  # in mean log posterior: a chain that is so far behind is restarted, and reported
@@ -130,17 +133,18 @@ class Hamiltonian:
         elif sweep < windows[-1]:
             point = self._warm_up(k, point, sweep, rng)
         else:
-            point, path = self._update(k, self._target(point), rng)
-            self.updates[k] += 1
-            self.divergences[k] += path.divergent
+            for duration in (self.duration[0], SHORT):
+                point, path = self._update(k, self._target(point), duration, rng)
+                self.updates[k] += 1
+                self.divergences[k] += path.divergent
             point = self._jump(point, rng)
         self._put(k, chain, point)
 
     def _update(
-        self, k: int, target: LogPosterior, rng: np.random.Generator
+        self, k: int, target: LogPosterior, duration: float, rng: np.random.Generator
     ) -> tuple[Point, Trajectory]:
         adapted = metric.Metric(self.root, self.slope)
-        return update(target, adapted, self.step_size[k], self.duration[0], rng)
+        return update(target, adapted, self.step_size[k], duration, rng)
 
     def _jump(self, point: Point, rng: np.random.Generator) -> Point:
         return jump_regions(self._target(jump_contaminants(self._target(point), rng)), rng)
@@ -149,7 +153,7 @@ class Hamiltonian:
         """Two updates, which tune the step size and are noted for the next metric."""
         windows, window = self.schedule.windows, self._window(k)
         for _ in range(2):
-            point, path = self._update(k, target := self._target(point), rng)
+            point, path = self._update(k, target := self._target(point), self.duration[0], rng)
             window.add_steps(path.moves, path.gradient_changes, STEEPEST)
             window.add_point(target, path.first_gradient)
             gain = 2 / np.sqrt(2 * (sweep - windows[0]) + 2)
