@@ -1,4 +1,13 @@
-"""The lattice's sites as they are measured along one sightline, and their density at its stars."""
+"""The lattice's sites as they are measured along one sightline, and their density at its stars.
+
+A site is a point of a grid in the CMD that holds model stars, and a block is `WIDTH` sites. A
+sightline is the regions that have the same dust, distance and artificial stars. Each site becomes
+a Gaussian, which theta moves and the errors widen. Their sum at the stars is q, and the part of it
+that passes the cuts is n: see docs/method.md, "Free parameters".
+
+A `transpose` is a step's vector-Jacobian product, as in reverse-mode differentiation. `by_x` is the
+log-likelihood's derivative by x, and a `slope` is a mixture that holds those by each of its arrays.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -18,16 +27,17 @@ from sfhlab.photometry.axes import cmd_basis
 from sfhlab.support.simd import WIDTH
 
 SHARP = 0.01  # mag: the blur of the cuts under `cut_model`
-# A site ends where less than both of these lie beyond it. A block with four times that is skipped.
-# The gradient ignores where it ends: at 1e-3 stars, that error cuts the step size threefold.
+# A site's Gaussian is truncated where its tail holds less than both this share of the stars and
+# this number of them. A block that holds under four times as much is skipped. The gradient ignores
+# the truncation: with a limit of 1e-3 stars, that error cuts HMC's step size threefold.
 NEGLIGIBLE_SHARE, NEGLIGIBLE_STARS = 1e-7, 3e-5
 
 
 class Expected(NamedTuple):
-    """q at each region's rows, and its n, for one history.
+    """For one history and each region: `q`, the density at its rows, and `n`, its selected stars.
 
-    `transpose` takes the derivatives by those. It adds to the gradient, and fills its last
-    argument with the derivatives by these regions' weights on the sites.
+    `transpose(by_q, by_n, gradient, by_weight)` adds the derivatives by theta to `gradient`, and
+    writes those by these regions' weights on the sites into `by_weight`.
     """
 
     q: list[np.ndarray]
@@ -36,7 +46,11 @@ class Expected(NamedTuple):
 
 
 class Observer:
-    """`spacing` is (blocks, WIDTH), and a `weight` has the stars at those sites in every region."""
+    """Applies one sightline's effects, errors, completeness and cuts to the lattice.
+
+    `spacing` is (blocks, WIDTH): the lattice's spacing at each site, in mag. The methods' `weight`
+    is (all regions, blocks, WIDTH): each site's share of the model's stars, before any are lost.
+    """
 
     def __init__(self, cmd: CMD, line: Sightline, placer: Placer, spacing: np.ndarray) -> None:
         (regions, self.rows, survey), self.placer, self.spacing = line, placer, spacing
@@ -54,7 +68,12 @@ class Observer:
     def measure(
         self, blocks: np.ndarray, values: Values
     ) -> tuple[GaussianMixture, Callable[[GaussianMixture, Gradient], None], Step]:
-        """One star at each site of some blocks, in copies; the transpose; and the step on to q."""
+        """How one star at each site of some `blocks` is measured, before the selection.
+
+        Returns the mixture, its transpose, and a step that makes it ready for q (which changes it
+        only if the stars have their own errors, as in L2). If the errors have several parts, such
+        as a core and a tail, the mixture has one copy of all the sites for each, end to end.
+        """
         spacing = self.spacing[blocks].ravel()
         sites, place_transposed = self.placer(blocks, np.ones_like(spacing), values)
         widen = partial(no_narrower, spacing=spacing, least_scale=self.least_scale)
@@ -79,34 +98,35 @@ class Observer:
         return replace(seen, weight=seen.weight * chance), transpose
 
     def chance(self, seen: GaussianMixture) -> tuple[np.ndarray, Callable[..., None]]:
-        """Of passing the cuts; and its transpose."""
+        """Each Gaussian's probability of passing the cuts, and the transpose."""
         if self.survey.cut_model:
             return np.ones_like(seen.weight), lambda *_: None
         return self.selected(seen)
 
     def _holding_stars(self, weight: np.ndarray) -> np.ndarray:
+        """The indices of the blocks in which this sightline's weight is not negligible."""
         in_block = (weight[self.regions] @ np.ones(WIDTH, np.float32)).sum(axis=0)
         blocks = np.flatnonzero(in_block > 4 * self.negligible)
         return blocks if len(blocks) else np.zeros(1, np.int64)  # a region may be all field
 
     def observed(self, weight: np.ndarray, values: Values) -> GaussianMixture:
-        """Its regions' stars as they are measured, before the selection."""
+        """This sightline's model stars as they are measured, before the selection."""
         blocks = self._holding_stars(weight)
         seen = self.measure(blocks, self.unknowns.in_region(values, self.regions.start))[0]
         stars = np.resize(weight[self.regions].sum(axis=0, dtype=float)[blocks], len(seen))
         return replace(seen, weight=seen.weight * stars, bin=np.zeros(len(seen), np.int64))
 
     def expected(self, weight: np.ndarray, values: Values) -> Expected:
-        """Its regions share the sites, and differ in the weights."""
+        """q and n for this sightline's regions, which share the Gaussians but not their weights."""
         blocks = self._holding_stars(weight)
         values, rows = self.unknowns.in_region(values, self.regions.start), self.rows.by_region
         seen, measure_transposed, for_q = self.measure(blocks, values)
         chance, select_transposed = self.chance(seen)
         stars = weight[self.regions].take(blocks, axis=1).reshape(len(rows), -1)
-        stars = np.tile(stars, len(seen) // stars.shape[1])
+        stars = np.tile(stars, len(seen) // stars.shape[1])  # (regions, sites in every copy)
         n = np.einsum("rs,s->r", stars, seen.weight * chance, dtype=float)
-        as_rows_see, for_q_transposed = for_q(seen, values)
-        shared = density.as_float32(as_rows_see, self.rows)
+        seen_for_q, for_q_transposed = for_q(seen, values)
+        shared = density.as_float32(seen_for_q, self.rows)
         gaussians = [shared._replace(weight=own) for own in stars * shared.weight]
         each = list(zip(gaussians, rows, self.negligible * n / self.region_shares, strict=True))
         q = [own.pooled(density.summed(x, own, negligible)[0]) for x, own, negligible in each]
@@ -115,6 +135,7 @@ class Observer:
             by_q: list[np.ndarray], by_n: np.ndarray, gradient: Gradient, by_weight: np.ndarray
         ) -> None:
             by_shared, by_n = Gaussians(*map(np.zeros_like, shared)), by_n.astype(np.float32)
+            # By each region's weights as measured: through n here, and the loop adds those by q.
             by_stars = np.outer(by_n, chance)
             for (x, own, negligible), by_rows, out in zip(each, by_q, by_stars, strict=True):
                 sums = by_shared._replace(weight=out)

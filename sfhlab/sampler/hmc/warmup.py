@@ -1,8 +1,10 @@
-"""Theta in a set of chains: the warm-up that they share, and then each one's updates.
+"""Hamiltonian Monte Carlo of theta, the free parameters: the warm-up, and each chain's updates.
 
-A sweep is two Hamiltonian updates, then some steps of the reversible jumps. Warm-up
-first optimises, and then adapts the metric and the step size in windows that grow. It ends before
-step zero, and nothing adapts after it.
+A sweep is two trajectories at a fixed number of bursts, some Metropolis steps of the parameters
+that have several modes, and then many reversible-jump steps at fixed theta.
+
+Warm-up first optimises. Then, as in Stan, it adapts the metric and the step size in windows that
+grow, but it pools all the chains. The user's `steps` do not count it, and nothing adapts after it.
 """
 
 from collections.abc import Callable, Iterator
@@ -22,21 +24,28 @@ from sfhlab.sampler.prior import MAX_BURSTS, Prior
 from sfhlab.sampler.state import Record
 
 Map = Callable[..., Iterator[Any]]  # such as a pool's
-ACCEPTANCE = 0.75  # that the step size aims at
-# A Gaussian that the metric fits is crossed in a time of about 2. A wider ridge takes longer.
+ACCEPTANCE = 0.75  # the step size's target, as Stan's adapt_delta
+# The limits of the integration time, and that time per unit of the widest parameter's standard
+# deviation over the metric's. A Gaussian that the metric fits is crossed in a time of about 2.
 DURATION, PER_WIDTH = (2.2, 8.0), 1.4
 # A long trajectory keeps much of each direction's energy, so that spreads, and parameters near
-# zero, mix slowly. A short one after it draws that energy afresh.
+# zero, mix slowly. A second one, with this integration time, draws that energy afresh.
 SHORT = 1.2
-PROBES = (0.01, 0.1, 0.3)  # their lengths in each round that makes the first metric
-STEEPEST = 10.0  # times the metric's curvature, past which a step counts less towards it
+# The first metric is from finite differences of the gradient, in a round for each of these step
+# lengths. They are in standard deviations of the metric so far.
+PROBES = (0.01, 0.1, 0.3)
+STEEPEST = 10.0  # a leapfrog step with over this times the metric's curvature is down-weighted
 WORSE = 15.0  # in mean log posterior: a chain that is so far behind is restarted, and reported
 
 
 class Schedule(NamedTuple):
-    """`windows` has the sweeps at which optimisation, and then each adaptation window, ends."""
+    """`windows` has the sweep at which each stage ends.
 
-    sweep: int  # steps of the reversible jumps
+    Stage 0 optimises. Stages 1 to 4 tune the step size and end with a new metric. Stage 5 tunes the
+    step size alone.
+    """
+
+    sweep: int  # reversible-jump steps in a sweep
     windows: tuple[int, ...]
 
 
@@ -50,7 +59,12 @@ def needs_long_sweeps(likelihood: Likelihood, prior: Prior) -> bool:
 
 
 class Hamiltonian:
-    """All its state is in arrays, most with a row for each chain, so that it can be saved."""
+    """Every chain's theta and step size, and the metric and integration time that they share.
+
+    All that changes is in arrays, so that a checkpoint can save it. `root @ root.T` is the inverse
+    mass matrix, and `slope` the mean gradient of the parameters that pile up at a limit.
+    `other_shape` and `rungs` are as in `Chains`.
+    """
 
     def __init__(
         self,
@@ -71,8 +85,8 @@ class Hamiltonian:
         self.root, self.hessian = metric.inverse_root(precision), precision
         self.slope, self.duration = np.zeros(thetas), np.array(DURATION[:1])
         self.window = metric.Window.zeros(chains, size, thetas)
-        self.log_posterior = np.zeros(chains)  # its mean over a window
-        self.restarted = np.zeros(chains)  # by how much each was behind, if it was
+        self.log_posterior = np.zeros(chains)  # each chain's mean over a window, to compare them
+        self.restarted = np.zeros(chains)  # if it was: its gap to the best log posterior
         self.updates, self.divergences = np.zeros((2, chains), np.int64)  # after warm-up
 
     @property
@@ -82,13 +96,14 @@ class Hamiltonian:
 
     @property
     def window_ends(self) -> list[int]:
-        """In steps."""
+        """In reversible-jump steps from the start of warm-up."""
         return [self.schedule.sweep * sweeps for sweeps in self.schedule.windows]
 
     def _target(self, point: Point) -> LogPosterior:
         return LogPosterior(self.likelihood, self.prior, point)
 
     def _point(self, k: int, chain: Record) -> Point:
+        """A copy of chain k's theta, and of the history in its compiled state."""
         now, blend = chain["now"], chain["now"]["rung"] / max(self.rungs, 1)
         bursts = (now[name][: now["m"]].copy() for name in ("time", "width", "mass", "metal"))
         shapes = {self.other_shape: blend} | {self.prior.shape: 1 - blend}
@@ -98,6 +113,7 @@ class Hamiltonian:
         return Point(self.theta[k].copy(), shares, *bursts, now["alpha"], shapes, by_region)  # type: ignore[call-arg, arg-type]
 
     def _put(self, k: int, chain: Record, point: Point) -> None:
+        """The inverse of `_point`. The chain is marked stale, so its next step evaluates it."""
         now, m, components = chain["now"], len(point.time), len(point.shares)
         now["m"], now["share"][:components], self.theta[k] = m, point.shares, point.theta
         now["time"][:m] = time = point.time.clip(*self.prior.time)
@@ -108,10 +124,11 @@ class Hamiltonian:
         now["slot"][:m], chain["stale"] = components + np.arange(m), 1
 
     def start(self, states: list[np.ndarray], pooled: Map) -> None:
-        """Put the chains on the highest peaks that one burst reaches from the guesses.
+        """Optimise a one-burst history from each guess, and start the chains at the best modes.
 
-        The second takes the first guess as it is, in case no one age will do. One burst cannot
-        show the way to an extended history, so those chains keep their draws of the prior.
+        The second chain starts at the first guess unoptimised, in case no single age fits. If over
+        ten bursts are allowed, one burst is no guide: every chain takes the first guess's theta,
+        and keeps its history from the prior.
         """
         guesses = self.free.guesses or ((self.free.mean, float(np.mean(self.prior.time))),)
         if self.prior.is_extended:
@@ -125,7 +142,7 @@ class Hamiltonian:
             self._put(k, chain[0], starts[k % len(starts)])
 
     def move(self, k: int, chain: Record) -> None:
-        """Chain k's part of a sweep."""
+        """The part of chain k's sweep that changes theta: optimise, warm up or sample."""
         sweep, point = int(chain["step"]) // self.schedule.sweep, self._point(k, chain)
         windows, rng = self.schedule.windows, np.random.default_rng([self.seed, 4, k, sweep])
         if sweep < windows[0]:
@@ -147,10 +164,11 @@ class Hamiltonian:
         return update(target, adapted, self.step_size[k], duration, rng)
 
     def _jump(self, point: Point, rng: np.random.Generator) -> Point:
+        """Metropolis steps of the contaminants' parameters, and then of the regions' own."""
         return jump_regions(self._target(jump_contaminants(self._target(point), rng)), rng)
 
     def _warm_up(self, k: int, point: Point, sweep: int, rng: np.random.Generator) -> Point:
-        """Two updates, which tune the step size and are noted for the next metric."""
+        """Two trajectories, which tune the step size and add to the sums for the next metric."""
         windows, window = self.schedule.windows, self._window(k)
         for _ in range(2):
             point, path = self._update(k, target := self._target(point), self.duration[0], rng)
@@ -160,7 +178,7 @@ class Hamiltonian:
             tuned = self.step_size[k] * np.exp(gain * (path.acceptance - ACCEPTANCE))
             self.step_size[k] = min(tuned, 1.0)
         point = self._jump(point, rng)
-        if windows[2] <= sweep < windows[4]:
+        if windows[2] <= sweep < windows[4]:  # stages 3 and 4, which end by comparing the chains
             value = self._target(point).log_likelihood() + self.free.log_prior(point.theta)
             value += self.prior.log_chance(len(point.time))
             count = sweep + 1 - max(end for end in windows if end <= sweep)
@@ -171,15 +189,15 @@ class Hamiltonian:
         return metric.Window(*(sums[k] for sums in self.window))
 
     def adapt(self, states: list[np.ndarray], pooled: Map) -> None:
-        """End a window, at which all the chains have arrived."""
+        """End a stage for all the chains: pool the metric and step size, and restart laggards."""
         windows, chains = self.schedule.windows, range(len(states))
         stage = windows.index(int(states[0]["step"][0]) // self.schedule.sweep)
         for number, length in enumerate(PROBES if stage == 0 else ()):
             directions = (
                 length * np.linalg.qr(np.random.default_rng(number).normal(size=self.root.shape))[0]
             )
-            shares = [directions[k :: len(states)] for k in chains]
-            list(pooled(self._probe, chains, states, shares))
+            each_chains_steps = [directions[k :: len(states)] for k in chains]
+            list(pooled(self._probe, chains, states, each_chains_steps))
             self._update_metric(doubt=0.01)
         if 0 < stage < len(windows) - 1:
             self._update_metric(doubt=1.0, durations_too=stage > 2)
@@ -191,10 +209,10 @@ class Hamiltonian:
                 self.restarted[k] = gap
 
     def _probe(self, k: int, state: np.ndarray, steps: np.ndarray) -> None:
-        """Note how the gradient changes over some short steps from chain k's point."""
+        """Add to chain k's window the change in gradient over each of some short `steps`."""
         target, window = self._target(self._point(k, state[0])), self._window(k)
-        level = metric.Metric(self.root, 0 * self.slope)
-        conditional = Conditional(target, level, np.random.default_rng([self.seed, 5, k]))
+        no_slope = metric.Metric(self.root, 0 * self.slope)
+        conditional = Conditional(target, no_slope, np.random.default_rng([self.seed, 5, k]))
         gradient = conditional(target.start)[1]
         for step in steps:
             if drifted := drift(conditional.space, target.start, step, 1.0):
@@ -203,10 +221,15 @@ class Hamiltonian:
         window.add_point(target, gradient)
 
     def _update_metric(self, doubt: float, durations_too: bool = False) -> None:
+        """Estimate it from every chain's window, and empty those.
+
+        The previous estimate counts as `doubt` leapfrog steps along each direction.
+        """
         sums = metric.Window(*(each.sum(axis=0) for each in self.window))
         self.hessian[:] = metric.hessian(self.root, sums, self.hessian, doubt)
         self.slope[:], ages = metric.slope_at_limits(sums), sums.ages_to_limit / sums.points
-        # A parameter that is pressed against a limit has no curvature: its squared slope stands in.
+        # A parameter that piles up at a limit is exponential: its precision is its slope squared.
+        # The second term is the precision of a uniform prior.
         span = self.free.coordinates(self.free.hi) - self.free.coordinates(self.free.lo)
         limits = self.slope**2 + 12 / span**2
         least = metric.least_precision(self.likelihood, limits, ages[0])
@@ -220,5 +243,5 @@ class Hamiltonian:
 
 
 def _rows(bursts: int, components: int) -> np.ndarray:
-    """Theirs in a history's `by_region`."""
+    """The rows of a history's `by_region` that its bursts and its components use."""
     return np.r_[:bursts, MAX_BURSTS : MAX_BURSTS + components]
