@@ -153,15 +153,14 @@ def advance(
     kept = max(chain.step - setup.burn, 0) // thin
     while chain.step < until or (chain.unchecked and not chain.stale):
         checking = chain.unchecked != 0 and not chain.stale
-        moving = not setup.check_every or not (
-            checking or chain.stale
-        )  # only moves count between checks
-        if moving and chain.step <= setup.burn:
+        moving = not setup.check_every or not (checking or chain.stale)  # nothing else counts
+        if moving and chain.step <= setup.burn and chain.moves == chain.step * setup.moves_per_step:
             adapt(setup, chain)
         _step(tables[int(checking)], setup, work[int(checking)], chain, checking)
         if moving or (chain.stale and not checking):
-            chain.step += 1
-            if setup.check_every and chain.step % setup.check_every == 0:
+            chain.moves += 1
+            chain.step += chain.moves == (chain.step + 1) * setup.moves_per_step
+            if setup.check_every and chain.moves % setup.check_every == 0:
                 chain.unchecked = max(chain.unchecked, DUE)
         settled = chain.stale or not chain.unchecked
         if settled and chain.step == setup.burn + (kept + 1) * thin:

@@ -11,7 +11,6 @@ from sfhlab.likelihood import Likelihood
 from sfhlab.sampler import diagnostics
 from sfhlab.sampler.chains import Chains
 from sfhlab.sampler.checkpoint import Checkpoint, saved_seed
-from sfhlab.sampler.hmc.warmup import needs_long_sweeps
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.sampler.prior import Prior
 from sfhlab.sampler.progress import Driver, Progress
@@ -41,8 +40,7 @@ REGION_DRAWS = 40_000  # the most that a chain keeps, times the regions, if ther
 def step_cap(likelihood: Likelihood, prior: Prior, ess: int | None) -> int:
     """The most steps a chain takes when running until converged: fewer where steps cost more."""
     if likelihood.free:
-        cap = 2_500_000 if needs_long_sweeps(likelihood, prior) else 500_000
-        usual = diagnostics.FREE_ESS
+        cap, usual = 2_500_000 if prior.is_extended else 500_000, diagnostics.FREE_ESS
     else:
         cap, usual = int(max(2e10 / (len(likelihood.q) + 500), 1e6)), diagnostics.FIXED_ESS
     return cap * max(ess or usual, usual) // usual
@@ -107,8 +105,7 @@ def sample(
     steps = None if steps is None else whole("steps", steps, 100, 10**11)
     ess = None if ess is None else whole("ess", ess, *ESS_RANGE)
     last = steps or step_cap(likelihood, prior, ess)
-    pace = FREE_EXTENDED if needs_long_sweeps(likelihood, prior) else FREE
-    pace = pace if likelihood.free else FIXED
+    pace = (FREE_EXTENDED if prior.is_extended else FREE) if likelihood.free else FIXED
     if likelihood.regions > 1:
         max_draws = min(max_draws, max(REGION_DRAWS // likelihood.regions, 1000))
     if steps is None and burn is not None:

@@ -60,6 +60,7 @@ def make_setup(
         setup[name][: len(values)] = values
     setup["region_share"][: likelihood.regions] = likelihood.region_shares
     setup["log_contrast"] = regions.log_normalisation(likelihood.regions)
+    setup["moves_per_step"] = _moves_per_step(likelihood, prior)
     setup["informed"], setup["burn"] = moves == "tuned", burn
     setup["anneal"] = burn // (4 if rungs else 2) if moves == "tuned" else 0
     setup["anneal"] *= likelihood.free is None  # with theta, warm-up starts near the posterior
@@ -72,6 +73,13 @@ def make_setup(
     rates["switch"] = 0.1 * (rungs > 0)
     setup["move_cdf"] = np.cumsum([rates.get(name, 0.0) for name in state.MOVES])
     return setups
+
+
+def _moves_per_step(likelihood: Likelihood, prior: Prior) -> int:
+    """Regions give the jumps far more to move, and make the updates of theta between them dear."""
+    if likelihood.regions == 1 or likelihood.free is None:
+        return 1
+    return (2 if prior.is_extended else 10) * (1 if likelihood.n_regions is None else 5)
 
 
 def first_state(likelihood: Likelihood, prior: Prior, stream: np.random.SeedSequence) -> np.ndarray:

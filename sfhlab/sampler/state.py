@@ -65,6 +65,7 @@ CHAIN = np.dtype(
         ("unchecked", "i8"),  # whether `now` is due to meet the whole likelihood
         ("random", "u8", 4),
         ("step", "i8"),
+        ("moves", "i8"),
         ("stale", "i8"),  # whether `now` has yet to be evaluated, as at the start
         ("beta", "f8"),
         ("shrinking", "i8"),  # which way M is heading: 0 up, 1 down
@@ -110,7 +111,8 @@ SETUP = np.dtype(
         ("rungs", "i8"),  # steps from the first shape to the second; 0 for one shape
         ("stars", "f8"),
         ("layers", "i8"),
-        ("check_every", "i8"),  # steps on the surrogate between checks; 0 if there is none
+        ("moves_per_step", "i8"),
+        ("check_every", "i8"),  # moves on the surrogate between checks; 0 if there is none
         ("trusted", "i8"),  # the first steps, in which every check passes
         ("membership", "f8"),  # the stars' mean; the rest add to the first component
         ("components", "i8"),

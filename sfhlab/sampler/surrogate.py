@@ -17,7 +17,7 @@ from sfhlab.sampler.tables import TableMaker, Tables
 from sfhlab.sampler.vectors import PADDING
 from sfhlab.support.arrays import aligned
 
-CHECK_EVERY = 125  # steps between checks
+CHECK_EVERY = 125  # moves between checks
 LEAST_ROWS = 640  # fewer than these cost little more than a surrogate
 FEW_GROUPS, MANY_GROUPS = 128, 256  # the second is for priors that allow over ten bursts
 DIRECTIONS = 32

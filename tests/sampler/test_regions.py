@@ -8,6 +8,7 @@ from toy_model import Toy
 
 from sfhlab import InputError, Likelihood, Prior, sample
 from sfhlab.likelihood import Component, Free
+from sfhlab.sampler import setup
 from sfhlab.sampler.chains import Chains
 from sfhlab.sampler.hmc import warmup
 from sfhlab.sampler.shapes import bin_masses
@@ -51,7 +52,8 @@ def test_the_prior_comes_back(moves, least_rows, monkeypatch):
 @pytest.mark.slow
 def test_the_prior_comes_back_with_each_regions_own_dust(monkeypatch):
     """Sweeps are short, so that the trajectories and the long steps do much of the work."""
-    monkeypatch.setattr(warmup, "MANY_BURSTS", warmup.Schedule(25, (2, 4, 7, 11, 17, 20)))
+    monkeypatch.setattr(warmup, "FEW_BURSTS", warmup.Schedule(25, (2, 4, 7, 11, 17, 20)))
+    monkeypatch.setattr(setup, "_moves_per_step", lambda *_: 1)
     n, one = N ** np.array([0.5, 1, 1, 2])[:, None], np.ones(4)
     model = Toy(lambda dust: (dimmed := n * np.exp(-dust)[:, None], dimmed, np.zeros((0, 4))))
     free = Free(tuple("abcd"), 0 * one, 3 * one, one, np.eye(4), model, of_regions=((0, 1, 2, 3),))
@@ -110,9 +112,10 @@ def brute_force(likelihood, m, size=200_000):
 
 @pytest.mark.parametrize("least_rows", [640, 0])
 def test_the_posterior_is_that_of_brute_force(least_rows, monkeypatch):
+    monkeypatch.setattr(setup, "_moves_per_step", lambda *_: 4)
     monkeypatch.setattr("sfhlab.sampler.chains.LEAST_ROWS", least_rows)
     likelihood, prior = small_problem(), Prior(max_bursts=3, time=(5, 100), width=(1, 60))
-    found = sample(likelihood, prior, 500_000, 2, 1)
+    found = sample(likelihood, prior, 125_000, 2, 1)
     each = [brute_force(likelihood, m) for m in (1, 2, 3)]
     evidence = np.array([weight.mean() for weight, _ in each])
     assert min(weight.sum() ** 2 / (weight**2).sum() for weight, _ in each) > 2000

@@ -53,11 +53,6 @@ FEW_BURSTS = Schedule(500, (2, 4, 7, 11, 17, 20))
 MANY_BURSTS = Schedule(5000, (4, 6, 9, 13, 18, 21))
 
 
-def needs_long_sweeps(likelihood: Likelihood, prior: Prior) -> bool:
-    """Whether the reversible jumps have so much to move that they take `MANY_BURSTS`."""
-    return prior.is_extended or likelihood.regions > 1
-
-
 class Hamiltonian:
     """Every chain's theta and step size, and the metric and integration time that they share.
 
@@ -78,7 +73,7 @@ class Hamiltonian:
         assert likelihood.free is not None
         self.likelihood, self.free, self.prior = likelihood, likelihood.free, prior
         self.other_shape, self.rungs, self.seed = other_shape, rungs, seed
-        self.schedule = MANY_BURSTS if needs_long_sweeps(likelihood, prior) else FEW_BURSTS
+        self.schedule = MANY_BURSTS if prior.is_extended else FEW_BURSTS
         precision = metric.least_precision(likelihood, self.free.scale**-2, 1.0)
         size, thetas = len(precision), len(self.free.names)
         self.theta, self.step_size = np.zeros((chains, thetas)), np.full(chains, 0.3)
