@@ -142,14 +142,15 @@ def _averaged(likelihood: Likelihood, posterior: Posterior) -> Likelihood:
     )
     # A star that no draw explains would be refused, and so it gets the least density there is.
     q[:, ~q.any(axis=0)] = 1e-30
-    likelihood = replace(likelihood, components=components, free=None)
+    arrays: dict[str, Any] = {"q": q.T}
     if n.ndim > 1:
-        likelihood = replace(likelihood, n_regions=n.reshape(len(n), likelihood.layers, -1))
+        arrays["n_regions"] = n.reshape(len(n), likelihood.layers, -1)
         n = likelihood.region_shares @ n
-    if likelihood.layers == 1:
-        return replace(likelihood, q=q.T, n=n)
-    shape = (likelihood.layers, len(likelihood.n))
-    return replace(likelihood, q_layers=q.reshape(*shape, -1), n_layers=n.reshape(shape))
+    arrays["n"] = n
+    if likelihood.layers > 1:  # `_mixed` then weighs the layers
+        q, n = q.reshape(likelihood.layers, len(likelihood.n), -1), n.reshape(likelihood.layers, -1)
+        arrays |= {"q_layers": q, "n_layers": n, "q": q.mean(axis=0).T, "n": n.mean(axis=0)}
+    return replace(likelihood, components=components, free=None, **arrays)
 
 
 def _mixed(likelihood: Likelihood, posterior: Posterior) -> Likelihood:

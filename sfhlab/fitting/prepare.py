@@ -72,8 +72,7 @@ class Problem:
             likelihood = _likelihood(self.cmd, edges, None, ())
         else:
             bins = slice(*np.searchsorted(old.edges, edges[[0, -1]]))
-            each = None if old.n_regions is None else old.n_regions[..., bins]
-            likelihood = replace(old, q=old.q[:, bins], n=old.n[bins], edges=edges, n_regions=each)
+            likelihood = replace(old, q=old.q[:, bins], n=old.n[bins], edges=edges)
         return replace(self, settings=settings, prior=prior, likelihood=likelihood)
 
     def age_warnings(self) -> list[str]:
@@ -304,8 +303,7 @@ def _likelihood(
             "time prior."
         )
     if model is None:
-        parts = [cmd.layer(edges, likely, line=line) for line in cmd.sightlines]
-        q, n = np.vstack([q for q, _ in parts]), np.array([n for _, n in parts])
+        q, n = cmd.layer(edges, likely)
     else:
         q, n, _ = model.by_sightline(likely)
         q = q.T.copy()

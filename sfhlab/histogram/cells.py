@@ -72,6 +72,8 @@ def _model_points(
     scale = survey.scales[rng.integers(len(survey.scales), size=len(chosen))]
     parts = np.array_split(np.arange(len(chosen)), len(chosen) // 500_000 + 1)
     points = np.concatenate([patches[chosen[part]].draw(scale[part], rng) for part in parts])
+    if survey.shared is not None:
+        points += np.outer(rng.normal(size=len(points)), survey.shared)
     inside = survey.selection.contains(points)
     chosen = chosen[inside]
     return points[inside], patches.bin[chosen], patches.weight[chosen] / effort[chosen]

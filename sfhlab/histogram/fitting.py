@@ -162,6 +162,11 @@ def _fit(
     problem: Problem, statistic: str, edges: np.ndarray, cell: tuple[float, float]
 ) -> Histogram:
     likelihood, catalog = problem.likelihood, problem.cmd.catalog
+    if likelihood.n_regions is not None:
+        raise InputError(
+            "A histogram takes all the stars as seen alike, and these regions differ in their "
+            "artificial stars, dust or distance. Prepare each region on its own, with --where."
+        )
     if statistic == "unbinned":
         extras, counts = likelihood.extras, likelihood.weights
         model, n, extras, points = likelihood.q, likelihood.n, extras.T, counts.sum()

@@ -54,9 +54,9 @@ class CMD:
 
     @property
     def needs_lattice(self) -> bool:
-        """It alone has free parameters, stragglers and layers of [M/H]."""
-        unknowns = self.unknowns
-        return bool(unknowns.names or unknowns.at()["stragglers"] or unknowns.chemistry)
+        """It alone has free parameters, stragglers, layers of [M/H] and several sightlines."""
+        unknowns, regional = self.unknowns, self.survey.regional
+        return bool(unknowns.names or unknowns.at()["stragglers"] or unknowns.chemistry or regional)
 
     @property
     def control(self) -> ControlField | None:
@@ -100,12 +100,11 @@ class CMD:
         return tuple(contaminant.component(density) for contaminant, density in pairs)
 
     def layer(
-        self, edges: np.ndarray, values: Values, rough: bool = False, line: Sightline | None = None
+        self, edges: np.ndarray, values: Values, rough: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
         """q and n by exact integration; a `rough` look takes a coarser model."""
-        _, rows, survey = line or self.whole
-        survey = replace(survey, coarseness=3.5) if rough else survey
-        return survey.layer(self.population.at(values), rows, edges)
+        survey = replace(self.survey, coarseness=3.5) if rough else self.survey
+        return survey.layer(self.population.at(values), self.rows, edges)
 
 
 def select_stars(
@@ -137,7 +136,8 @@ def select_stars(
     unknowns = replace(unknowns, of_contaminants=own)
     if rows.region is not None:
         names = tuple(catalog.info["region"].cat.categories)
-        unknowns = replace(unknowns, regions=names, per_region=tuple(settings["per_region"]))
+        per_region = tuple(settings["per_region"]) if len(names) > 1 else ()
+        unknowns = replace(unknowns, regions=names, per_region=per_region)
     most = MOST_ROWS_IF_FREE if unknowns.names else MOST_ROWS
     if catalog.cells is not None:
         rows, row = own_cells(catalog.cells, catalog.cells.of_star[used], survey)
@@ -162,7 +162,7 @@ def selected(catalog: Catalog, survey: Survey, messages: Messages) -> np.ndarray
         ]
         raise InputError(
             f"No star of {catalog.name} is inside the cuts: the stars span {', '.join(spans)}. "
-            "Cuts are in apparent magnitudes, as the catalogue is."
+            "Cuts are in apparent magnitudes, or in absolute ones with --parallax."
         )
     if survey.response is not None:
         stars = catalog.values[used]

@@ -47,7 +47,8 @@ class Survey:
     def least_error(self, position: np.ndarray) -> np.ndarray:
         """The smallest error, floor included, that a star has here on any axis."""
         if self.response is not None:
-            return np.hypot(self.response.error(position), self.floor)
+            errors = [response.error(position) for response in {self.response, *self.regional}]
+            return np.hypot(np.min(errors, axis=0), self.floor)
         assert self.law is not None
         best = np.quantile(self.scales, 0.01, axis=0)
         return np.hypot(np.minimum.reduce((self.law(position) * best).T), self.floor)

@@ -107,7 +107,7 @@ def sample(
     last = steps or step_cap(likelihood, prior, ess)
     pace = (FREE_EXTENDED if prior.is_extended else FREE) if likelihood.free else FIXED
     if likelihood.regions > 1:
-        max_draws = min(max_draws, max(REGION_DRAWS // likelihood.regions, 1000))
+        max_draws = min(max_draws, max(REGION_DRAWS // likelihood.regions, 1000, ess or 0))
     if steps is None and burn is not None:
         last += whole("burn", burn, 0, 10**10) * bool(likelihood.free)
     usual = pace.burn if steps is None else min(steps // 5, 200_000)

@@ -165,6 +165,26 @@ def test_artificial_stars_serve_the_region_that_they_lie_in(table, fakes, way):
     assert survey.regional[2] is survey.response
 
 
+def test_a_region_that_loses_half_its_stars_gets_twice_the_mass(fakes):
+    """Two simulated regions have the same stars, and differ only in their artificial stars."""
+    stars = sfhlab.simulate([(300, 20, 1)], BASE, error_law=0.02, stars=300, seed=1).to_frame()
+    radius, angle = np.repeat([30, 90], 300), np.linspace(0, 20 * np.pi, 600)
+    stars = pd.concat([stars, stars]).assign(x=radius * np.cos(angle), y=radius * np.sin(angle))
+    rings = {"regions": "rings:60.0", "centre": "0,0", "time": (100, 500), "steps": 20_000}
+    problem = sfhlab.prepare(stars, BASE | rings, fakes=fakes, seed=1)
+    result = sfhlab.fit(problem)
+    inner, outer = result.regions()["mass_formed_msun_median"]
+    assert inner / outer == pytest.approx(2, rel=0.1)
+    assert result.grade != "bad"
+    with pytest.raises(InputError, match="each region on its own"):
+        sfhlab.fit_histogram(problem)
+
+
+def test_a_single_region_has_the_dust_of_all(table):
+    one = {"regions": "grid:1x1", "per_region": "av", "av": "0:1"}
+    assert "av" in observed(table, **one).unknowns.names
+
+
 def test_artificial_stars_that_cannot_be_placed_are_pooled(table, fakes):
     def said(table, fakes):
         cmd = observed(table, fakes=fakes, regions="rings:2")
