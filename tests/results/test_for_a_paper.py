@@ -103,14 +103,15 @@ def test_the_methods_follow_the_fit():
 
 
 @pytest.fixture
-def hostile(tmp_path):
+def hostile(tmp_path, monkeypatch):
+    monkeypatch.setattr("sfhlab.results.folder.FIGURES", ("corner",))
     old = saved("format-2")
     odd = replace(
         old,
         provenance=old.provenance | {"catalog": HOSTILE, "models": HOSTILE},
         settings=Settings.of(old.settings, where=[HOSTILE.replace("\n", "")]),
     )
-    return odd.save(tmp_path, figures=False)
+    return odd.save(tmp_path)
 
 
 def test_users_text_stays_text_in_latex(hostile):
