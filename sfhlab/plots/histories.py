@@ -78,7 +78,7 @@ def area_scale(ax: Axes, ages: Any, absolute: bool) -> Any:
     return ages * np.log(10) * (1e6 if absolute else 1) if ax.get_xscale() == "log" else 1.0
 
 
-def _smooth(table: pd.DataFrame, edges: np.ndarray) -> tuple[np.ndarray, pd.DataFrame]:
+def smooth(table: pd.DataFrame, edges: np.ndarray) -> tuple[np.ndarray, pd.DataFrame]:
     """Curves through the values at the bins' centres, with no new peaks and no corners."""
     centres = np.concatenate([edges[:1], (edges[1:] + edges[:-1]) / 2, edges[-1:]])
     steps = np.arange(len(centres))
@@ -130,7 +130,7 @@ def draw_history(
     if linear:
         ax.set_xscale("linear")
     if interval == "central":
-        ages, table = _smooth(table, edges)
+        ages, table = smooth(table, edges)
     bands(ax, ages, table, scale := area_scale(ax, ages, absolute), interval)
     solid, dashed = (COLOURS[0], "-"), (COLOURS[1], "--")
     styles = {"median": solid, "mean": solid, "mode": dashed, "map": (COLOURS[2], "-")}

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from sfhlab.photometry import sky
-from sfhlab.plots.histories import looks_back
+from sfhlab.plots.histories import looks_back, smooth
 from sfhlab.plots.stars import frame_sky, likely_ages, position_columns
 from sfhlab.plots.style import (
     COLOURS,
@@ -58,13 +58,13 @@ def _name_points(ax: Axes, result: Fitted, x: np.ndarray, y: np.ndarray) -> None
     places = 200 * (ax.transScale + ax.transLimits).transform(points)  # roughly, in points
     taken = list(places)
     look: dict[str, Any] = TEXT | {"bbox": {"fc": "w", "alpha": 0.7, "lw": 0, "pad": 0.5}}
-    look |= {
-        "arrowprops": {"arrowstyle": "-", "lw": 0.4, "shrinkA": 0, "shrinkB": 0},
-        "va": "center",
-    }
+    # Dotted, since a solid line would pass for an error bar.
+    leader = {"arrowstyle": "-", "ls": (0, (1, 3)), "lw": 0.6, "shrinkA": 0, "shrinkB": 0}
+    look |= {"arrowprops": leader, "va": "center"}
     for name, point, at in zip(_names(result), points, places, strict=True):
         for rise in (side * step for step in range(11, 100, 11) for side in (1, -1)):
-            if not any((np.abs(at + np.array([0, rise]) - old) < (22, 8)).all() for old in taken):
+            near = np.abs(at + np.array([0, rise]) - taken) < (22, 8)
+            if 5 < at[1] + rise < 195 and not near.all(axis=1).any():
                 break
         taken.append(at + np.array([0, rise]))
         ax.annotate(name, point, (0, rise), textcoords="offset points", ha="center", **look)
@@ -109,13 +109,15 @@ def age_map(result: Fitted) -> Figure:
         f"{name} of the region": ages[code],
         "Likely age of the star": likely_ages(result, None),
     }
+    lo, hi = np.nanquantile(list(titles.values()), [0, 1]).clip(0.5) * [0.9, 1.1]
+    unit, scale = ("Gyr", 1000) if hi > 2500 else ("Myr", 1)
     for ax, (title, values) in zip(figure.subplots(1, 2), titles.items(), strict=True):
         x, y = frame_sky(panel(ax, result.label), result)
-        lo, hi = np.nanquantile(np.append(values, ages), [0, 1]).clip(0.5) * [0.9, 1.1]
-        unit, scale = ("Gyr", 1000) if hi > 2500 else ("Myr", 1)
         norm = (LogNorm if hi > 20 * lo else Normalize)(lo / scale, hi / scale)
         dots = _paint(ax, x, y, values.clip(0.5) / scale, 400, norm=norm, cmap="viridis_r")
         figure.colorbar(dots, ax=ax, label=f"{title} ({unit})", format="{x:g}")
+        if np.isnan(values).any():
+            ax.set_title("Grey: likely contaminants", loc="left", y=1, size=8)
     middles = pd.DataFrame({"x": x, "y": y}).groupby(code).median()
     _name_points(figure.axes[0], result, *middles.to_numpy().T)
     return figure
@@ -230,7 +232,7 @@ def region_histories(result: Fitted) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        The median rate and its 68% interval, each scaled to the region's own peak. Area means
+        The median rate and its 68% interval, each scaled to the peak of that interval. Area means
         mass: on a log axis of age, the rate is per dex. `Result.region_rates` has the numbers.
 
     Examples
@@ -240,10 +242,11 @@ def region_histories(result: Fitted) -> Figure:
     names, edges, back = _names(result), result.posterior.edges, looks_back(result)
     ages, rates = (edges[1:] + edges[:-1]) / 2, regions.rate_percentiles(result.posterior)
     rates = rates * (1 if back else ages)
-    peaks = np.maximum(rates[:, 0].max(axis=1), rates[:, 2].max(axis=1) / 2) + 1e-300
-    rates = 0.85 * (rates / peaks[:, None, None]).clip(0, 1.15)
+    rates = 0.95 * rates / (rates.max(axis=(1, 2), keepdims=True) + 1e-300)
     seen = np.flatnonzero(rates[:, 2].max(axis=0) > 0.03)
     span = max(edges[seen[0]] / 1.5, ages[0]), min(1.5 * edges[seen[-1] + 1], edges[-1])
+    ages, curves = smooth(pd.DataFrame(np.vstack(list(rates)).T, dtype=float), edges)
+    rates = curves.to_numpy().T.reshape(len(names), 3, -1)
     columns = np.array_split(np.arange(len(names)), -(-len(names) // MOST_NAMED))
     height = 1 + min(0.9 * len(columns[0]), 3 + 0.2 * len(columns[0]))
     figure = Sheet((2.8 + 2.4 * len(columns), height), layout="constrained")
@@ -261,5 +264,5 @@ def region_histories(result: Fitted) -> Figure:
             ax.xaxis.set_major_locator(
                 LogLocator(subs=(1, 2, 5) if span[1] > 6 * span[0] else (1, 1.5, 2, 3, 5, 7))
             )
-    figure.axes[0].set_ylabel(f"{'Rate' if back else 'Mass per dex'} / its peak")
+    figure.axes[0].set_ylabel(f"{'Rate' if back else 'Mass per dex'}, scaled for each region")
     return figure
