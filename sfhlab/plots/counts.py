@@ -137,6 +137,8 @@ def marginals(
     ax.set(
         xlabel=LABELS[quantity], ylabel="Burst", ylim=(0.9, count + 1), yticks=range(1, count + 1)
     )
+    if count == 1:
+        ax.set(ylabel="Posterior density", ylim=(1, 2), yticks=[])
     if quantity.endswith("_myr"):
         label_ages(ax, LABELS[quantity])
     elif log:

@@ -101,11 +101,14 @@ def check(result: Fitted) -> Figure:
         frame_cmd(ax, result)
     counts, centres = observed.sum(axis=1), (magnitudes[1:] + magnitudes[:-1]) / 2
     right.stairs(
-        expected.sum(axis=1), magnitudes, color=COLOURS[4], lw=1.5, baseline=None, label="predicted"
-    )
+        expected.sum(axis=1), magnitudes, color=COLOURS[4], lw=1.5, baseline=None, zorder=3,
+        label="predicted",
+    )  # fmt: skip
     right.errorbar(
         centres, counts, np.sqrt(counts), fmt="o", color="k", ms=3, lw=0.8, label="observed"
     )
+    if len(empty := centres[counts == 0]):  # a log axis would hide them
+        right.plot(empty, np.full(len(empty), 0.34), "kv", ms=4, mfc="w", label="none observed")
     right.locator_params(axis="x", nbins=4)
     right.set_xlabel(left.get_ylabel(), parse_math=False)
     right.set(ylabel="Stars per bin", yscale="log", ylim=(0.3, 3 * counts.max()))

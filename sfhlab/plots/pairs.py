@@ -13,7 +13,7 @@ from sfhlab.summaries.names import heading, split_region
 from sfhlab.support.errors import InputError
 
 MOST = 4  # parameters by default: each panel costs a twentieth of a second
-PANEL, MARGIN, EDGE = 1.4, 0.85, 0.35  # inches
+PANEL, MARGIN, EDGE = 1.4, 0.95, 0.35  # inches
 SYMBOLS = {"Msun/yr": f"{SOLAR_MASS} {PER_YEAR}", "Msun": SOLAR_MASS, "A_V": "Aᵥ"}
 SYMBOLS |= {"t50": "t₅₀", "t90": "t₉₀"}
 
@@ -33,7 +33,7 @@ def _default_names(result: Fitted) -> list[str]:
 def _scaled(name: str, values: np.ndarray) -> tuple[str, np.ndarray]:
     """A label and values whose ticks are short: in Gyr, or with a power of ten in the unit."""
     label, size = heading(name), np.quantile(np.abs(values), 0.9) or 1.0
-    if "(Myr" in label and size > 2500:
+    if "(Myr" in label and size > 1000:
         label, values = label.replace("(Myr", "(Gyr"), values / 1000
     elif "(Msun" in label and not 0.1 < size < 1e4:
         power = math.floor(math.log10(size))
@@ -108,7 +108,7 @@ def corner(result: Fitted, names: Sequence[str] | None = None) -> Figure:
         color=COLOURS[0], quantiles=[0.16, 0.5, 0.84], levels=[0.68, 0.95], smooth=1.0,
         plot_datapoints=False, fill_contours=True, no_fill_contours=True, max_n_ticks=4,
         contour_kwargs={"linewidths": 0.8}, label_kwargs={"size": 9, "parse_math": False},
-        hist_kwargs={"linewidth": 1.2}, labelpad=-0.02 if count > 1 else -0.15, quiet=True,
+        hist_kwargs={"linewidth": 1.2}, labelpad=0.05 if count > 1 else -0.15, quiet=True,
     )  # fmt: skip
     for ax in axes[np.triu_indices(count, 1)]:
         ax.remove()

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from sfhlab.photometry import sky
@@ -90,7 +91,8 @@ def frame_cmd(ax: Axes, result: Fitted, colour: int = 1) -> None:
     names, (x, y) = result._arrays["cmd_names"], cmd_plane(result._arrays["cmd"], colour)
     ax.set(xlim=(x.min() - 0.15, x.max() + 0.3), ylim=(y.max() + 0.15, y.min() - 0.3))
     ax.set_xlabel(axis_label(names[colour]) if len(names) > 1 else "", parse_math=False)
-    ax.set_ylabel(axis_label(names[0]), parse_math=False)
+    absolute = bool(result.settings.parallax) and "-" not in names[0]
+    ax.set_ylabel("Absolute " * absolute + axis_label(names[0]), parse_math=False)
 
 
 def cmd(result: Fitted, m: int | None = None, *, colour: int = 1, ax: Axes | None = None) -> Figure:
@@ -125,10 +127,8 @@ def cmd(result: Fitted, m: int | None = None, *, colour: int = 1, ax: Axes | Non
         for k, age in zip(shown["burst"] - 1, shown["time_myr"], strict=True):
             nearest = tracks[np.abs(tracks[:, 0] - age).argmin(), 0]
             track = cmd_plane(tracks[tracks[:, 0] == nearest, 1:], colour)
-            label = age_text(age)
-            ax.plot(
-                *track, color=COLOURS[k % len(COLOURS)], lw=0.6, alpha=0.6, zorder=2.5, label=label
-            )
+            shade = 0.6 * np.array(to_rgb(COLOURS[k % len(COLOURS)]))  # to show over its stars
+            ax.plot(*track, color=shade, lw=0.6, alpha=0.8, zorder=3.5, label=age_text(age))
     frame_cmd(ax, result, colour)
     _by_origin(ax, result, m, *cmd_plane(result._arrays["cmd"], colour))
     return figure_of(ax)

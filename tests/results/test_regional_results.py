@@ -57,6 +57,10 @@ def test_names_stay_text_and_figures_are_marked(found):
         assert getattr(plots, name)(found).axes[0].get_title("right") == "simulated"
 
 
+def test_magnitudes_from_parallaxes_are_labelled_absolute(found):
+    assert plots.cmd(found).axes[0].get_ylabel().startswith("Absolute ")
+
+
 def test_the_paper_says_what_was_done(found, tmp_path):
     said = " ".join(methods.paragraph(found).split())
     for words in ("2 regions (by the labels", "$A_V$ of each region", "inverse of its parallax"):
