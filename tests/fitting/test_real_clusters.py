@@ -15,7 +15,7 @@ CASE = {"axes": ["Bessell_V=V,eV", "Bessell_I=I,eI"], "distance_modulus": 12, "s
 @pytest.fixture(scope="module")
 def ic2602(data):
     path, settings = open_clusters.cluster("IC_2602")
-    return sfhlab.fit(path, settings | SHORT)
+    return sfhlab.fit(path, settings | SHORT, steps=24_000)  # 96 draws of theta
 
 
 def test_a_nearby_cluster_is_one_episode_at_its_age(ic2602):

@@ -95,10 +95,10 @@ def test_a_chain_in_a_far_worse_mode_is_restarted_and_it_is_said():
 
 def test_divergences_are_counted(monkeypatch):
     smooth, cliff = (lambda x: -x * x), (lambda x: -x * x - 60 * stats.norm.cdf(x, 0.3, 0.001))
-    assert sample(with_theta(smooth), PRIOR, 20_000, 2, 1).divergences == (0, 80)
+    assert sample(with_theta(smooth), PRIOR, 20_000, 2, 1).divergences == (0, 160)
     monkeypatch.setattr("sfhlab.sampler.hmc.leapfrog.DIVERGENT", 20)  # a star's density has a floor
     found = sample(with_theta(cliff), PRIOR, 20_000, 2, 1)
-    assert f"{found.divergences[0]} of the 80 Hamiltonian" in " ".join(verdict.cautions(found))
+    assert f"{found.divergences[0]} of the 160 Hamiltonian" in " ".join(verdict.cautions(found))
 
 
 def test_ess_sets_one_standard_and_progress_gives_the_stage():

@@ -123,8 +123,9 @@ def test_the_posterior_is_that_of_brute_force(least_rows, monkeypatch):
     for m, chance in enumerate(evidence / evidence.sum(), 1):
         assert np.mean(found.n_bursts == m) == pytest.approx(chance, abs=0.02)
     weight, field = each[1]
-    ours = classify(relabel(found, 2), likelihood)
-    np.testing.assert_allclose(ours["p_field"], weight @ field / weight.sum(), atol=0.02)
+    pairs = np.array_split(np.flatnonzero(found.n_bursts == 2), 10)  # it takes 600 draws at most
+    ours = [classify(relabel(found.take(some), 2), likelihood)["p_field"] for some in pairs]
+    np.testing.assert_allclose(np.mean(ours, axis=0), weight @ field / weight.sum(), atol=0.02)
 
 
 def test_one_region_is_no_regions():
