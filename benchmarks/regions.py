@@ -92,8 +92,13 @@ def ngc1644():
     result = run("ngc1644", f"{NGC1644} --regions rings:4")
     regions = result.regions().to_dict("records")
     ratio = regions[0]["main_age_myr_median"] / members["median"]
+    main = f"episode_{result.episodes()['star_fraction_median'].argmax() + 1}"
+    shares = {"In the cluster's episode": main, "Field and outliers": "contaminant_share"}
     markdown.show(
-        [region_row(x) for x in regions],
+        [
+            region_row(x) | {k: f"{x[v + '_median']:.0%}" for k, v in shares.items()}
+            for x in regions
+        ],
         f"The members alone give {markdown.interval(members)} Myr, from which the first ring's "
         f"main age differs by {np.log10(ratio):+.3f} dex. {outcome(result)}",
     )

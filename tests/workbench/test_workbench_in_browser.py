@@ -266,7 +266,9 @@ def test_settings_complete_on_tab_and_explain_themselves_on_shift_tab(bench, tmp
         page.keyboard.type("scale=1, ")
         page.keyboard.press("Shift+Tab")
         expect(page.locator(".jp-Tooltip")).to_contain_text("max_bursts: int | float = 10")
-        expect(page.locator(".jp-Tooltip")).to_contain_text("max_bursts: the most bursts")
+        expect(page.locator(".jp-Tooltip")).to_contain_text(
+            "max_bursts : int | float the most bursts"
+        )
         page.keyboard.press("Escape")
 
 
