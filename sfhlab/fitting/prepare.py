@@ -320,6 +320,7 @@ def _likelihood(
                 tuple(unknowns.of_contaminants),
                 tuple(name for effect in unknowns.effects for name in effect.in_logs),
                 unknowns.places_of_regions,
+                tuple(name for name in unknowns.names if name in SCANNED),
             )
     n = n.reshape(len(cmd.sightlines), -1, len(edges) - 1)
     arrays: dict[str, Any] = {"q": q, "n_regions": n if len(n) > 1 else None}

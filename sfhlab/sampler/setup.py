@@ -76,10 +76,13 @@ def make_setup(
 
 
 def _moves_per_step(likelihood: Likelihood, prior: Prior) -> int:
-    """Regions give the jumps far more to move, and make the updates of theta between them dear."""
-    if likelihood.regions == 1 or likelihood.free is None:
+    """Beside an update of theta the moves cost little, and each update gains from a fresh history.
+
+    Regions with their own dust or distance make that update dearer still.
+    """
+    if likelihood.free is None:
         return 1
-    return (2 if prior.is_extended else 10) * (1 if likelihood.n_regions is None else 5)
+    return (3 if prior.is_extended else 10) * (1 if likelihood.n_regions is None else 5)
 
 
 def first_state(likelihood: Likelihood, prior: Prior, stream: np.random.SeedSequence) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The log posterior and its gradient, with the number of bursts and their relative widths fixed."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -61,6 +62,13 @@ class LogPosterior:
         self.hi[self.ages] = np.log(np.minimum(prior.time[1] + YOUTH_MYR, by_width[1]))
         self.layers = layer_shares(point.metal, likelihood.layers)
         self.at_rows = self.by_region[:, likelihood.row_region]
+        self._known: dict[bytes, tuple[float, np.ndarray]] = {}  # what `__call__` has returned
+
+    def at(self, position: np.ndarray) -> "LogPosterior":
+        """The same function, with another `start`."""
+        moved = copy(self)
+        moved.start, moved.first = position, self.point(position)
+        return self if position is self.start else moved
 
     def point(self, position: np.ndarray) -> Point:
         age, odds = np.exp(position[self.ages]), np.exp(position[self.odds].clip(-200, 30))
@@ -116,11 +124,10 @@ class LogPosterior:
         by_region = np.vstack([found.by_region[self.likelihood.row_region], self.at_rows])
         return self.likelihood.with_membership(parts, extras[:1, None] * by_region)
 
-    def log_likelihood(self) -> float:
-        """At the first point."""
-        if (found := self.predict(self.first)) is None:
+    def log_likelihood(self, point: Point) -> float:
+        if (found := self.predict(point)) is None:
             return -np.inf
-        shares = np.append(1 - self.first.shares.sum(), self.first.shares)
+        shares = np.append(1 - point.shares.sum(), point.shares)
         density = shares @ self.sources(found, found.extras) + float(FLOOR)
         return float(self.likelihood.weights @ np.log(density))
 
@@ -136,40 +143,66 @@ class LogPosterior:
         by_share = np.bincount(region, by_others * found.extras[:1].sum(axis=0))
         return found.transpose(members * by_mixed, by_extras, members * by_share)
 
-    def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
-        """Up to a constant. A history that shows no star has a log posterior of -inf."""
-        likelihood, point, gradient = self.likelihood, self.point(position), np.zeros(len(position))
+    def _log_likelihood_and_gradient(self, point: Point, size: int) -> tuple[float, np.ndarray]:
+        likelihood, gradient = self.likelihood, np.zeros(size)
         bursts, by_age = self._bursts(point)
         if (found := self._predict(point, bursts)) is None:
             return -np.inf, gradient
-        shares, members = point.shares, 1 - point.shares.sum()
-        sources = self.sources(found, found.extras)
-        density = members * sources[0] + shares @ sources[1:] + float(FLOOR)
+        shares, sources = point.shares, self.sources(found, found.extras)
+        density = (1 - shares.sum()) * sources[0] + shares @ sources[1:] + float(FLOOR)
         by_density = likelihood.weights / density
         by_theta, by_bin = self._sources_transposed(found, shares, by_density)
         of_bursts = point.by_region[: len(bursts)]
         by_region, by_bin = bursts @ by_bin.T, of_bursts @ by_bin
-
-        theta_prior, by_theta_prior = self.free.log_prior_and_gradient(point.theta)
-        by_theta, logged = by_theta + by_theta_prior, self.free.logged
-        gradient[self.theta] = np.where(logged, by_theta * point.theta + 1, by_theta)
-        theta_prior += position[self.theta][logged].sum()
-        share_prior, by_share = likelihood.log_share_prior(shares)
-        by_share = by_share + (sources[1:] - sources[0]) @ by_density
-        gradient[self.odds] = shares * (by_share - shares @ by_share - len(shares) - 1) + 1
-        by_mass = np.vecdot(bursts, by_bin)
+        by_share, by_mass = (sources[1:] - sources[0]) @ by_density, np.vecdot(bursts, by_bin)
+        gradient[self.theta] = np.where(self.free.logged, by_theta * point.theta, by_theta)
+        gradient[self.odds] = shares * (by_share - shares @ by_share)
         gradient[self.masses] = point.mass * (by_mass - point.mass @ by_mass)
-        gradient[self.masses] += point.alpha * (1 - len(point.mass) * point.mass)
-        gradient[self.ages] = point.mass * np.vecdot(by_age, by_bin) + 1
-        # The priors, as densities in these coordinates.
-        total = theta_prior + share_prior + np.log(shares).sum() + np.log(members)
-        total += point.alpha * np.log(point.mass).sum() + position[self.ages].sum()
+        gradient[self.ages] = point.mass * np.vecdot(by_age, by_bin)
         if moving_regions(likelihood):
-            spread, by_contrast = log_prior_and_gradient(of_bursts, likelihood.region_shares)
             by_factor = point.mass[:, None] * (by_region - by_mass[:, None])
-            by_factor = of_bursts * (by_factor + gradient[self.masses, None]) + by_contrast
-            total, gradient[self.regions] = total + spread, by_factor.ravel()
+            gradient[self.regions] = (of_bursts * (by_factor + gradient[self.masses, None])).ravel()
+        return float(likelihood.weights @ np.log(density)), gradient
+
+    def _log_prior_and_gradient(self, point: Point, size: int) -> tuple[float, np.ndarray]:
+        """As a density in these coordinates, so that each log adds its Jacobian."""
+        gradient, shares, logged = np.zeros(size), point.shares, self.free.logged
+        total, by_theta = self.free.log_prior_and_gradient(point.theta)
+        total += np.log(point.theta[logged]).sum()
+        gradient[self.theta] = np.where(logged, by_theta * point.theta + 1, by_theta)
+
+        share_prior, by_share = self.likelihood.log_share_prior(shares)
+        total += share_prior + np.log(shares).sum() + np.log(1 - shares.sum())
+        gradient[self.odds] = shares * (by_share - shares @ by_share - len(shares) - 1) + 1
+
+        total += point.alpha * np.log(point.mass).sum() + np.log(point.time + YOUTH_MYR).sum()
+        gradient[self.masses] = point.alpha * (1 - len(point.mass) * point.mass)
+        gradient[self.ages] = 1
         if self.prior.log_time:
             total -= np.log(point.time + DISSOLVING_MYR).sum()
             gradient[self.ages] -= (point.time + YOUTH_MYR) / (point.time + DISSOLVING_MYR)
-        return float(likelihood.weights @ np.log(density) + total), gradient
+        if moving_regions(self.likelihood):
+            of_bursts = point.by_region[: len(point.mass)]
+            spread, by_contrast = log_prior_and_gradient(of_bursts, self.likelihood.region_shares)
+            total += spread
+            gradient[self.regions] = (of_bursts * gradient[self.masses, None] + by_contrast).ravel()
+        return float(total), gradient
+
+    def value(self, position: np.ndarray) -> float:
+        """Without the gradient, at under half the cost. It is -inf outside the limits."""
+        if known := self._known.get(position.tobytes()):
+            return known[0]
+        if (position < self.lo).any() or (position > self.hi).any():
+            return -np.inf
+        point = self.point(position)
+        return self.log_likelihood(point) + self._log_prior_and_gradient(point, len(position))[0]
+
+    def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
+        """Up to a constant. A history that shows no star has a log posterior of -inf."""
+        if (key := position.tobytes()) not in self._known:
+            point, size = self.point(position), len(position)
+            fit, by_fit = self._log_likelihood_and_gradient(point, size)
+            prior, by_prior = self._log_prior_and_gradient(point, size)
+            self._known[key] = fit + prior, by_fit + by_prior
+        value, gradient = self._known[key]
+        return value, gradient.copy()

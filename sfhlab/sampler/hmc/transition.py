@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from sfhlab.sampler.hmc.leapfrog import Space, Trajectory, trajectory
-from sfhlab.sampler.hmc.log_posterior import LogPosterior, Point
+from sfhlab.sampler.hmc.log_posterior import LogPosterior
 from sfhlab.sampler.hmc.metric import Metric, knot_weights, region_weights
 from sfhlab.sampler.prior import YOUTH_MYR
 
@@ -42,10 +42,10 @@ def update(
     step_size: float,
     duration: float,
     rng: np.random.Generator,
-) -> tuple[Point, Trajectory]:
-    """The next point, and the trajectory that proposed it."""
+) -> tuple[LogPosterior, Trajectory]:
+    """The target at the next point, and the trajectory that proposed it."""
     conditional = Conditional(target, metric, rng)
     steps = min(int(np.ceil(duration * rng.uniform(0.6, 1.4) / step_size)), MOST_STEPS)
     velocity, step_size = rng.normal(size=len(metric.root)), step_size * rng.uniform(*JITTER)
     path = trajectory(conditional, conditional.space, target.start, velocity, step_size, steps)
-    return target.point(path.end) if rng.random() < path.acceptance else target.first, path
+    return target.at(path.end) if rng.random() < path.acceptance else target, path

@@ -1,7 +1,7 @@
 """Hamiltonian Monte Carlo of theta, the free parameters: the warm-up, and each chain's updates.
 
 A sweep is two trajectories at a fixed number of bursts, some Metropolis steps of the parameters
-that have several modes, and then many reversible-jump steps at fixed theta.
+that are degenerate or have several modes, and then many reversible jumps at fixed theta.
 
 Warm-up first optimises. Then, as in Stan, it adapts the metric and the step size in windows that
 grow, but it pools all the chains. The user's `steps` do not count it, and nothing adapts after it.
@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sfhlab.likelihood import Likelihood
-from sfhlab.sampler.hmc import metric
+from sfhlab.sampler.hmc import metric, profiles
 from sfhlab.sampler.hmc.contaminants import jump_contaminants
 from sfhlab.sampler.hmc.leapfrog import Trajectory, drift
-from sfhlab.sampler.hmc.log_posterior import LogPosterior, Point
+from sfhlab.sampler.hmc.log_posterior import LogPosterior, Point, moving_regions
 from sfhlab.sampler.hmc.optimise import ascend, one_burst
 from sfhlab.sampler.hmc.regions import jump_regions
 from sfhlab.sampler.hmc.transition import Conditional, update
@@ -41,8 +41,8 @@ WORSE = 15.0  # in mean log posterior: a chain that is so far behind is restarte
 class Schedule(NamedTuple):
     """`windows` has the sweep at which each stage ends.
 
-    Stage 0 optimises. Stages 1 to 4 tune the step size and end with a new metric. Stage 5 tunes the
-    step size alone.
+    Stage 0 optimises. Stages 1 to 4 tune the step size and end with a new metric, and the last of
+    them with the profiles. Stage 5 tunes the step size alone.
     """
 
     sweep: int  # reversible-jump steps in a sweep
@@ -75,11 +75,16 @@ class Hamiltonian:
         self.other_shape, self.rungs, self.seed = other_shape, rungs, seed
         self.schedule = MANY_BURSTS if prior.is_extended else FEW_BURSTS
         precision = metric.least_precision(likelihood, self.free.scale**-2, 1.0)
-        size, thetas = len(precision), len(self.free.names)
+        size, thetas, shares = len(precision), len(self.free.names), len(likelihood.components)
         self.theta, self.step_size = np.zeros((chains, thetas)), np.full(chains, 0.3)
         self.root, self.hessian = metric.inverse_root(precision), precision
         self.slope, self.duration = np.zeros(thetas), np.array(DURATION[:1])
         self.window = metric.Window.zeros(chains, size, thetas)
+        # Many bursts, or regions with their own dust, follow theta by changing their masses, which
+        # a profile holds fixed. They get longer trajectories instead.
+        masses_follow = prior.is_extended or moving_regions(likelihood)
+        self.profiled = () if masses_follow else self.free.degenerate
+        self.profiles = profiles.Profile.empty(len(self.profiled), thetas + shares + 1)
         self.log_posterior = np.zeros(chains)  # each chain's mean over a window, to compare them
         self.restarted = np.zeros(chains)  # if it was: its gap to the best log posterior
         self.updates, self.divergences = np.zeros((2, chains), np.int64)  # after warm-up
@@ -87,7 +92,9 @@ class Hamiltonian:
     @property
     def arrays(self) -> dict[str, np.ndarray]:
         own = {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
-        return own | {f"window/{name}": x for name, x in self.window._asdict().items()}
+        for name, record in (("window", self.window), ("profiles", self.profiles)):
+            own |= {f"{name}/{field}": x for field, x in record._asdict().items()}
+        return own
 
     @property
     def window_ends(self) -> list[int]:
@@ -145,36 +152,44 @@ class Hamiltonian:
         elif sweep < windows[-1]:
             point = self._warm_up(k, point, sweep, rng)
         else:
+            target = self._target(point)
             for duration in (self.duration[0], SHORT):
-                point, path = self._update(k, self._target(point), duration, rng)
+                target, path = self._update(k, target, duration, rng)
                 self.updates[k] += 1
                 self.divergences[k] += path.divergent
-            point = self._jump(point, rng)
+            point = self._jump(target, rng)
         self._put(k, chain, point)
 
     def _update(
         self, k: int, target: LogPosterior, duration: float, rng: np.random.Generator
-    ) -> tuple[Point, Trajectory]:
+    ) -> tuple[LogPosterior, Trajectory]:
         adapted = metric.Metric(self.root, self.slope)
         return update(target, adapted, self.step_size[k], duration, rng)
 
-    def _jump(self, point: Point, rng: np.random.Generator) -> Point:
-        """Metropolis steps of the contaminants' parameters, and then of the regions' own."""
-        return jump_regions(self._target(jump_contaminants(self._target(point), rng)), rng)
+    def _profiles(self) -> list[tuple[int, profiles.Profile]]:
+        """Each degenerate parameter's place in theta, and its profile."""
+        places = map(self.free.names.index, self.profiled)
+        return list(zip(places, map(profiles.Profile, *self.profiles), strict=True))
+
+    def _jump(self, target: LogPosterior, rng: np.random.Generator) -> Point:
+        """Metropolis steps: along the profiles, and of the contaminants' and regions' own theta."""
+        for parameter, profile in self._profiles():
+            target = profiles.jump_along(target, parameter, profile, rng)
+        return jump_regions(self._target(jump_contaminants(target, rng)), rng)
 
     def _warm_up(self, k: int, point: Point, sweep: int, rng: np.random.Generator) -> Point:
         """Two trajectories, which tune the step size and add to the sums for the next metric."""
-        windows, window = self.schedule.windows, self._window(k)
+        windows, window, target = self.schedule.windows, self._window(k), self._target(point)
         for _ in range(2):
-            point, path = self._update(k, target := self._target(point), self.duration[0], rng)
+            target, path = self._update(k, before := target, self.duration[0], rng)
             window.add_steps(path.moves, path.gradient_changes, STEEPEST)
-            window.add_point(target, path.first_gradient)
+            window.add_point(before, path.first_gradient)
             gain = 2 / np.sqrt(2 * (sweep - windows[0]) + 2)
             tuned = self.step_size[k] * np.exp(gain * (path.acceptance - ACCEPTANCE))
             self.step_size[k] = min(tuned, 1.0)
-        point = self._jump(point, rng)
+        point = self._jump(target, rng)
         if windows[2] <= sweep < windows[4]:  # stages 3 and 4, which end by comparing the chains
-            value = self._target(point).log_likelihood() + self.free.log_prior(point.theta)
+            value = self._target(point).log_likelihood(point) + self.free.log_prior(point.theta)
             value += self.prior.log_chance(len(point.time))
             count = sweep + 1 - max(end for end in windows if end <= sweep)
             self.log_posterior[k] += (value - self.log_posterior[k]) / count
@@ -195,13 +210,17 @@ class Hamiltonian:
             list(pooled(self._probe, chains, states, each_chains_steps))
             self._update_metric(doubt=0.01)
         if 0 < stage < len(windows) - 1:
-            self._update_metric(doubt=1.0, durations_too=stage > 2)
+            self._update_metric(doubt=1.0, durations_too=stage > 2 and not self.profiled)
         self.step_size[:] = np.exp(np.mean(np.log(self.step_size)))
         best = int(self.log_posterior.argmax())
         for k in chains if stage in (3, 4) else ():
             if (gap := self.log_posterior[best] - self.log_posterior[k]) > WORSE:
                 self._put(k, states[k][0], self._point(best, states[best][0]))
                 self.restarted[k] = gap
+        if stage == 4:
+            best_first = np.argsort(-self.log_posterior).tolist()
+            targets = [self._target(self._point(k, states[k][0])) for k in best_first]
+            list(pooled(lambda each: profiles.trace(targets, self.root, *each), self._profiles()))
 
     def _probe(self, k: int, state: np.ndarray, steps: np.ndarray) -> None:
         """Add to chain k's window the change in gradient over each of some short `steps`."""
