@@ -4,8 +4,8 @@ All the stars of one temperature lie off the models together, so no number of th
 away. Each filter has an offset at each knot, and is linear in log temperature between them.
 Stars that burn helium have a further offset: mass loss, overshoot and helium all move them.
 
-The error is the same for every cluster. So where `tools/offsets.py` has measured it on benchmark
-clusters, the prior is centred on that, and is narrower.
+For cool stars the error is the same in every cluster. So where `tools/offsets.py` has measured it
+on benchmark clusters, the prior is centred on that, and is narrower.
 """
 
 import json
@@ -28,9 +28,10 @@ OFFSET_SD = np.array([0.08, 0.04, 0.03, 0.03, 0.03])
 HELIUM_SD = (0.08, 0.04)  # what all the filters share, and what each has of its own
 SMOOTHNESS = 1.5  # knots: the length over which the offsets are correlated
 ROUGH = 0.03  # the share of their variance that each knot has of its own
-# The share of the prior's width that a calibration leaves: the benchmarks have no star of 20,000 K,
-# and only a few that burn helium.
-NARROWER = np.array([0.4, 0.4, 0.4, 0.4, 1.0, 1.0])
+# For each knot, and then helium burning: the one whose measured offset centres its prior, and the
+# share of the prior's width that is left. Hot stars take the offset at 6,000 K and keep the width.
+# In the benchmarks they are at the turn-off, where an offset is not told from age or rotation.
+CENTRED_ON, NARROWER = [0, 1, 2, 2, 2, 5], np.array([0.4, 0.4, 0.4, 1.0, 1.0, 1.0])
 TABLE = Path(stellar.__file__).parent / "tables" / "offsets.json"
 OFFSET_NAME = re.compile(r"offset of (.+) (?:at (\d+) K|in helium burning)")
 
@@ -63,7 +64,8 @@ class Offsets(Effect):
         known, means = calibrations().get(context.models.library, {}), [0.0] * len(names)
         measured = [known.get(quantity.replace("_DR2", ""), []) for quantity in quantities]
         if context.real and len(measured) == len(known) and all(measured):
-            means, narrower = np.transpose(measured).ravel().tolist(), NARROWER.repeat(len(known))
+            means = np.transpose(measured)[CENTRED_ON].ravel().tolist()
+            narrower = NARROWER.repeat(len(known))
             self.calibrated, self.covariance = True, self.covariance * np.outer(narrower, narrower)
         priors = zip(names, means, np.sqrt(np.diag(self.covariance)).tolist(), strict=True)
         self.parameters = {name: Parameter(-np.inf, np.inf, mean, sd) for name, mean, sd in priors}
