@@ -81,6 +81,8 @@ def ages(*names, library=None):
         rows.append(age_row(name, result) | {"seconds": time.process_time() - start})
         lines = pd.DataFrame(rows).round(2).to_string(index=False, col_space=7).splitlines()
         print(*lines[len(rows) - (len(rows) == 1) :], sep="\n", flush=True)
+        if result.grade != "good":
+            print(result.verdict, flush=True)
     table = pd.DataFrame(rows)
     young = table["error"][table["published"] < np.log10(30e6)]
     markdown.show(

@@ -37,7 +37,10 @@ def measure(checkout, flags, seed):
         summary = json.loads(Path(out, "summary.json").read_text())
         diagnostics = Path(out, "diagnostics.csv")
         r_hat = pd.read_csv(diagnostics)["r_hat"].max() if diagnostics.is_file() else float("nan")
-    mh = summary["parameters"].get("mh")
+    age, mh = (
+        x and x.get("median", x["mode"])  # older versions give no median
+        for x in (summary["main_age_myr"], summary["parameters"].get("mh"))
+    )
     return {
         "CPU seconds": round(usage.ru_utime + usage.ru_stime, 1),
         "GB": f"{usage.ru_maxrss / 1e6:.2f}",
@@ -45,8 +48,8 @@ def measure(checkout, flags, seed):
         "R-hat": f"{r_hat:.3f}",
         "Steps": summary["steps"],
         "Episodes": len(summary["episodes"]),
-        "Main age (Myr)": markdown.figure(summary["main_age_myr"]["median"]),
-        "[M/H]": f"{mh['median']:.2f}" if mh else "",
+        "Main age (Myr)": markdown.figure(age),
+        "[M/H]": "" if mh is None else f"{mh:.2f}",
         "Grade": summary["grade"],
     }
 
