@@ -43,12 +43,11 @@ def trace(chains: Sequence[LogPosterior], root: np.ndarray, parameter: int, out:
     maximiser, (best, heights) = Maximiser(chains[0], root), out
     covariance = np.linalg.inv(maximiser.precision)[parameter]
     sd, slope = np.sqrt(covariance[parameter]), covariance / covariance[parameter]
-    reach = SPACING * sd * (MOST_POINTS // 2) * np.array([-1, 1])
-    lo, hi = (maximiser.start[parameter] + reach).clip(*maximiser.limits[:, parameter])
-    points = min(int((hi - lo) / (SPACING * sd)) + 2, MOST_POINTS)
-    grid, spacing = np.linspace(lo, hi, points, retstep=True)
+    places = np.array([maximiser.place_of(chain) for chain in chains])
+    grid = _grid(places[:, parameter], SPACING * sd, maximiser.limits[:, parameter])
 
     def improved(point: int, guess: np.ndarray) -> bool:
+        """Maximise at a point of the grid. Whether that beats what the point had."""
         guess = guess + slope * (grid[point] - guess[parameter])
         place, height = maximiser.maximum(guess, held=parameter)
         if better := height > heights[point] + BETTER:
@@ -56,6 +55,7 @@ def trace(chains: Sequence[LogPosterior], root: np.ndarray, parameter: int, out:
         return better
 
     def extend_from(first: int) -> None:
+        """Go on to each side, for as long as that improves the profile and it stays high."""
         for onwards in (range(first - 1, -1, -1), range(first + 1, len(grid))):
             last, change = best[first], 0.0
             for point in onwards:
@@ -63,14 +63,23 @@ def trace(chains: Sequence[LogPosterior], root: np.ndarray, parameter: int, out:
                     break
                 last, change = best[point], best[point] - last
 
-    for place in map(maximiser.place_of, chains):
+    for place in places:
         if improved(nearest := int(np.abs(grid - place[parameter]).argmin()), place):
             extend_from(nearest)
-    if _width_in_points(heights) * spacing < WIDE * sd:
+    if _width_in_points(heights) * (grid[1] - grid[0]) < WIDE * sd:
         heights[:] = -np.inf
-    # Where the way led into another mode, follow that back.
+    # A maximum may have fallen into a mode that also reaches back over points already passed.
     for peak in 1 + np.flatnonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] > heights[2:])):
-        extend_from(peak)
+        extend_from(int(peak))
+
+
+def _grid(values: np.ndarray, spacing: float, limits: np.ndarray) -> np.ndarray:
+    """Even steps about the first chain's value. They are longer if the chains are far apart."""
+    reach = spacing * (MOST_POINTS // 2)
+    lo = min(values[0] - reach, values.min() - reach / 3)
+    hi = max(values[0] + reach, values.max() + reach / 3)
+    lo, hi = np.clip([lo, hi], *limits)
+    return np.linspace(lo, hi, min(int((hi - lo) / spacing) + 2, MOST_POINTS))
 
 
 def _width_in_points(heights: np.ndarray) -> float:
