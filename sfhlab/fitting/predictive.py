@@ -170,10 +170,7 @@ def _predict(
     chosen = np.repeat(np.arange(len(weight)), rng.poisson(factor * weight))
     points, sources = [], []
     for part in np.array_split(chosen, len(chosen) // 500_000 + 1):
-        scale = survey.scales[rng.integers(len(survey.scales), size=len(part))]
-        drawn = mixture[part].draw(scale, rng)
-        if survey.shared is not None:
-            drawn += np.outer(rng.normal(size=len(part)), survey.shared)
+        drawn = survey.draw(mixture[part], rng)[0]
         inside = survey.selection.contains(drawn)
         points.append(drawn[inside])
         sources.append(mixture.bin[part][inside])

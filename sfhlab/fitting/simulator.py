@@ -127,10 +127,7 @@ class Simulator:
         chances = outcomes.weight.reshape(-1, count).cumsum(axis=0)
         way = (rng.random(count) > chances).sum(axis=0)
         found = np.flatnonzero(way < len(chances))
-        scale = survey.scales[rng.integers(len(survey.scales), size=len(found))]
-        measured = outcomes[way[found] * count + found].draw(scale, rng)
-        if survey.shared is not None:
-            measured += np.outer(rng.normal(size=len(found)), survey.shared)
+        measured, scale = survey.draw(outcomes[way[found] * count + found], rng)
         table = np.column_stack([systems.age[found], systems.mass[found], measured, scale])
         return table[survey.selection.contains(measured)]
 

@@ -69,11 +69,8 @@ def _model_points(
     effort *= total / (len(edges) - 1) / (np.bincount(patches.bin, effort) + 1e-300)[patches.bin]
     copies = np.diff(np.floor(np.append(0, effort.cumsum()) + rng.random())).astype(int)
     chosen = np.repeat(np.arange(len(effort)), copies)
-    scale = survey.scales[rng.integers(len(survey.scales), size=len(chosen))]
-    parts = np.array_split(np.arange(len(chosen)), len(chosen) // 500_000 + 1)
-    points = np.concatenate([patches[chosen[part]].draw(scale[part], rng) for part in parts])
-    if survey.shared is not None:
-        points += np.outer(rng.normal(size=len(points)), survey.shared)
+    parts = np.array_split(chosen, len(chosen) // 500_000 + 1)
+    points = np.concatenate([survey.draw(patches[part], rng)[0] for part in parts])
     inside = survey.selection.contains(points)
     chosen = chosen[inside]
     return points[inside], patches.bin[chosen], patches.weight[chosen] / effort[chosen]

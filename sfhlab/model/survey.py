@@ -157,6 +157,16 @@ class Survey:
         ]
         return np.mean(chances, axis=0)
 
+    def draw(
+        self, seen: GaussianMixture, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """One measured star from each observed Gaussian, and its error scale: both (n, axes)."""
+        scale = self.scales[rng.integers(len(self.scales), size=len(seen))]
+        stars = seen.draw(scale, rng)
+        if self.shared is not None:
+            stars += np.outer(rng.normal(size=len(seen)), self.shared)
+        return stars, scale
+
     def layer(
         self, population: Stars, rows: Rows, edges: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
