@@ -29,12 +29,11 @@ from sfhlab.summaries import (
     verdict,
 )
 from sfhlab.summaries.episodes import Episodes
-from sfhlab.summaries.grading import MEASURES, Fitness
+from sfhlab.summaries.grading import Fitness
 from sfhlab.summaries.history import PERCENTILES, age_bins
 from sfhlab.summaries.intervals import ENDINGS, as_columns
 from sfhlab.summaries.summary_json import HEADLINES
 
-SMALL_P = 0.01  # a p-value under this is explained, if the misfit is small
 Table = TypeVar("Table", bound=Callable[..., pd.DataFrame])
 
 
@@ -137,20 +136,9 @@ class Fitted:
     @property
     def verdict(self) -> str:
         """The grade and its reason on the first line; then convergence, and every warning."""
-        reason = self.fitness.sentence
-        if self.grade != self.fitness.grade:
-            reason = "the chains have not converged, so take more steps."
-        p = "under 0.001" if self.p_value < 0.001 else f"{self.p_value:.2g}"
-        chains = verdict.convergence(self._diagnostics, diagnostics.standard(self.posterior))
-        lines = [f"Grade {self.grade}: {reason}", f"{chains} The predictive p-value is {p}."]
-        if self.p_value < SMALL_P and self.fitness.grade == "good":
-            lines.append(
-                "The p-value is small because many precise stars reveal even slight flaws of the "
-                "stellar models. The grade goes by the size of the misfit: the counts are off by "
-                f"{self.fitness.misfit:.0%} beyond chance, and caution starts at "
-                f"{MEASURES['misfit'][0]:.0%}."
-            )
-        return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
+        needed = diagnostics.standard(self.posterior)
+        chains = verdict.convergence(self._diagnostics, needed)
+        return verdict.text(self.grade, self.fitness, chains, self.p_value, self.warnings)
 
     @property
     def n_episodes(self) -> int:

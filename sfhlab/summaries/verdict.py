@@ -9,11 +9,30 @@ from sfhlab.likelihood import Likelihood
 from sfhlab.sampler import diagnostics
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.settings import Settings
+from sfhlab.summaries.grading import MEASURES, Fitness
 from sfhlab.summaries.history import age_quantile
 
+SMALL_P = 0.01  # a p-value under this is explained, if the misfit is small
 DIVERGED = 0.01  # the share of trajectories above which divergences matter
 AT_MAX_BURSTS = 0.05  # P(M_max) above which it limits the answer
 STRAGGLING_MYR = 1000.0  # populations older than this have blue stragglers
+
+
+def text(grade: str, fitness: Fitness, chains: str, p_value: float, warnings: Sequence[str]) -> str:
+    """The whole verdict. `chains` is what `convergence` says."""
+    reason = fitness.sentence
+    if grade != fitness.grade:
+        reason = "the chains have not converged, so take more steps."
+    p = "under 0.001" if p_value < 0.001 else f"{p_value:.2g}"
+    lines = [f"Grade {grade}: {reason}", f"{chains} The predictive p-value is {p}."]
+    if p_value < SMALL_P and fitness.grade == "good":
+        lines.append(
+            "The p-value is small because many precise stars reveal even slight flaws of the "
+            "stellar models. The grade goes by the size of the misfit: the counts are off by "
+            f"{fitness.misfit:.0%} beyond chance, and caution starts at "
+            f"{MEASURES['misfit'][0]:.0%}."
+        )
+    return "\n".join([*lines, *(f"Warning: {warning}" for warning in warnings)])
 
 
 def convergence(table: pd.DataFrame, needed: diagnostics.Standard) -> str:
