@@ -129,7 +129,7 @@ def select_stars(
     contaminants = tuple(found for kind in CONTAMINANTS if (found := kind.of(scene)))
     if find(population.effects, Offsets).calibrated:
         messages.notes.append(
-            "The models' offsets are calibrated on the Pleiades, Praesepe and Hyades."
+            "Cool stars' offsets are calibrated on the Pleiades, Praesepe and Hyades."
         )
     messages.notes += [contaminant.note for contaminant in contaminants if contaminant.note]
     own = {name: prior for found in contaminants for name, prior in found.parameters.items()}

@@ -163,7 +163,7 @@ def _models(found: Fitted) -> Iterator[str]:
             "to allow for errors of the models."
         )
     if any("offsets are calibrated" in note for note in found.notes):
-        yield "Their prior was calibrated on the Pleiades, Praesepe and the Hyades in Gaia DR2."
+        yield "For cool stars their prior was calibrated on the Pleiades, Praesepe and the Hyades."
 
 
 def _parameters(found: Fitted) -> Iterator[str]:
