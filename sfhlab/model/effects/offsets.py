@@ -28,10 +28,10 @@ OFFSET_SD = np.array([0.08, 0.04, 0.03, 0.03, 0.03])
 HELIUM_SD = (0.08, 0.04)  # what all the filters share, and what each has of its own
 SMOOTHNESS = 1.5  # knots: the length over which the offsets are correlated
 ROUGH = 0.03  # the share of their variance that each knot has of its own
-# For each knot, and then helium burning: the one whose measured offset centres its prior, and the
-# share of the prior's width that is left. Hot stars take the offset at 6,000 K and keep the width.
-# In the benchmarks they are at the turn-off, where an offset is not told from age or rotation.
-CENTRED_ON, NARROWER = [0, 1, 2, 2, 2, 5], np.array([0.4, 0.4, 0.4, 1.0, 1.0, 1.0])
+# For each knot, and then helium burning: whether the measured offset is used, and the share of the
+# prior's width that is left. The benchmarks' hot stars are near their turn-offs, where an offset
+# cannot be told from age or rotation. Only a few burn helium.
+CALIBRATED, NARROWER = np.array([1, 1, 1, 0, 0, 1]), np.array([0.4, 0.4, 0.4, 1.0, 1.0, 1.0])
 TABLE = Path(stellar.__file__).parent / "tables" / "offsets.json"
 OFFSET_NAME = re.compile(r"offset of (.+) (?:at (\d+) K|in helium burning)")
 
@@ -64,7 +64,7 @@ class Offsets(Effect):
         known, means = calibrations().get(context.models.library, {}), [0.0] * len(names)
         measured = [known.get(quantity.replace("_DR2", ""), []) for quantity in quantities]
         if context.real and len(measured) == len(known) and all(measured):
-            means = np.transpose(measured)[CENTRED_ON].ravel().tolist()
+            means = (measured * CALIBRATED).T.ravel().tolist()
             narrower = NARROWER.repeat(len(known))
             self.calibrated, self.covariance = True, self.covariance * np.outer(narrower, narrower)
         priors = zip(names, means, np.sqrt(np.diag(self.covariance)).tolist(), strict=True)
