@@ -64,7 +64,7 @@ class Offsets(Effect):
         known, means = calibrations().get(context.models.library, {}), [0.0] * len(names)
         measured = [known.get(quantity.replace("_DR2", ""), []) for quantity in quantities]
         if context.real and len(measured) == len(known) and all(measured):
-            means = (measured * CALIBRATED).T.ravel().tolist()
+            means = (np.array(measured) * CALIBRATED).T.ravel().tolist()
             narrower = NARROWER.repeat(len(known))
             self.calibrated, self.covariance = True, self.covariance * np.outer(narrower, narrower)
         priors = zip(names, means, np.sqrt(np.diag(self.covariance)).tolist(), strict=True)
