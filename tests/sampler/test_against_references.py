@@ -108,11 +108,13 @@ def test_counts_are_repeated_rows():
 @pytest.mark.slow
 def test_theta_is_weighted_by_its_evidence():
     def arrays(theta):
-        return N * stats.norm.pdf(AGES[:, None], EDGES[1:] - 1, theta[0]), N, np.zeros((0, 8))
+        z = (AGES[:, None] - (EDGES[1:] - 1)) / theta[0]
+        return N * np.exp(-0.5 * z**2) / (theta[0] * np.sqrt(2 * np.pi)), N, np.zeros((0, 8))
 
     blurs = np.arange(2.25, 14, 0.5)
     expected = np.array([evidences("gaussian", arrays([blur])[0]) for blur in blurs])
-    posterior = sample(moving(arrays, EDGES, {"blur": (2, 14, 8, np.inf)}), prior(), 500_000, 2, 1)
+    likelihood = moving(arrays, EDGES, {"blur": (2, 14, 8, np.inf)})
+    posterior = sample(likelihood, prior(), 2_000_000, 2, 1)  # errors of about 0.011 or less
     found = np.histogram(posterior.parameters["blur"], 6, (2, 14))[0] / posterior.n_bursts.size
     np.testing.assert_allclose(
         found, expected.reshape(6, -1).sum(axis=1) / expected.sum(), atol=0.035
