@@ -133,7 +133,10 @@ def test_an_effect(name):
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[SLOW] * (" ax" in name)) for name in SURVEYS]
 )
-def test_the_gradient_under_each_kind_of_survey(name):
+def test_the_gradient_under_each_kind_of_survey(name, monkeypatch):
+    # The value steps where a site's cut-off passes a star, which spoils a finite difference across
+    # it. `test_an_effect` keeps the cut-off.
+    monkeypatch.setattr("sfhlab.model.lattice.observer.NEGLIGIBLE_SHARE", 1e-12)
     settings = BASE | DUSTY | SURVEYS[name]
     stars = sfhlab.simulate(HISTORY, SURVEY, axes=settings["axes"], differential_av=0.8, stars=400)
     with tempfile.TemporaryDirectory() as folder:
