@@ -9,6 +9,7 @@ import re
 import subprocess
 import sys
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -18,6 +19,7 @@ import pytest
 
 import sfhlab
 from sfhlab import paper
+from sfhlab.fitting import predictive
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("runs")]  # one worker executes them
 ROOT = Path(__file__).resolve().parents[2]
@@ -47,6 +49,14 @@ def mass_between(result, *ages):
     formed = result.cumulative()
     mass = -np.diff(np.interp(ages, formed["age_myr"], formed["mean"]))
     return mass / mass.sum()
+
+
+def mean_p_value(catalog, result):
+    """Over ten predictions. The cells are placed at random, so one small p-value is imprecise."""
+    problem = sfhlab.prepare(catalog, result.settings)
+    values, draws = predictive.representative(problem, result.posterior)
+    checks = [predictive.check(problem, values, replace(draws, seed=seed)) for seed in range(10)]
+    return np.mean([check.p_value for check in checks])
 
 
 def pdf_text(path):
@@ -105,14 +115,14 @@ def test_the_set_up_is_the_papers_and_the_histogram_accounts_for_every_star(out,
     assert len(v) == stars and v.between(-8, -3).all() and colour.between(-1, 3).all()
     np.testing.assert_allclose(result.stars[f"e_{paper.V}"], 0.5 / (-2 - v))
     np.testing.assert_allclose(np.diff(result.posterior.edges), 1)
-    assert result.p_value > 0.002
     histogram = table(out, run, "histogram")
     assert histogram["stars"].sum() == pytest.approx(stars)
     # The simulator knows each star's age, and the histogram should put as many under 63 Myr.
     young = histogram["stars"][histogram["age_hi_myr"] < 64].sum() / stars
     history = paper.POPULATIONS[int(run[len("population")])].history
-    ages = sfhlab.simulate(history, paper.REPRODUCTION, stars=stars, seed=1).info["true_age_myr"]
-    assert young == pytest.approx(np.mean(ages < 63.1), abs=3 / stars**0.5)
+    catalog = sfhlab.simulate(history, paper.REPRODUCTION, stars=stars, seed=1)
+    assert young == pytest.approx(np.mean(catalog.info["true_age_myr"] < 63.1), abs=3 / stars**0.5)
+    assert result.p_value > 0.05 or mean_p_value(catalog, result) > 0.002
     predicted = table(out, run, "criteria").set_index("statistic")["stars predicted"]
     assert predicted["chi2"] < predicted["chi2_lambda"] == stars
 
