@@ -207,7 +207,8 @@ def _labels(table: RawTable, column: str, rows: np.ndarray) -> np.ndarray:
     """Each row's label as text, and "" where it has none."""
     name = table.column(str(column), "--regions rings:N, grid:NXxNY or")
     codes, distinct = pd.factorize(texts(table[name]).str.strip())
-    found = np.array(["" if is_blank(text) else text for text in distinct], object)[codes]
+    plain = ["" if is_blank(text) else text.replace("\N{NO-BREAK SPACE}", " ") for text in distinct]
+    found = np.array(plain, object)[codes]
     if missing := np.count_nonzero(rows & (found == "")):
         table.warnings.append(
             f"{missing:,} stars have no label in column {name}, and are left out. To fit them as "

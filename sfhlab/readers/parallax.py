@@ -39,7 +39,7 @@ def read_moduli(
 
 
 def _in_mas(table: RawTable, column: str, rows: np.ndarray) -> np.ndarray:
-    unit = table.labels.get(column, "").strip("[]() ")
+    unit = table.labels.get(column, "").strip("[]()- ")  # dashes stand for no unit
     if (scale := _IN_MAS.get(unit.lower())) is None:
         raise InputError(f"column {column} is in {unit}. Give --parallax a column in mas.")
     return scale * table.numbers(column, rows)

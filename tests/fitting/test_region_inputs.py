@@ -244,3 +244,12 @@ def test_sco_cen_is_read_as_published(data):
     table = pd.read_csv(data / "validation" / "sco_cen" / "sco_cen.csv").dropna(subset="BP_RP")
     expected = table.Pop[table.Gmag + 5 * np.log10(table.parallax / 100) < 10].value_counts()
     assert cmd.catalog.info["region"][cmd.used].value_counts().to_dict() == expected.to_dict()
+
+
+def test_a_dash_is_no_unit_and_a_no_break_space_makes_no_other_region(tmp_path):
+    path = tmp_path / "stars.csv"
+    rows = ["id,V,I,Plx,Pop", ",-,-,---,", "1,9.0,8.5,10,Lup III", "2,9.5,8.9,1,Lup\xa0III"]
+    path.write_text("\n".join(rows), encoding="utf-8")
+    info = sfhlab.read_catalog(path, [V, COLOUR], labels="Pop", parallax="Plx,none").info
+    assert list(info["region"]) == ["Lup III", "Lup III"]
+    assert list(info["modulus"]) == pytest.approx([5, 10])
