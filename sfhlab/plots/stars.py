@@ -203,5 +203,6 @@ def frame_sky(ax: Axes, result: Fitted, brief: bool = False) -> tuple[np.ndarray
             ax.set(xlabel=f"East ({unit})", ylabel=f"North ({unit})")
         ax.xaxis.set_inverted(True)
     ax.set_aspect("equal", "datalim")
+    ax.locator_params(nbins=4)  # coordinates can have many digits
     ax.margins(0.12)
     return x, y
