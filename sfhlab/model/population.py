@@ -136,12 +136,7 @@ class Stars(Population):
         return self.displaced(patches, *traits.T)
 
     def strips(self, edges: np.ndarray) -> list[Strip]:
-        """Those that the age bins touch."""
-        return [
-            strip
-            for strip in self.models.strips(self.values.get("mh"))
-            if strip.age_myr[1] > edges[0] and strip.age_myr[0] < edges[-1]
-        ]
+        return touching(self.models.strips(self.values.get("mh")), edges)
 
     def integrate(
         self,
@@ -223,6 +218,11 @@ class Stars(Population):
             orphan_slope=float(self.orphan_slope),
             rarest=rarest,
         )
+
+
+def touching(strips: Sequence[Strip], edges: np.ndarray) -> list[Strip]:
+    """Those that have some ages within the age bins."""
+    return [x for x in strips if x.age_myr[1] > edges[0] and x.age_myr[0] < edges[-1]]
 
 
 def _slabs(population: Stars, strips: Sequence[Strip], edges: np.ndarray) -> np.ndarray:

@@ -63,6 +63,18 @@ def test_one_history_is_the_sum_over_its_ages_and_survives_a_slice():
     np.testing.assert_allclose(found, masses @ q[bins] / (n[bins] @ masses), rtol=0.01, atol=1e-3)
 
 
+def test_rare_stars_are_kept_when_most_of_the_lattice_is_too_faint_to_see():
+    survey = {"axes": ["Bessell_V", "Bessell_V-Bessell_I"], "distance_modulus": 0, "mh": -0.5}
+    survey |= {"cuts": "Bessell_V=:8", "completeness_limit": -3, "error_law": 0.05}
+    stars = sfhlab.simulate([(60, 40, 1)], survey, time=(10, 2000), stars=500, seed=1)
+    likelihood = sfhlab.prepare(stars, survey, time=(10, 2000), model_error=1).likelihood
+    model, theta = likelihood.free.model, likelihood.free.mean
+    q, n, _ = model.by_age(theta)  # which skips no site
+    masses = np.diff(likelihood.edges)
+    found, wanted = model.predict(theta, masses[None]).density, masses @ q / (n @ masses)
+    assert np.abs(np.log(found / wanted)).sum() < 0.1
+
+
 def test_stragglers_lie_above_the_turn_off_in_about_the_stated_number():
     settings = {"axes": ["Bessell_V", "Bessell_V-Bessell_I"], "error_law": 0.03, "error_floor": 0}
     settings |= {"distance_modulus": 0, "mh": -0.5, "time": (4900, 5100)}

@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -11,8 +12,8 @@ from sfhlab.model.effects import Binaries, Metallicity
 from sfhlab.model.effects.base import KINDS, LOG_MASSES, PAIRS, SINGLES, STRAGGLERS, Traits
 from sfhlab.model.effects.stragglers import birth_rates
 from sfhlab.model.lattice.resolution import resolution, thinned
-from sfhlab.model.lattice.sharing import Blocks, Entries, Sites, Sources, pack, share_out
-from sfhlab.model.population import CellSize, Stars
+from sfhlab.model.lattice.sharing import Blocks, Entries, Sites, Sources, Stored, pack, share_out
+from sfhlab.model.population import CellSize, Stars, touching
 from sfhlab.model.rows import spatial_order
 from sfhlab.model.unknowns import find
 from sfhlab.stellar import Strip
@@ -25,6 +26,7 @@ STRETCH = 1.13  # of the spacing over the resolution, which makes it at most 1.3
 PAIR_CELLS = 1.25  # pairs fill a band, and can be integrated in cells this much wider
 RAREST = 0.02  # stars in the least piece
 MOST_SITES = 1 << 19
+AGE_SPANS = 6  # each is integrated apart, since patches take far more memory than sites
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,14 +61,12 @@ def build_lattice(cmd: CMD, edges: np.ndarray) -> Lattice:
     apart = find(unknowns.effects, Binaries).active
     kinds = {SINGLES: 0.0, PAIRS: 1.0} if apart else {SINGLES: given["binary_fraction"].mean}
 
-    def integrated(layer: int) -> tuple[list[Strip], list[Sources]]:
-        strips, found = thinned(population.at(layers[layer]), edges, cell_size), []
-        for pairs in kinds.values():
-            stars = population.at(layers[layer] | {"binary_fraction": pairs})
-            found.append(_patches(stars, strips, edges, cell_size, rarest, bool(chemistry)))
-            if metallicity.active:
-                metallicity.align(found[-1].traits[:, : size + 1], layer)
-        return strips, found
+    def integrated(layer: int, strips: list[Strip], pairs: float, span: np.ndarray) -> Sources:
+        stars = population.at(layers[layer] | {"binary_fraction": pairs})
+        found = _patches(stars, touching(strips, span), span, cell_size, rarest, bool(chemistry))
+        if metallicity.active:
+            metallicity.align(found.traits[:, : size + 1], layer)
+        return found._replace(bin=found.bin + edges.searchsorted(span[0]))
 
     spread = min(size, 2) if size <= 3 else 0  # with more axes, sharing would make too many sites
     sites = Sites(
@@ -79,13 +79,16 @@ def build_lattice(cmd: CMD, edges: np.ndarray) -> Lattice:
     )
     entries = {}
     with ThreadPoolExecutor(cores()) as pool:
-        for first in range(0, len(layers), cores()):  # a few at a time, since patches are large
-            some = range(len(layers))[first : first + cores()]
-            for layer, (strips, found) in zip(some, pool.map(integrated, some), strict=True):
-                for kind, patches in zip(kinds, found, strict=True):
-                    entries[layer, kind] = _shared(patches, size, spread, sites)
-                if given["stragglers"].hi:
-                    entries[layer, STRAGGLERS] = _stragglers(entries[layer, SINGLES], strips, edges)
+        for layer, values in enumerate(layers):
+            strips, own = thinned(population.at(values), edges, cell_size), {}
+            spans = [span for span in _spans(edges) if touching(strips, span)]
+            for kind, pairs in kinds.items():
+                found = pool.map(partial(integrated, layer, strips, pairs), spans)
+                parts = [_shared(patches, size, spread, sites) for patches in found]
+                own[kind] = Entries(*map(np.concatenate, zip(*parts, strict=True)))
+            if given["stragglers"].hi:
+                own[STRAGGLERS] = _stragglers(own[SINGLES], strips, edges)
+            entries |= {(layer, kind): Stored.of(x) for kind, x in own.items()}
     traits, steps = _site_traits(sites, size, spread)
     order, place = _in_blocks(traits[:size].T, sites.spacing[: sites.used[0]])
     traits, steps, shape = (
@@ -96,6 +99,12 @@ def build_lattice(cmd: CMD, edges: np.ndarray) -> Lattice:
     sides = [(_named(traits - step, size), _named(traits + step, size)) for step in steps]
     stars = _packed(entries, place, shape)
     return Lattice(_named(traits, size), sides, sites.spacing[order], stars, shape, edges)
+
+
+def _spans(edges: np.ndarray) -> list[np.ndarray]:
+    """The edges of about `AGE_SPANS` runs of age bins."""
+    bins = len(edges) // AGE_SPANS + 1
+    return [edges[first : first + bins + 1] for first in range(0, len(edges) - 1, bins)]
 
 
 def _patches(
@@ -201,14 +210,14 @@ def _in_blocks(position: np.ndarray, spacing: np.ndarray) -> tuple[np.ndarray, n
 
 
 def _packed(
-    entries: dict[tuple[int, int], Entries], place: np.ndarray, shape: tuple[int, int, int]
+    entries: dict[tuple[int, int], Stored], place: np.ndarray, shape: tuple[int, int, int]
 ) -> Blocks:
     parts, nothing = (
         [],
         Entries(np.zeros(0, np.int16), np.zeros(0, np.int32), *np.zeros((2, 0), np.float32)),
     )
     for column in np.ndindex(shape[:2]):
-        own = entries.pop(column, nothing)
+        own = entries.pop(column).expanded() if column in entries else nothing
         room, latest = len(own.bin), np.full(place.max() // WIDTH + 1, -1)
         starts, log_mass = np.zeros(shape[2] + 1, np.int64), np.zeros(room)
         out = Blocks(

@@ -20,6 +20,7 @@ from sfhlab.support.arrays import aligned
 from sfhlab.support.simd import WIDTH
 
 EMPTY = 3e-5  # stars: an age of one layer and kind that holds less than this is skipped
+LEAST_CHANCE = 1e-4  # of selection, so that a history which shows no star has finite weights
 
 
 class LatticeModel:
@@ -38,11 +39,18 @@ class LatticeModel:
         self.stars = int(cmd.used.sum())
         self.layered = bool(cmd.unknowns.chemistry and cmd.unknowns.chemistry.kind == "bursts")
 
-        entries, columns = lattice.stars, len(lattice.stars.starts) - 1
-        self.column_stars = np.zeros(columns)
-        every = np.ones(columns), np.ones(len(LOG_MASSES)), np.ones_like(self.spacing)
-        sums.site_weights_transposed(entries, *every, self.column_stars, np.zeros(len(LOG_MASSES)))
-        self.by_block = sums.ByBlock.of(entries, len(self.spacing))
+        # Each site's chance of selection, at the priors' centres. It sets the unit of the weights.
+        self.chance = self.whole.of_every_site(cmd.unknowns.at())[1].clip(LEAST_CHANCE)
+        self.column_stars = self._sum_by_column(np.ones_like(self.chance))
+        self.column_selected = self._sum_by_column(self.chance)
+        self.by_block = sums.ByBlock.of(lattice.stars, len(self.spacing))
+
+    def _sum_by_column(self, at_sites: np.ndarray) -> np.ndarray:
+        """Each column's stars, weighted by a (blocks, WIDTH) array."""
+        entries, by_mass = self.lattice.stars, np.ones(len(LOG_MASSES))
+        total = np.zeros(len(entries.starts) - 1)
+        sums.site_weights_transposed(entries, total + 1, by_mass, at_sites, total, 0 * by_mass)
+        return total
 
     @property
     def bins(self) -> slice:
@@ -89,9 +97,8 @@ class LatticeModel:
         output = np.arange(len(self.edges) - 1) if output is None else output
         observer = observer or self.whole
         (by_column, by_mass), rows, wanted = self._factors(values), observer.rows, output.max() + 1
-        blocks, points, padded = len(self.spacing), len(rows.values), wanted + -wanted % WIDTH
-        seen, _, for_q = observer.measure(np.arange(blocks), values)
-        selected = (seen.weight * observer.chance(seen)[0]).reshape(-1, blocks, WIDTH).sum(axis=0)
+        points, padded = len(rows.values), wanted + -wanted % WIDTH
+        seen, selected = observer.of_every_site(values)
         scratch = sums.Scratch(
             *map(aligned, [(padded, WIDTH), (WIDTH, padded), (points, WIDTH)]),
             *np.zeros((3, points + 1), np.uint32),
@@ -103,7 +110,7 @@ class LatticeModel:
             self._columns(_product(by_column)),
             _product(by_mass, len(LOG_MASSES)),
             self._columns(output),
-            density.as_float32(for_q(seen, values)[0], rows),
+            density.as_float32(seen, rows),
             selected,
             rows.index,
             scratch,
@@ -116,20 +123,21 @@ class LatticeModel:
     def _weighted(
         self, values: Values, masses: np.ndarray
     ) -> tuple[np.ndarray, Callable[[np.ndarray, Gradient], np.ndarray]]:
-        """The (regions, blocks, WIDTH) shares of the stars, and the transpose.
+        """The (regions, blocks, WIDTH) stars for each one that is selected, and the transpose.
 
-        The likelihood does not depend on the total, so that is taken as a constant.
+        Most of the lattice's stars may be too faint to see, so what is negligible is judged beside
+        the selected ones. The likelihood does not depend on that unit, so it counts as a constant.
         """
         (by_column, by_mass), entries = self._factors(values), self.lattice.stars
         masses = masses.reshape(len(masses), -1, 1, len(self.edges) - 1)
         factor, mass_factor = _product(by_column), _product(by_mass, len(LOG_MASSES))
         coefficients = np.array([self._columns(own) for own in masses * factor])
-        stars = coefficients * self.column_stars
-        coefficients *= (stars > EMPTY / self.stars * stars.sum()) / (unit := stars.sum() + 1e-300)
+        unit = (coefficients @ self.column_selected).sum() + 1e-300
+        coefficients *= (coefficients * self.column_stars > EMPTY / self.stars * unit) / unit
         weight = aligned((len(masses), *self.spacing.shape))
         for coefficient, own in zip(coefficients, weight, strict=True):
             sums.site_weights(entries, coefficient, mass_factor, own)
-        total = float(weight.sum()) + 1e-30
+        total = float(np.vdot(weight.sum(axis=0), self.chance)) + 1e-30
 
         def transpose(slope: np.ndarray, gradient: Gradient) -> np.ndarray:
             by_coefficients, by_mass_factor = 0 * coefficients, 0 * mass_factor

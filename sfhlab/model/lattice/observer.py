@@ -49,7 +49,7 @@ class Observer:
     """Applies one sightline's effects, errors, completeness and cuts to the lattice.
 
     `spacing` is (blocks, WIDTH): the lattice's spacing at each site, in mag. The methods' `weight`
-    is (all regions, blocks, WIDTH): each site's share of the model's stars, before any are lost.
+    is (all regions, blocks, WIDTH): the stars at each site before any are lost, per selected star.
     """
 
     def __init__(self, cmd: CMD, line: Sightline, placer: Placer, spacing: np.ndarray) -> None:
@@ -102,6 +102,12 @@ class Observer:
         if self.survey.cut_model:
             return np.ones_like(seen.weight), lambda *_: None
         return self.selected(seen)
+
+    def of_every_site(self, values: Values) -> tuple[GaussianMixture, np.ndarray]:
+        """For one star at each: the mixture for q, and the (blocks, WIDTH) chance of selection."""
+        seen, _, for_q = self.measure(np.arange(len(self.spacing)), values)
+        selected = (seen.weight * self.chance(seen)[0]).reshape(-1, *self.spacing.shape)
+        return for_q(seen, values)[0], selected.sum(axis=0)
 
     def _holding_stars(self, weight: np.ndarray) -> np.ndarray:
         """The indices of the blocks in which this sightline's weight is not negligible."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sfhlab.support.jit import bare_kernel, inline
-from sfhlab.support.simd import WIDTH
+from sfhlab.support.simd import WIDTH, to_half
 
 MIXER = 0x2545F4914F6CDD1D
 
@@ -46,8 +46,27 @@ class Entries(NamedTuple):
     log_mass: np.ndarray
 
 
+class Stored(NamedTuple):
+    """`Entries` in half the memory, until all the sites are known. `Blocks` is no more precise."""
+
+    per_bin: np.ndarray
+    site: np.ndarray
+    stars: np.ndarray  # as `simd.to_half` gives
+    log_mass: np.ndarray
+
+    @classmethod
+    def of(cls, entries: Entries) -> "Stored":
+        stars, log_mass = to_half(entries.stars), entries.log_mass.astype(np.float16)
+        return cls(np.bincount(entries.bin), entries.site, stars, log_mass)
+
+    def expanded(self) -> Entries:
+        bins = np.repeat(np.arange(len(self.per_bin), dtype=np.int16), self.per_bin)
+        stars = (self.stars.astype(np.uint32) << 16).view(np.float32)
+        return Entries(bins, self.site, stars, self.log_mass.astype(np.float32))
+
+
 class Blocks(NamedTuple):
-    """The same for sixteen sites at a time. Column c has those from `starts[c]` to the next."""
+    """Entries for sixteen sites at a time. Column c has those from `starts[c]` to the next."""
 
     starts: np.ndarray
     block: np.ndarray
