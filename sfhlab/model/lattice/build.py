@@ -77,7 +77,7 @@ def build_lattice(cmd: CMD, edges: np.ndarray) -> Lattice:
         traits=np.zeros((MOST_SITES, 3, 2 + size * (1 + len(KNOTS)))),
         used=np.zeros(1, np.int64),
     )
-    entries = {}
+    entries: dict[tuple[int, int], Stored] = {}
     with ThreadPoolExecutor(cores()) as pool:
         for layer, values in enumerate(layers):
             strips, own = thinned(population.at(values), edges, cell_size), {}
