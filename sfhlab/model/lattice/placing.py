@@ -21,13 +21,14 @@ from sfhlab.support.arrays import aligned
 from sfhlab.support.jit import bare_kernel, inline
 from sfhlab.support.simd import WIDTH, load, store
 
+# A block's terms come in five parts: those that shift its sites, draw them into streaks and widen
+# them; and the first part's changes over one standard deviation of the sharing, along its two axes.
+PARTS = 5
+SHIFT, STREAK, VARIANCE, FIRST_STRAIN, SECOND_STRAIN = range(PARTS)
+
 
 class Basis(NamedTuple):
-    """The terms that are not zero in each block.
-
-    For block b, `starts[3 * b]` finds their values. The next two find their changes over one
-    standard deviation of the sharing, along each of its axes.
-    """
+    """The terms that are not zero. Part p of block b has those from `starts[PARTS * b + p]`."""
 
     starts: np.ndarray
     term: np.ndarray
@@ -53,13 +54,16 @@ class Placer:
         ends = np.cumsum([self.size, *(len(effect.basis(one)) for effect in effects)]).tolist()
         spans = zip(effects, map(slice, ends, ends[1:]), strict=True)
         self.parts = [(effect, span) for effect, span in spans if span.stop > span.start]
-        table = np.zeros((3, ends[-1], len(lattice.spacing)), np.float32)
-        table[0, self.size :] = terms(lattice.traits)[self.size :]
-        for changes, (before, after) in zip(table[1:], lattice.steps, strict=False):
-            changes[:] = (terms(after) - terms(before)) / 2
+        table = np.zeros((PARTS, ends[-1], len(lattice.spacing)), np.float32)
+        at_sites = terms(lattice.traits)
         for effect, span in self.parts:
-            table[1:, span] *= type(effect).shift is not Effect.shift
-        table = table.reshape(3, ends[-1], -1, WIDTH).transpose(2, 0, 1, 3)
+            for part, name in ((SHIFT, "shift"), (STREAK, "streak"), (VARIANCE, "variance")):
+                if getattr(type(effect), name) is not getattr(Effect, name):
+                    table[part, span] = at_sites[span]
+        shifts = table[SHIFT].any(axis=1) | (np.arange(ends[-1]) < self.size)
+        for changes, (before, after) in zip(table[FIRST_STRAIN:], lattice.steps, strict=False):
+            changes[shifts] = (terms(after) - terms(before))[shifts] / 2
+        table = table.reshape(PARTS, ends[-1], -1, WIDTH).transpose(2, 0, 1, 3)
         used = np.abs(table).max(axis=-1) > 1e-7
         values = aligned((used.sum(), WIDTH), table[used])
         starts = np.append(0, used.sum(axis=-1).cumsum())
@@ -103,7 +107,7 @@ class Placer:
 
 @inline
 def _moved(axes: Axes, basis: Basis, part: int, coefficient: np.ndarray, out: Any) -> None:
-    """The sum over one of a block's three parts of the basis, on each axis."""
+    """The sum over one of a block's parts of the basis, on each axis."""
     for a in range(len(axes)):
         out[a] = simd.full(0)
     for k in range(basis.starts[part], basis.starts[part + 1]):
@@ -124,16 +128,19 @@ def _place(axes: Axes, basis: Basis, blocks: np.ndarray, c: Coefficients, out: G
     """`out.mean` gets the shift."""
     found, first, second = simd.registers(), simd.registers(), simd.registers()
     for k in range(len(blocks)):
-        part, start = 3 * blocks[k], k * WIDTH
-        for coefficient, array in ((c.shift, out.mean), (c.streak, out.streak)):
-            _moved(axes, basis, part, coefficient, found)
+        part, start = PARTS * blocks[k], k * WIDTH
+        for kind, coefficient, array in (
+            (SHIFT, c.shift, out.mean),
+            (STREAK, c.streak, out.streak),
+        ):
+            _moved(axes, basis, part + kind, coefficient, found)
             for a in range(len(axes)):
                 if len(array):
                     store(array[a], start, found[a])
-        _moved(axes, basis, part + 1, c.shift, first)
-        _moved(axes, basis, part + 2, c.shift, second)
+        _moved(axes, basis, part + FIRST_STRAIN, c.shift, first)
+        _moved(axes, basis, part + SECOND_STRAIN, c.shift, second)
         for a in range(len(axes)):
-            _moved(axes, basis, part, c.variance[:, a], found)
+            _moved(axes, basis, part + VARIANCE, c.variance[:, a], found)
             for b in range(len(axes)):
                 store(out.cov[a, b], start, found[b] - first[a] * first[b] - second[a] * second[b])
 
@@ -150,16 +157,19 @@ def _place_transposed(
     """Each of `sums` has a further axis of `WIDTH`, which is left to be summed."""
     by_moved, step = simd.registers(), simd.registers()
     for k in range(len(blocks)):
-        part, start = 3 * blocks[k], k * WIDTH
-        for array, total in ((slope.mean, sums.shift), (slope.streak, sums.streak)):
+        part, start = PARTS * blocks[k], k * WIDTH
+        for kind, array, total in (
+            (SHIFT, slope.mean, sums.shift),
+            (STREAK, slope.streak, sums.streak),
+        ):
             for a in range(len(axes)):
                 by_moved[a] = load(array[a], start) if len(array) else simd.full(0)
-            _moved_transposed(axes, basis, part, by_moved, total)
+            _moved_transposed(axes, basis, part + kind, by_moved, total)
         for a in range(len(axes)):
             for b in range(len(axes)):
                 by_moved[b] = load(slope.cov[a, b], start)
-            _moved_transposed(axes, basis, part, by_moved, sums.variance[:, a])
-        for along in (1, 2):
+            _moved_transposed(axes, basis, part + VARIANCE, by_moved, sums.variance[:, a])
+        for along in (FIRST_STRAIN, SECOND_STRAIN):
             _moved(axes, basis, part + along, c.shift, step)
             for a in range(len(axes)):
                 by_moved[a] = simd.full(0)

@@ -27,8 +27,11 @@ class SelectedShare:
         self.directions = np.vstack([selection.directions, plane])
         pairs = [(x, x) for x in selection.directions]
         pairs += [(plane[a], plane[b]) for a, b in ((0, 0), (0, 1), (1, 1)) if self.outline]
-        products = np.reshape([np.outer(*pair) for pair in pairs], (-1, *2 * scale_squared.shape))
-        self.of_cov = (products + products.swapaxes(1, 2)).astype(np.float32) / 2
+        self.pairs = np.array(list(zip(*pairs, strict=True)), "f4").reshape(
+            2, -1, len(scale_squared)
+        )
+        products = np.einsum("ka,kb->kab", *self.pairs)
+        self.of_cov = (products + products.swapaxes(1, 2)).reshape(-1, len(scale_squared) ** 2) / 2
         self.of_noise = np.float32(np.einsum("kaa->ka", products) * scale_squared)
         shared = 0 * scale_squared if survey.shared is None else survey.shared
         self.of_parallax = (products @ shared @ shared).astype(np.float32)[:, None]
@@ -37,12 +40,12 @@ class SelectedShare:
         self, seen: GaussianMixture
     ) -> tuple[np.ndarray, Callable[[np.ndarray, GaussianMixture], None]]:
         """The chances, and what adds the derivatives by them to those by the mixture's arrays."""
-        limits, cov, of_cov = self.limits, seen.cov, self.of_cov.reshape(len(self.of_cov), -1)
-        if seen.streak.size:
-            cov = cov + seen.streak[:, None] * (seen.streak / 12)
-        mean = self.directions @ seen.mean
-        variance = of_cov @ cov.reshape(-1, len(seen)) + self.of_noise @ seen.noise
+        limits, mean = self.limits, self.directions @ seen.mean
+        variance = self.of_cov @ seen.cov.reshape(-1, len(seen)) + self.of_noise @ seen.noise
         variance += self.of_parallax
+        if seen.streak.size:
+            lengths = self.pairs @ seen.streak  # along the two directions of each pair
+            variance += lengths[0] * lengths[1] / 12
         chance = np.zeros(len(seen), np.float32)
         by_mean, by_variance = np.zeros(mean.shape, np.float32), np.zeros_like(variance)
         for sign, box in zip(self.signs, self.boxes, strict=True):
@@ -59,12 +62,12 @@ class SelectedShare:
 
         def transpose(by_chance: np.ndarray, slope: GaussianMixture) -> None:
             by_moment = by_variance * by_chance
-            by_cov = (of_cov.T @ by_moment).reshape(cov.shape)
-            slope.mean += np.float32(self.directions.T) @ (by_mean * by_chance)
-            slope.noise += self.of_noise.T @ by_moment
-            slope.cov += by_cov
+            slope.mean += np.dot(np.float32(self.directions.T), by_mean * by_chance)
+            slope.noise += np.dot(self.of_noise.T, by_moment)
+            slope.cov += np.dot(self.of_cov.T, by_moment).reshape(seen.cov.shape)
             if seen.streak.size:
-                slope.streak += (by_cov * (seen.streak / 6)).sum(axis=1)
+                by_lengths = lengths[::-1] * (by_moment / 12)
+                slope.streak += np.tensordot(self.pairs, by_lengths, ([0, 1], [0, 1]))
 
         return chance, transpose
 
