@@ -155,6 +155,10 @@ def to_half(values: np.ndarray) -> np.ndarray:
     return ((values.view(np.uint32) + 0x8000) >> 16).astype(np.uint16)
 
 
+def from_half(halves: np.ndarray) -> np.ndarray:
+    return (halves.astype(np.uint32) << 16).view(np.float32)
+
+
 @inline
 def gaussian(chi2: Vector) -> Vector:
     """exp(-chi2 / 2), to 2e-7; and 0 past 7 standard deviations."""

@@ -47,9 +47,10 @@ class LatticeModel:
 
     def _sum_by_column(self, at_sites: np.ndarray) -> np.ndarray:
         """Each column's stars, weighted by a (blocks, WIDTH) array."""
-        entries, by_mass = self.lattice.stars, np.ones(len(LOG_MASSES))
-        total = np.zeros(len(entries.starts) - 1)
-        sums.site_weights_transposed(entries, total + 1, by_mass, at_sites, total, 0 * by_mass)
+        columns, masses = len(self.lattice.stars.starts) - 1, len(LOG_MASSES)
+        unit_factors = np.ones(columns), np.ones(masses)
+        total, unused = np.zeros(columns), np.zeros(masses)
+        sums.site_weights_transposed(self.lattice.stars, *unit_factors, at_sites, total, unused)
         return total
 
     @property

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sfhlab.support.jit import bare_kernel, inline
-from sfhlab.support.simd import WIDTH, to_half
+from sfhlab.support.simd import WIDTH, from_half, to_half
 
 MIXER = 0x2545F4914F6CDD1D
 
@@ -61,8 +61,7 @@ class Stored(NamedTuple):
 
     def expanded(self) -> Entries:
         bins = np.repeat(np.arange(len(self.per_bin), dtype=np.int16), self.per_bin)
-        stars = (self.stars.astype(np.uint32) << 16).view(np.float32)
-        return Entries(bins, self.site, stars, self.log_mass.astype(np.float32))
+        return Entries(bins, self.site, from_half(self.stars), self.log_mass.astype(np.float32))
 
 
 class Blocks(NamedTuple):
