@@ -133,10 +133,7 @@ def test_an_effect(name):
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[SLOW] * (" ax" in name)) for name in SURVEYS]
 )
-def test_the_gradient_under_each_kind_of_survey(name, monkeypatch):
-    # The value steps where a site's cut-off passes a star, which spoils a finite difference across
-    # it. `test_an_effect` keeps the cut-off.
-    monkeypatch.setattr("sfhlab.model.lattice.observer.NEGLIGIBLE_SHARE", 1e-12)
+def test_the_gradient_under_each_kind_of_survey(name):
     settings = BASE | DUSTY | SURVEYS[name]
     stars = sfhlab.simulate(HISTORY, SURVEY, axes=settings["axes"], differential_av=0.8, stars=400)
     with tempfile.TemporaryDirectory() as folder:
