@@ -14,6 +14,7 @@ from sfhlab.fitting.assignment import assign_regions, check_regions
 from sfhlab.likelihood import Free, Likelihood
 from sfhlab.model import ages, build
 from sfhlab.model.cmd import CMD, control_field, select_stars, selected
+from sfhlab.model.effects import Offsets
 from sfhlab.model.lattice.build import Lattice, build_lattice
 from sfhlab.model.lattice.evaluator import LatticeModel
 from sfhlab.model.lattice.scan import SCANNED, Guesses, scan
@@ -21,6 +22,7 @@ from sfhlab.model.messages import Messages
 from sfhlab.model.mixture import Values
 from sfhlab.model.regional_responses import with_regional_responses
 from sfhlab.model.sequence_width import USUAL_FLOOR
+from sfhlab.model.unknowns import find
 from sfhlab.photometry.catalog import Source
 from sfhlab.sampler.prior import Prior
 from sfhlab.settings import Settings
@@ -309,6 +311,8 @@ def _likelihood(
         q = q.T.copy()
         if unknowns.names:
             lo, hi, mean = map(unknowns.column, ("lo", "hi", "mean"))
+            # A horizontal branch or a clump can often be matched to the models in two ways.
+            degenerate = [*SCANNED, *find(unknowns.effects, Offsets).of_helium]
             free = Free(
                 unknowns.names,
                 lo,
@@ -320,7 +324,7 @@ def _likelihood(
                 tuple(unknowns.of_contaminants),
                 tuple(name for effect in unknowns.effects for name in effect.in_logs),
                 unknowns.places_of_regions,
-                tuple(name for name in unknowns.names if name in SCANNED),
+                tuple(name for name in unknowns.names if name in degenerate),
             )
     n = n.reshape(len(cmd.sightlines), -1, len(edges) - 1)
     arrays: dict[str, Any] = {"q": q, "n_regions": n if len(n) > 1 else None}

@@ -48,6 +48,7 @@ class Offsets(Effect):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.calibrated = False
+        self.of_helium: list[str] = []  # the names of those of stars that burn it
         if not context.model_error:
             return
         quantities, to_cmd = cmd_basis(context.axes)
@@ -61,6 +62,7 @@ class Offsets(Effect):
         self.covariance = context.model_error**2 * block_diag(np.kron(along, own), helium)
         places = [*(f"at {kelvin} K" for kelvin in KELVIN), "in helium burning"]
         names = [f"offset of {quantity} {place}" for place in places for quantity in quantities]
+        self.of_helium = names[-len(quantities) :]
         known, means = calibrations().get(context.models.library, {}), [0.0] * len(names)
         measured = [known.get(quantity.replace("_DR2", ""), []) for quantity in quantities]
         if context.real and len(measured) == len(known) and all(measured):
