@@ -174,6 +174,7 @@ def _observed_cmd(source: Source, settings: Settings) -> CMD:
         real=not catalog.simulated,
         magnitude=survey.magnitude,
         stars=catalog.values[selected(catalog, survey, Messages())],
+        all_stars=catalog.values,
         inferred=build.inferred_laws(survey, observing, catalog, messages),
         floor_removed=narrowed**0.5,
     )

@@ -24,7 +24,7 @@ from sfhlab.stellar.libraries import choose, mh_prior
 from sfhlab.support.errors import InputError
 
 # The part of the effects' `Context` that comes from the catalogue, whatever the library.
-OBSERVED = ("model_error", "real", "magnitude", "stars", "inferred", "floor_removed")
+OBSERVED = ("model_error", "real", "magnitude", "stars", "all_stars", "inferred", "floor_removed")
 
 
 def serving(

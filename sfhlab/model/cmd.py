@@ -12,7 +12,7 @@ from sfhlab.model import error_laws as laws
 from sfhlab.model.cells import merge_into_cells, own_cells
 from sfhlab.model.contaminants import CONTAMINANTS, Contaminant, ControlField, Scene
 from sfhlab.model.contaminants.area_ratio import estimate_ratio
-from sfhlab.model.effects import Offsets
+from sfhlab.model.effects import InferredLaws, Offsets
 from sfhlab.model.effects.base import Term
 from sfhlab.model.messages import Messages
 from sfhlab.model.mixture import Values
@@ -131,6 +131,7 @@ def select_stars(
         messages.notes.append(
             "Cool stars' offsets are calibrated on the Pleiades, Praesepe and Hyades."
         )
+    messages.notes += find(population.effects, InferredLaws).notes
     messages.notes += [contaminant.note for contaminant in contaminants if contaminant.note]
     own = {name: prior for found in contaminants for name, prior in found.parameters.items()}
     unknowns = replace(unknowns, of_contaminants=own)

@@ -147,8 +147,8 @@ def test_the_mean_metallicity_weighs_bursts_by_their_rates(bursts):
     np.testing.assert_allclose(found, [[-0.8, (-0.8 / 4 - 1.4 / 3) / (1 / 4 + 1 / 3)]], atol=1e-3)
 
 
-@pytest.mark.slow
-def test_errors_and_completeness_are_inferred_and_it_says_so():
+def incomplete_catalogue():
+    """Its survey, and stars with no errors that are half complete at V = 24 and at I = 23.5."""
     survey = {"axes": ["Bessell_V", "Bessell_I"], "distance_modulus": 20, "mh": -1, "seed": 1}
     survey |= {"error_floor": 0}
     true = sfhlab.simulate(
@@ -157,7 +157,24 @@ def test_errors_and_completeness_are_inferred_and_it_says_so():
     rng, past_half = np.random.default_rng(1), true - [24, 23.5]
     seen = rng.random(len(true)) < (1 / (1 + np.exp(past_half / 0.3))).prod(axis=1)
     measured = rng.normal(true, np.minimum(0.15 * np.exp(0.7 * past_half), 0.3))[seen]
-    bare = pd.DataFrame(measured, columns=survey["axes"]).assign(simulated=True)
+    return survey, pd.DataFrame(measured, columns=survey["axes"]).assign(simulated=True)
+
+
+@pytest.mark.parametrize(("cut", "bounded"), [(22, True), (25, False)])
+def test_stars_past_the_cut_bound_the_inferred_completeness(cut, bounded):
+    survey, bare = incomplete_catalogue()
+    changes = {"free_laws": True, "time": (2900, 3100), "cuts": f"Bessell_V=:{cut}"}
+    cmd = sfhlab.prepare(bare, survey | changes).cmd
+    for band, true in {"Bessell_V": 24, "Bessell_I": 23.5}.items():
+        prior = cmd.unknowns.parameters[f"half_complete_{band}"]
+        assert prior.lo < true < prior.hi
+        assert (prior.lo > true - 1.5) == bounded
+        assert any(f"counts in {band} rise" in note for note in cmd.messages.notes) == bounded
+
+
+@pytest.mark.slow
+def test_errors_and_completeness_are_inferred_and_it_says_so():
+    survey, bare = incomplete_catalogue()
     found = sfhlab.fit(bare, survey | QUICK, free_laws=True, model_error=0, cuts="Bessell_V=:25")
     assert found.main_age_myr()["mode"] == pytest.approx(3000, rel=0.08)
     assert "were inferred" in found.verdict

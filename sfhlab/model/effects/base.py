@@ -29,6 +29,7 @@ class Context:
     real: bool = False  # whether the stars are, and so lie off the models as other real ones do
     magnitude: np.ndarray | None = None  # (axes,): gives the magnitude that sets the completeness
     stars: np.ndarray | None = None  # (stars, axes): those inside the cuts
+    all_stars: np.ndarray | None = None  # likewise, with those outside
     inferred: tuple[str, ...] = ()  # "errors" and "completeness", if nothing gives them
     floor_removed: float = 0.0  # mag, in quadrature: by how much the error floor was narrowed
 

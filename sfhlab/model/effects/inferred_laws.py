@@ -5,6 +5,7 @@ stars, blended or badly measured, have errors some times larger. Completeness is
 Detection sets both, so if both are free, all filters have one error where they are half complete.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -39,7 +40,8 @@ class InferredLaws(Effect):
         super().__init__(context)
         self.error_names: list[str] = []
         self.limit_names: list[str] = []
-        if not context.inferred or context.stars is None:
+        self.notes: list[str] = []
+        if not context.inferred or context.stars is None or context.all_stars is None:
             return
         axes, filters = context.axes, filters_of(context.axes)
         weights = [combination(Axis((name,)), axes) for name in filters]
@@ -59,8 +61,16 @@ class InferredLaws(Effect):
             self.parameters |= {"error_growth": GROWTH, "error_tail": TAIL}
         if "completeness" in context.inferred:
             self.limit_names = [f"half_complete_{name}" for name in filters]
-            for name, (_, faint) in zip(self.limit_names, places, strict=True):
-                self.parameters[name] = Parameter(faint - 2.5, faint + 3.5, faint + 0.5, 1.0)
+            peaks = _peaks_of_counts(self.to_filters @ context.all_stars.T)
+            for name, (band, faint), peak in zip(self.limit_names, places, peaks, strict=True):
+                brightest = faint - 2.5
+                if peak > faint:  # where the counts still rise, most stars are still detected
+                    brightest = faint = peak
+                    self.notes.append(
+                        f"Past the cuts, the counts in {band} rise until {peak:g}, so the "
+                        "catalogue is taken as at least half complete there."
+                    )
+                self.parameters[name] = Parameter(brightest, faint + 3.5, faint + 0.5, 1.0)
             self.parameters["completeness_fading"] = FADING
 
     def _pivots(self, values: Values) -> np.ndarray:
@@ -124,6 +134,18 @@ class InferredLaws(Effect):
             return slope
 
         return both, transpose
+
+
+def _peaks_of_counts(magnitudes: np.ndarray) -> Iterator[float]:
+    """For each row of (filters, stars): the middle of the half magnitude that has the most stars.
+
+    Each filter takes the half of the stars that are faintest in it beside the other filters, such
+    as the red ones for a blue filter. The rest may be lost in another filter first.
+    """
+    for own, colour in zip(magnitudes, magnitudes - magnitudes.mean(axis=0), strict=True):
+        ordered = np.sort(own[colour >= np.median(colour)])
+        within = ordered.searchsorted(ordered + 0.5) - np.arange(len(ordered))
+        yield round(float(ordered[within.argmax()]) + 0.25, 2)
 
 
 def _least_error(stars: np.ndarray) -> float:
