@@ -30,7 +30,7 @@ SHARP = 0.01  # mag: the blur of the cuts under `cut_model`
 # A site's Gaussian is truncated where its tail holds less than both this share of the stars and
 # this number of them. A block that holds under four times as much is skipped. The gradient ignores
 # the truncation: with a limit of 1e-3 stars, that error cuts HMC's step size threefold. The
-# share keeps the step in log L under 0.01 when a truncation passes a lone star of a small cluster.
+# share lessens the step in log L when a truncation passes a lone star of a small cluster.
 NEGLIGIBLE_SHARE, NEGLIGIBLE_STARS = 2e-8, 3e-5
 
 
