@@ -6,6 +6,7 @@ they would be without it. The history is fitted afresh for each.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
@@ -108,12 +109,13 @@ def _hess_templates(
     )
     images = np.zeros((*shape, ERAS * len(metals)), np.float32)
     for k, mh in enumerate(metals):
-        patches = cmd.population.at(values if mh is None else {**values, "mh": mh}).partial_cmds(
-            np.unique(edges), cell_size, 0
-        )
-        at = np.rint((patches.mean.T @ plane.T - lo) / PIXEL).astype(int)
-        inside = ((at >= 0) & (at < shape)).all(axis=1)
-        np.add.at(images, (*at[inside].T, k * ERAS + patches.bin[inside]), patches.weight[inside])
+        stars = cmd.population.at(values if mh is None else {**values, "mh": mh})
+        # One age range at a time: with several axes and patchy dust, all would take gigabytes.
+        for era, ages in enumerate(pairwise(np.unique(edges))):
+            patches = stars.partial_cmds(np.array(ages), cell_size, 0)
+            at = np.rint((patches.mean.T @ plane.T - lo) / PIXEL).astype(int)
+            inside = ((at >= 0) & (at < shape)).all(axis=1)
+            np.add.at(images[..., k * ERAS + era], tuple(at[inside].T), patches.weight[inside])
     error = np.median(cmd.survey.least_error(cmd.rows.values)) * np.linalg.norm(plane, axis=1)
     images = ndimage.gaussian_filter(images, (*(np.hypot(error, BLUR) / PIXEL), 0))
     images[[0, -1]] = images[:, [0, -1]] = 0

@@ -12,7 +12,16 @@ from sfhlab.model.effects import Binaries, Metallicity
 from sfhlab.model.effects.base import KINDS, LOG_MASSES, PAIRS, SINGLES, STRAGGLERS, Traits
 from sfhlab.model.effects.stragglers import birth_rates
 from sfhlab.model.lattice.resolution import resolution, thinned
-from sfhlab.model.lattice.sharing import Blocks, Entries, Sites, Sources, Stored, pack, share_out
+from sfhlab.model.lattice.sharing import (
+    Blocks,
+    Entries,
+    Sites,
+    Sources,
+    Stored,
+    mass_index,
+    pack,
+    share_out,
+)
 from sfhlab.model.population import CellSize, Stars, touching
 from sfhlab.model.rows import spatial_order
 from sfhlab.model.unknowns import find
@@ -166,7 +175,7 @@ def _shared(patches: Sources, size: int, spread: int, sites: Sites) -> Entries:
 
 def _stragglers(singles: Entries, strips: list[Strip], edges: np.ndarray) -> Entries:
     rates = birth_rates((edges[1:] + edges[:-1]) / 2, strips)
-    mass = _mass_index(singles.log_mass)
+    mass = mass_index(singles.log_mass)
     wanted = np.flatnonzero(rates.sum(axis=1)[mass])
     formed = singles.stars[wanted] * np.diff(edges)[singles.bin[wanted]]
     shape = (len(LOG_MASSES), singles.site.max(initial=0) + 1)
@@ -175,11 +184,6 @@ def _stragglers(singles: Entries, strips: list[Strip], edges: np.ndarray) -> Ent
     typical = LOG_MASSES @ rates / (rates.sum(axis=0) + 1e-300)
     age, site = found.row.astype(np.int16), found.col.astype(np.int32)
     return Entries(age, site, *np.array([found.data, typical[age]], "f4"))
-
-
-def _mass_index(log_mass: np.ndarray) -> np.ndarray:
-    position = (log_mass - LOG_MASSES[0]) / (LOG_MASSES[1] - LOG_MASSES[0])
-    return np.rint(position).clip(0, len(LOG_MASSES) - 1).astype(np.uint8)
 
 
 def _site_traits(sites: Sites, size: int, spread: int) -> tuple[np.ndarray, np.ndarray]:
@@ -225,7 +229,7 @@ def _packed(
         )
         pack(own, place, latest, log_mass, out)
         block, stars, log_mass = (x[: starts[-1]] for x in out[1:])
-        mass = _mass_index(log_mass / (stars @ np.ones(WIDTH, np.float32) + 1e-37))
+        mass = mass_index(log_mass / (stars @ np.ones(WIDTH, np.float32) + 1e-37))
         parts.append(Blocks(np.diff(starts), block.copy(), to_half(stars), mass))
     counts, *arrays = map(np.concatenate, zip(*parts, strict=True))
     return Blocks(np.append(0, counts.cumsum()), *arrays)

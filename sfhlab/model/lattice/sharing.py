@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sfhlab.model.effects.base import LOG_MASSES
+from sfhlab.support.arrays import off_the_heap
 from sfhlab.support.jit import bare_kernel, inline
 from sfhlab.support.simd import WIDTH, from_half, to_half
 
@@ -52,16 +54,22 @@ class Stored(NamedTuple):
     per_bin: np.ndarray
     site: np.ndarray
     stars: np.ndarray  # as `simd.to_half` gives
-    log_mass: np.ndarray
+    mass_index: np.ndarray  # in `LOG_MASSES`
 
     @classmethod
     def of(cls, entries: Entries) -> "Stored":
-        stars, log_mass = to_half(entries.stars), entries.log_mass.astype(np.float16)
-        return cls(np.bincount(entries.bin), entries.site, stars, log_mass)
+        arrays = entries.site, to_half(entries.stars), mass_index(entries.log_mass)
+        return cls(np.bincount(entries.bin), *map(off_the_heap, arrays))
 
     def expanded(self) -> Entries:
         bins = np.repeat(np.arange(len(self.per_bin), dtype=np.int16), self.per_bin)
-        return Entries(bins, self.site, from_half(self.stars), self.log_mass.astype(np.float32))
+        log_mass = LOG_MASSES.astype(np.float32)[self.mass_index]
+        return Entries(bins, self.site, from_half(self.stars), log_mass)
+
+
+def mass_index(log_mass: np.ndarray) -> np.ndarray:
+    position = (log_mass - LOG_MASSES[0]) / (LOG_MASSES[1] - LOG_MASSES[0])
+    return np.rint(position).clip(0, len(LOG_MASSES) - 1).astype(np.uint8)
 
 
 class Blocks(NamedTuple):
