@@ -14,7 +14,6 @@ from sfhlab.fitting.assignment import assign_regions, check_regions
 from sfhlab.likelihood import Free, Likelihood
 from sfhlab.model import ages, build
 from sfhlab.model.cmd import CMD, control_field, select_stars, selected
-from sfhlab.model.effects import Offsets
 from sfhlab.model.lattice.build import Lattice, build_lattice
 from sfhlab.model.lattice.evaluator import LatticeModel
 from sfhlab.model.lattice.scan import SCANNED, Guesses, scan
@@ -22,7 +21,6 @@ from sfhlab.model.messages import Messages
 from sfhlab.model.mixture import Values
 from sfhlab.model.regional_responses import with_regional_responses
 from sfhlab.model.sequence_width import USUAL_FLOOR
-from sfhlab.model.unknowns import find
 from sfhlab.photometry.catalog import Source
 from sfhlab.sampler.prior import Prior
 from sfhlab.settings import Settings
@@ -312,8 +310,7 @@ def _likelihood(
         q = q.T.copy()
         if unknowns.names:
             lo, hi, mean = map(unknowns.column, ("lo", "hi", "mean"))
-            # A horizontal branch or a clump can often be matched to the models in two ways.
-            degenerate = [*SCANNED, *find(unknowns.effects, Offsets).of_helium]
+            degenerate = set(SCANNED).union(*(effect.multimodal for effect in unknowns.effects))
             free = Free(
                 unknowns.names,
                 lo,

@@ -12,14 +12,13 @@ from sfhlab.model import error_laws as laws
 from sfhlab.model.cells import merge_into_cells, own_cells
 from sfhlab.model.contaminants import CONTAMINANTS, Contaminant, ControlField, Scene
 from sfhlab.model.contaminants.area_ratio import estimate_ratio
-from sfhlab.model.effects import InferredLaws, Offsets
 from sfhlab.model.effects.base import Term
 from sfhlab.model.messages import Messages
 from sfhlab.model.mixture import Values
 from sfhlab.model.population import Population
 from sfhlab.model.rows import Rows
 from sfhlab.model.survey import Survey
-from sfhlab.model.unknowns import Unknowns, find
+from sfhlab.model.unknowns import Unknowns
 from sfhlab.photometry.axes import cmd_basis
 from sfhlab.photometry.catalog import Catalog
 from sfhlab.settings.records import Observing
@@ -127,11 +126,7 @@ def select_stars(
         settings, population, survey, unknowns, rows.values, rows.membership is not None, control
     )
     contaminants = tuple(found for kind in CONTAMINANTS if (found := kind.of(scene)))
-    if find(population.effects, Offsets).calibrated:
-        messages.notes.append(
-            "Cool stars' offsets are calibrated on the Pleiades, Praesepe and Hyades."
-        )
-    messages.notes += find(population.effects, InferredLaws).notes
+    messages.notes += [note for effect in population.effects for note in effect.notes]
     messages.notes += [contaminant.note for contaminant in contaminants if contaminant.note]
     own = {name: prior for found in contaminants for name, prior in found.parameters.items()}
     unknowns = replace(unknowns, of_contaminants=own)

@@ -1,6 +1,6 @@
 """The contract of an effect. `tests/model/test_effects.py` holds every one of them to it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -84,6 +84,8 @@ class Effect:
     before_errors: Step | None = None
     after_errors: Step | None = None
     covariance: np.ndarray | None = None  # of its parameters' prior, if they are correlated
+    multimodal: Sequence[str] = ()  # the parameters that take long steps, in case of other modes
+    notes: Sequence[str] = ()  # what a result says of it
 
     def __init__(self, context: Context) -> None:
         self.context, self.further = context, context.matrix.sum(axis=1)  # for 1 mag in modulus

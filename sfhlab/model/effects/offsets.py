@@ -48,7 +48,6 @@ class Offsets(Effect):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.calibrated = False
-        self.of_helium: list[str] = []  # the names of those of stars that burn it
         if not context.model_error:
             return
         quantities, to_cmd = cmd_basis(context.axes)
@@ -62,13 +61,17 @@ class Offsets(Effect):
         self.covariance = context.model_error**2 * block_diag(np.kron(along, own), helium)
         places = [*(f"at {kelvin} K" for kelvin in KELVIN), "in helium burning"]
         names = [f"offset of {quantity} {place}" for place in places for quantity in quantities]
-        self.of_helium = names[-len(quantities) :]
+        # A horizontal branch or a clump can often be matched to the models in two ways.
+        self.multimodal = names[-len(quantities) :]
         known, means = calibrations().get(context.models.library, {}), [0.0] * len(names)
         measured = [known.get(quantity.replace("_DR2", ""), []) for quantity in quantities]
         if context.real and len(measured) == len(known) and all(measured):
             means = (np.array(measured) * CALIBRATED).T.ravel().tolist()
             narrower = NARROWER.repeat(len(known))
             self.calibrated, self.covariance = True, self.covariance * np.outer(narrower, narrower)
+            self.notes = [
+                "Cool stars' offsets are calibrated on the Pleiades, Praesepe and Hyades."
+            ]
         priors = zip(names, means, np.sqrt(np.diag(self.covariance)).tolist(), strict=True)
         self.parameters = {name: Parameter(-np.inf, np.inf, mean, sd) for name, mean, sd in priors}
         units = np.einsum("aq,pk->pqak", np.linalg.inv(to_cmd), np.eye(len(places)))
