@@ -15,7 +15,7 @@ import numpy as np
 
 from sfhlab.support.jit import bare_kernel, inline
 
-USUAL_CELL = 0.035  # mag
+USUAL_CELL, REMOTE = 0.035, 0.2  # mag: the second is the least cell that is far from every star
 TABLE = 1 << 16  # recent cells; one that is forgotten just starts another patch
 
 
@@ -219,9 +219,9 @@ def deposit(sheets: Sheets, slabs: np.ndarray, merger: Merger) -> None:
         slab = slabs[s]
         if s == 0 or slab.bin != slabs[s - 1].bin:
             merger.first_of_bin[0] = merger.used[0]
-        total = 1e-300
+        total = 1e-300  # of those that may be seen: undetected dwarfs would make all else rare
         for p in range(slab.first, slab.last):
-            total += _stars(sheets, p, slab) if sheets.cell[p] else 0.0
+            total += _stars(sheets, p, slab) if 0 < sheets.cell[p] < REMOTE else 0.0
         for p in range(slab.first, slab.last):
             cell = sheets.cell[p]
             if cell == 0:

@@ -192,7 +192,7 @@ def test_errors_well_under_those_of_the_lattice_are_noticed(error, floor, warns)
     changes = {"error_law": None, "free_laws": True, "completeness_limit": 25, "time": (900, 1000)}
     unknowns = sfhlab.prepare(stars, SURVEY | changes, mh=-1).cmd.unknowns
     laws = find(unknowns.effects, InferredLaws)
-    values = unknowns.at() | dict(zip(laws.error_names, np.log([error / 2, error]), strict=True))
+    values = unknowns.at() | dict(zip(laws.error_names, np.log([error, 2 * error]), strict=True))
     assert laws.finer_than_the_lattice(values, floor) == warns
 
 

@@ -1,11 +1,17 @@
 """The lattice against the exact integration, on simulated stars."""
 
+from dataclasses import replace
+
 import lattice_accuracy
 import numpy as np
 import pytest
+from scipy.stats import multivariate_normal
 
 import sfhlab
+from sfhlab.model.lattice.least_width import no_narrower
+from sfhlab.model.mixture import GaussianMixture
 from sfhlab.model.sequence_width import default_floor
+from sfhlab.sampler.shapes import history_masses
 
 SLOW = pytest.mark.slow  # each number of axes is compiled on its own
 # About one and a half times what is measured: n, q's median and 95%, and log L a star.
@@ -92,3 +98,45 @@ def test_stragglers_lie_above_the_turn_off_in_about_the_stated_number():
     blue = selected(0.1, "Bessell_V=:5", "Bessell_V-Bessell_I=:0.45")
     assert 0.03 < extra / near_turn_off < 0.2
     assert blue > 0.4 * extra
+
+
+def errors_in_log_density(problem, values, history):
+    """At the stars: the lattice's less the exact integration's."""
+    edges = problem.likelihood.edges
+    masses = history_masses(history, "gaussian", edges)
+    (fast_q, fast_n), (q, n) = problem.model.at(values), problem.cmd.layer(edges, values)
+    return np.log(masses @ fast_q / (fast_n @ masses)) - np.log(q @ masses / (n @ masses))
+
+
+def test_giants_stay_sharp_when_no_cut_hides_the_undetected_dwarfs():
+    survey = {"axes": ["Bessell_V", "Bessell_I"], "distance_modulus": 24, "mh": -0.5}
+    survey |= {"error_law": 0.03, "time": (7000, 9000), "bin_growth": 0.08}
+    history = [(8000, 500, 1)]
+    stars = sfhlab.simulate(history, survey, completeness_limit=24, stars=500, seed=1)
+    problem = sfhlab.prepare(stars, survey, free_laws=True, cuts="Bessell_V=:40")
+    errors = errors_in_log_density(problem, problem.cmd.unknowns.at(), history)
+    assert np.quantile(np.abs(errors), 0.9) < 0.09
+
+
+def test_small_inferred_errors_are_resolved_under_a_cut_far_above_the_limit():
+    survey = {"axes": ["Bessell_V", "Bessell_V-Bessell_I"], "distance_modulus": 24, "mh": -1}
+    survey |= {"time": (50, 2000), "error_floor": 0.03, "bin_growth": 0.1, "seed": 1}
+    history, seen = [(100, 30, 0.1), (1000, 400, 0.9)], {"completeness_limit": 26}
+    stars = sfhlab.simulate(history, survey | seen, error_law="23:0.02,26:0.15", stars=20_000)
+    changes = {"cuts": "Bessell_V=:23.5", "free_laws": True, "cells": False}
+    problem = sfhlab.prepare(replace(stars, errors=None), survey | changes)
+    errors = errors_in_log_density(problem, problem.cmd.unknowns.at(), history)
+    assert np.quantile(np.abs(errors), 0.9) < 0.04
+
+
+@pytest.mark.parametrize(
+    "cov", [[[-1, 0], [0, -1]], [[0.1, 0], [0, 2]], [[0.3, 0.5], [0.5, 0.8]], [[1, -1], [-1, 1]]]
+)
+def test_sites_are_widened_until_the_lattice_does_not_show_and_no_more(cov):
+    sites = GaussianMixture.of(np.zeros((1, 2)), np.array(cov, float))
+    found = no_narrower(sites, {}, np.ones(1), np.ones(2))[0].cov[..., 0]
+    np.testing.assert_allclose(np.diag(found), np.maximum(np.diag(cov), 0.25))
+    grid = np.indices((17, 17)).reshape(2, -1).T - 8
+    normal = multivariate_normal(cov=found)
+    even_sheet = [normal.pdf(grid + offset).sum() for offset in grid / 16]
+    np.testing.assert_allclose(even_sheet, 1, atol=0.03)

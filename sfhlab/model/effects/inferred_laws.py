@@ -47,9 +47,13 @@ class InferredLaws(Effect):
         weights = [combination(Axis((name,)), axes) for name in filters]
         self.to_filters = np.array([context.magnitude if x is None else x for x in weights])
         self.faint = np.quantile(context.stars @ self.to_filters.T, 0.98, axis=0).round(2)
-        to_axes = axis_matrix(axes, filters)
+        self.to_axes = to_axes = axis_matrix(axes, filters)
         self.to_cov = (to_axes[:, None] * to_axes).reshape(-1, len(filters)).astype(np.float32)
-        self.least_at_faint_end = _least_error(context.stars @ cmd_basis(axes)[1].T)
+        peaks = np.array(list(_peaks_of_counts(self.to_filters @ context.all_stars.T)))
+        by_colours = _least_error(context.stars @ cmd_basis(axes)[1].T)
+        # Cuts that are brighter than the counts' peak leave stars with smaller errors.
+        by_counts = LEAST_ERRORS[1] * np.exp(GROWTH.mean * (self.faint - peaks))
+        self.least_at_faint_end = np.minimum(by_colours, by_counts)
         places = list(zip(filters, self.faint.tolist(), strict=True))
         if "errors" in context.inferred:
             both = "completeness" in context.inferred
@@ -61,8 +65,9 @@ class InferredLaws(Effect):
             self.parameters |= {"error_growth": GROWTH, "error_tail": TAIL}
         if "completeness" in context.inferred:
             self.limit_names = [f"half_complete_{name}" for name in filters]
-            peaks = _peaks_of_counts(self.to_filters @ context.all_stars.T)
-            for name, (band, faint), peak in zip(self.limit_names, places, peaks, strict=True):
+            for name, (band, faint), peak in zip(
+                self.limit_names, places, peaks.tolist(), strict=True
+            ):
                 brightest = faint - 2.5
                 if peak > faint:  # where the counts still rise, most stars are still detected
                     brightest = faint = peak
@@ -81,16 +86,21 @@ class InferredLaws(Effect):
         """A low guess at the errors at (n, axes) positions, before they are inferred."""
         if not self.error_names:
             return np.zeros(len(position))
-        past_faint = (position @ self.to_filters.T - self.faint).max(axis=1)
-        return self.least_at_faint_end * np.exp(LEAST_GROWTH * past_faint.clip(-9, 1))
+        past_faint = (position @ self.to_filters.T - self.faint).clip(-9, 1)
+        return self._on_sharpest_axis(self.least_at_faint_end * np.exp(LEAST_GROWTH * past_faint))
+
+    def _on_sharpest_axis(self, in_filters: np.ndarray) -> np.ndarray:
+        """The least error on any axis, given the (..., filters) errors."""
+        return np.sqrt((in_filters**2 @ self.to_axes.T**2).min(axis=-1))
 
     def finer_than_the_lattice(self, values: Values, floor: float) -> bool:
         """Whether the errors at the faint end are well under those that the lattice resolves."""
         if not self.error_names:
             return False
         ln_error = values["error_growth"] * (self.faint - self._pivots(values))
-        inferred = np.exp(ln_error + [values[name] for name in self.error_names]).max()
-        return np.hypot(inferred, floor) < RESOLVED * np.hypot(self.least_at_faint_end, floor)
+        inferred = np.exp(ln_error + [values[name] for name in self.error_names])
+        found, resolved = self._on_sharpest_axis(np.array([inferred, self.least_at_faint_end]))
+        return np.hypot(found, floor) < RESOLVED * np.hypot(resolved, floor)
 
     def before_errors(
         self, mixture: GaussianMixture, values: Values

@@ -12,6 +12,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from sfhlab.model.cmd import CMD
+from sfhlab.model.deposit import REMOTE
 from sfhlab.model.effects import Depth, InferredLaws, Offsets
 from sfhlab.model.effects.depth import mag_per_pc
 from sfhlab.model.mixture import Values
@@ -21,7 +22,7 @@ from sfhlab.photometry.axes import cmd_basis
 from sfhlab.stellar import Strip
 
 COARSENESS = 1.2  # standard errors
-FINEST, REMOTE = 0.0125, 0.2  # mag: the least cell, and the cell far from every star
+FINEST = 0.0125  # mag: the least cell
 UNNARROWED = 0.025 * 2**0.5  # mag: the cell that the usual error floor gives
 SPARSE = 0.04  # the share of the stars that lie where a chemistry's cells are twice as wide
 COOL_DWARFS = 8.0  # the absolute magnitude from which stars are cooler than 4,000 K
