@@ -65,6 +65,10 @@ class Model(Protocol):
         """The components' densities alone, which cost less still."""
 
 
+# In its own log, a fraction that may be zero has a tail that trajectories are slow to cross.
+SMALL_FRACTION = 0.02
+
+
 @dataclass(frozen=True, eq=False)
 class Free:
     """The vector theta of whatever else changes q and n. The sampler need not know its meaning.
@@ -99,8 +103,8 @@ class Free:
         return self.moves_components | np.isin(np.arange(len(self.names)), self.of_regions)
 
     def coordinates(self, theta: np.ndarray) -> np.ndarray:
-        """What the sampler moves: theta, or its log from that of a millionth."""
-        return np.where(self.logged, np.log(np.maximum(theta, 1e-6)), theta)
+        """What the sampler moves: theta, or the log of a fraction plus `SMALL_FRACTION`."""
+        return np.where(self.logged, np.log(np.maximum(theta, 0) + SMALL_FRACTION), theta)
 
     def log_prior(self, theta: np.ndarray) -> float:
         if (theta < self.lo).any() or (theta > self.hi).any():

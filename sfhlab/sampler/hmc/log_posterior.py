@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sfhlab.likelihood import Likelihood, Prediction
+from sfhlab.likelihood import SMALL_FRACTION, Likelihood, Prediction
 from sfhlab.sampler.prior import DISSOLVING_MYR, YOUTH_MYR, Prior
 from sfhlab.sampler.regions import log_prior_and_gradient
 from sfhlab.sampler.shapes import cumulative, layer_shares, rate
@@ -74,7 +74,7 @@ class LogPosterior:
         age, odds = np.exp(position[self.ages]), np.exp(position[self.odds].clip(-200, 30))
         mass = np.exp((position[self.masses] - position[self.masses].max()).clip(-400))
         theta = position[self.theta].copy()
-        theta[self.free.logged] = np.exp(theta[self.free.logged])
+        theta[self.free.logged] = np.exp(theta[self.free.logged]) - SMALL_FRACTION
         by_region = self.first.by_region
         if len(factors := np.exp(position[self.regions].clip(-200, 200))):
             factors = factors.reshape(len(mass), -1)
@@ -83,12 +83,16 @@ class LogPosterior:
         return replace(
             self.first,
             by_region=by_region,
-            theta=np.minimum(theta, self.free.hi),
+            theta=theta.clip(self.free.lo, self.free.hi),
             shares=odds / (1 + odds.sum()),
             time=age - YOUTH_MYR,
             width=self.relative_width * age,
             mass=mass / mass.sum(),
         )
+
+    def _jacobian(self, point: Point) -> np.ndarray:
+        """Each theta's derivative by its coordinate."""
+        return np.where(self.free.logged, point.theta + SMALL_FRACTION, 1)
 
     def _bursts(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """(bursts, bins of each layer): shares of their masses, and the slopes by log age."""
@@ -155,7 +159,7 @@ class LogPosterior:
         of_bursts = point.by_region[: len(bursts)]
         by_region, by_bin = bursts @ by_bin.T, of_bursts @ by_bin
         by_share, by_mass = (sources[1:] - sources[0]) @ by_density, np.vecdot(bursts, by_bin)
-        gradient[self.theta] = np.where(self.free.logged, by_theta * point.theta, by_theta)
+        gradient[self.theta] = by_theta * self._jacobian(point)
         gradient[self.odds] = shares * (by_share - shares @ by_share)
         gradient[self.masses] = point.mass * (by_mass - point.mass @ by_mass)
         gradient[self.ages] = point.mass * np.vecdot(by_age, by_bin)
@@ -168,8 +172,8 @@ class LogPosterior:
         """As a density in these coordinates, so that each log adds its Jacobian."""
         gradient, shares, logged = np.zeros(size), point.shares, self.free.logged
         total, by_theta = self.free.log_prior_and_gradient(point.theta)
-        total += np.log(point.theta[logged]).sum()
-        gradient[self.theta] = np.where(logged, by_theta * point.theta + 1, by_theta)
+        total += np.log(self._jacobian(point)).sum()
+        gradient[self.theta] = by_theta * self._jacobian(point) + logged
 
         share_prior, by_share = self.likelihood.log_share_prior(shares)
         total += share_prior + np.log(shares).sum() + np.log(1 - shares.sum())

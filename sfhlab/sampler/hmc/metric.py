@@ -18,7 +18,7 @@ from sfhlab.sampler.prior import YOUTH_MYR, Prior
 KNOTS = 10
 # The most that the metric lets these change, in their logs: a share; all the ages together; the
 # age at one knot beyond that; and the mass at one knot.
-SHARE_SCALE, STRETCH_SCALE, AGE_SCALE, MASS_SCALE = 1.0, 0.5, 0.03, 0.2
+SHARE_SCALE, STRETCH_SCALE, AGE_SCALE, MASS_SCALE = 1.0, 0.5, 0.2, 0.8
 REGION_SCALE = 0.5  # likewise a region's mass, and its slope
 
 

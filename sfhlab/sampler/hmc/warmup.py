@@ -34,7 +34,8 @@ SHORT = 1.2
 # The first metric is from finite differences of the gradient, in a round for each of these step
 # lengths. They are in standard deviations of the metric so far.
 PROBES = (0.01, 0.1, 0.3)
-STEEPEST = 10.0  # a leapfrog step with over this times the metric's curvature is down-weighted
+STEEPEST = 3.0  # a leapfrog step with over this times the metric's curvature is down-weighted
+MEMORY = 0.25  # the last metric counts as this many steps each way: more would keep it too narrow
 WORSE = 15.0  # in mean log posterior: a chain that is so far behind is restarted, and reported
 
 
@@ -210,7 +211,7 @@ class Hamiltonian:
             list(pooled(self._probe, chains, states, each_chains_steps))
             self._update_metric(doubt=0.01)
         if 0 < stage < len(windows) - 1:
-            self._update_metric(doubt=1.0, durations_too=stage > 2 and not self.profiled)
+            self._update_metric(doubt=MEMORY, durations_too=stage > 2 and not self.profiled)
         self.step_size[:] = np.exp(np.mean(np.log(self.step_size)))
         best = int(self.log_posterior.argmax())
         for k in chains if stage in (3, 4) else ():
