@@ -30,7 +30,7 @@ TABLES = {
     "grades": "grades.py right wrong",
     **{name: f"galaxies.py {name}" for name in ("aquarius", "eridanus2")},
     "galaxy-kinds": "galaxy_recovery.py kinds",
-    "galaxy-coverage": "galaxy_recovery.py coverage 40",
+    "galaxy-coverage": "galaxy_recovery.py coverage 80",
     "hst": "clusters.py crater-exact crater crater-preset ngc1644 ap142 ap142-uv ngc628",
     "fixed": "releases.py OTHER ngc628-fixed crater-fixed",
     "typical": "releases.py OTHER aquarius NGC_1528 IC_2602 NGC_6866",

@@ -74,7 +74,7 @@ class LogPosterior:
         age, odds = np.exp(position[self.ages]), np.exp(position[self.odds].clip(-200, 30))
         mass = np.exp((position[self.masses] - position[self.masses].max()).clip(-400))
         theta = position[self.theta].copy()
-        theta[self.free.logged] = np.exp(theta[self.free.logged]) - SMALL_FRACTION
+        theta[self.free.logged] = (np.exp(theta[self.free.logged]) - SMALL_FRACTION).clip(0)
         by_region = self.first.by_region
         if len(factors := np.exp(position[self.regions].clip(-200, 200))):
             factors = factors.reshape(len(mass), -1)
@@ -83,7 +83,7 @@ class LogPosterior:
         return replace(
             self.first,
             by_region=by_region,
-            theta=theta.clip(self.free.lo, self.free.hi),
+            theta=np.minimum(theta, self.free.hi),
             shares=odds / (1 + odds.sum()),
             time=age - YOUTH_MYR,
             width=self.relative_width * age,
