@@ -31,6 +31,7 @@ from sfhlab.settings.signatures import takes_settings
 from sfhlab.summaries import chemistry, grading, limits, verdict
 from sfhlab.summaries.episodes import Episodes
 from sfhlab.summaries.interlopers import doubtful_episode
+from sfhlab.support.arrays import return_freed_memory
 
 log = logging.getLogger("sfhlab")
 AVERAGED = 24  # draws of the free parameters over which the saved likelihood is averaged
@@ -124,6 +125,7 @@ def _fit_one(
         progress=progress,
         callback=callback,
     )
+    return_freed_memory()
     with threadpool_limits(1):
         return _result(problem, posterior)
 

@@ -28,6 +28,7 @@ from sfhlab.settings.definitions import Given
 from sfhlab.settings.kinds import typed
 from sfhlab.settings.records import Library, Observing, Physics, resolve
 from sfhlab.settings.signatures import takes_settings
+from sfhlab.support.arrays import return_freed_memory
 from sfhlab.support.errors import InputError
 
 log = logging.getLogger("sfhlab")
@@ -211,7 +212,9 @@ def with_library(problem: Problem, name: str) -> Problem:
 
 def build_problem(cmd: CMD, settings: Settings) -> Problem:
     with threadpool_limits(1):  # the matrices are thin, and BLAS rounds differently on more threads
-        return _build_problem(cmd, settings)
+        problem = _build_problem(cmd, settings)
+    return_freed_memory()
+    return problem
 
 
 def _build_problem(cmd: CMD, settings: Settings) -> Problem:

@@ -1,6 +1,7 @@
 """Arrays whose place in memory matters."""
 
-import mmap
+import ctypes
+import sys
 
 import numpy as np
 
@@ -15,8 +16,7 @@ def aligned(shape: tuple[int, ...], value: float | np.ndarray = 0.0) -> np.ndarr
     return array
 
 
-def off_the_heap(values: np.ndarray) -> np.ndarray:
-    """A copy whose memory goes back to the system once it is freed. The heap's often does not."""
-    array = np.frombuffer(mmap.mmap(-1, values.nbytes + 1), values.dtype, len(values))
-    array[:] = values
-    return array
+def return_freed_memory() -> None:
+    """To the system. Linux's C library keeps that of small arrays, which can add up to 0.5 GB."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

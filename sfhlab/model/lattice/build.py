@@ -1,6 +1,7 @@
 """Every age, metallicity and kind of system, as weights on one lattice of sites in the CMD."""
 
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 
@@ -27,6 +28,7 @@ from sfhlab.model.rows import spatial_order
 from sfhlab.model.unknowns import find
 from sfhlab.stellar import Strip
 from sfhlab.stellar.dust import KNOTS
+from sfhlab.support.arrays import return_freed_memory
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import cores
 from sfhlab.support.simd import WIDTH, to_half
@@ -86,18 +88,22 @@ def build_lattice(cmd: CMD, edges: np.ndarray) -> Lattice:
         traits=np.zeros((MOST_SITES, 3, 2 + size * (1 + len(KNOTS)))),
         used=np.zeros(1, np.int64),
     )
+
+    def of_layer(layer: int, pool: Executor) -> Iterator[tuple[int, Stored]]:
+        strips = thinned(population.at(layers[layer]), edges, cell_size)
+        spans = [span for span in _spans(edges) if touching(strips, span)]
+        for kind, pairs in kinds.items():
+            found = pool.map(partial(integrated, layer, strips, pairs), spans)
+            parts = [Stored.of(_shared(patches, size, spread, sites), edges) for patches in found]
+            return_freed_memory()
+            yield kind, (stored := Stored.join(parts))
+            if kind == SINGLES and given["stragglers"].hi:
+                yield STRAGGLERS, Stored.of(_stragglers(stored.expanded(), strips, edges), edges)
+
     entries: dict[tuple[int, int], Stored] = {}
     with ThreadPoolExecutor(cores()) as pool:
-        for layer, values in enumerate(layers):
-            strips, own = thinned(population.at(values), edges, cell_size), {}
-            spans = [span for span in _spans(edges) if touching(strips, span)]
-            for kind, pairs in kinds.items():
-                found = pool.map(partial(integrated, layer, strips, pairs), spans)
-                parts = [_shared(patches, size, spread, sites) for patches in found]
-                own[kind] = Entries(*map(np.concatenate, zip(*parts, strict=True)))
-            if given["stragglers"].hi:
-                own[STRAGGLERS] = _stragglers(own[SINGLES], strips, edges)
-            entries |= {(layer, kind): Stored.of(x) for kind, x in own.items()}
+        for layer in range(len(layers)):
+            entries |= {(layer, kind): stored for kind, stored in of_layer(layer, pool)}
     traits, steps = _site_traits(sites, size, spread)
     order, place = _in_blocks(traits[:size].T, sites.spacing[: sites.used[0]])
     traits, steps, shape = (
@@ -107,6 +113,7 @@ def build_lattice(cmd: CMD, edges: np.ndarray) -> Lattice:
     )
     sides = [(_named(traits - step, size), _named(traits + step, size)) for step in steps]
     stars = _packed(entries, place, shape)
+    return_freed_memory()
     return Lattice(_named(traits, size), sides, sites.spacing[order], stars, shape, edges)
 
 
@@ -148,7 +155,7 @@ def _patches(
         log_mass=traits[:, 0].copy(),
         spacing=STRETCH * (cell / wider).round(6) * 2**doublings,
         helium=traits[:, -1] > 0.5,
-        traits=np.ascontiguousarray(np.hstack([found.mean.T, traits[:, 1:]])),
+        traits=np.ascontiguousarray(np.hstack([found.mean.T, traits[:, 1:]], dtype=np.float32)),
     )
 
 
@@ -231,5 +238,6 @@ def _packed(
         block, stars, log_mass = (x[: starts[-1]] for x in out[1:])
         mass = mass_index(log_mass / (stars @ np.ones(WIDTH, np.float32) + 1e-37))
         parts.append(Blocks(np.diff(starts), block.copy(), to_half(stars), mass))
+    return_freed_memory()
     counts, *arrays = map(np.concatenate, zip(*parts, strict=True))
     return Blocks(np.append(0, counts.cumsum()), *arrays)

@@ -16,7 +16,7 @@ from sfhlab.model.lattice.build import Lattice
 from sfhlab.model.lattice.observer import Observer
 from sfhlab.model.lattice.placing import Placer
 from sfhlab.model.mixture import GaussianMixture, Gradient, Values
-from sfhlab.support.arrays import aligned
+from sfhlab.support.arrays import aligned, return_freed_memory
 from sfhlab.support.simd import WIDTH
 
 EMPTY = 3e-5  # stars: an age of one layer and kind that holds less than this is skipped
@@ -43,6 +43,7 @@ class LatticeModel:
         self.chance = self.whole.of_every_site(cmd.unknowns.at())[1].clip(LEAST_CHANCE)
         self.column_stars = self._sum_by_column(np.ones_like(self.chance))
         self.column_selected = self._sum_by_column(self.chance)
+        return_freed_memory()
         self.by_block = sums.ByBlock.of(lattice.stars, len(self.spacing))
 
     def _sum_by_column(self, at_sites: np.ndarray) -> np.ndarray:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sfhlab.model.effects.base import LOG_MASSES
-from sfhlab.support.arrays import off_the_heap
 from sfhlab.support.jit import bare_kernel, inline
 from sfhlab.support.simd import WIDTH, from_half, to_half
 
@@ -57,9 +56,15 @@ class Stored(NamedTuple):
     mass_index: np.ndarray  # in `LOG_MASSES`
 
     @classmethod
-    def of(cls, entries: Entries) -> "Stored":
-        arrays = entries.site, to_half(entries.stars), mass_index(entries.log_mass)
-        return cls(np.bincount(entries.bin), *map(off_the_heap, arrays))
+    def of(cls, entries: Entries, edges: np.ndarray) -> "Stored":
+        per_bin = np.bincount(entries.bin, minlength=len(edges) - 1)
+        return cls(per_bin, entries.site, to_half(entries.stars), mass_index(entries.log_mass))
+
+    @classmethod
+    def join(cls, parts: list["Stored"]) -> "Stored":
+        """From those of successive runs of age bins."""
+        per_bin, *arrays = zip(*parts, strict=True)
+        return cls(np.sum(per_bin, axis=0), *map(np.concatenate, arrays))
 
     def expanded(self) -> Entries:
         bins = np.repeat(np.arange(len(self.per_bin), dtype=np.int16), self.per_bin)
