@@ -60,7 +60,7 @@ class Patches(NamedTuple):
 
 
 class Merger(NamedTuple):
-    out: Patches  # zeroed
+    out: Patches  # a row is zeroed when it is first used, so that the others cost no memory
     keys: np.ndarray  # (TABLE,): recent cells' hashes
     rows: np.ndarray  # and their rows of `out`
     first_of_bin: np.ndarray  # (1,): the first row of this age bin
@@ -70,6 +70,17 @@ class Merger(NamedTuple):
     sides: np.ndarray  # (3, D): along the isochrone, in mass ratio and in age
     corners: np.ndarray  # (4, D) of the present sheet at one age
     ageing: np.ndarray  # (4, D): their slopes with age
+
+
+@inline
+def _zero(out: Patches, row: int) -> None:
+    out.weight[row] = 0.0
+    for a in range(out.mean.shape[1]):
+        out.mean[row, a] = out.dust[row, 0, a] = out.dust[row, 1, a] = 0.0
+        for b in range(out.mean.shape[1]):
+            out.second[row, a, b] = 0.0
+    for t in range(out.traits.shape[1]):
+        out.traits[row, t] = 0.0
 
 
 @inline
@@ -87,6 +98,7 @@ def _add(
         if merger.used[0] > len(out.weight):
             return
         merger.keys[slot], merger.rows[slot] = key, merger.used[0] - 1
+        _zero(out, merger.rows[slot])
     row = np.uint64(merger.rows[slot])
     out.bin[row], out.cell[row] = age_bin, cell
     out.weight[row] += weight

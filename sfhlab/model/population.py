@@ -248,10 +248,10 @@ def _merged(fill: Callable[..., None], arguments: tuple[Any, ...], sheets: Sheet
     size = sheets.position.shape[-1]
     shapes = (size,), (size, size), (2, size), sheets.traits.shape[1:]
     for capacity in (MAX_PATCHES // 16, MAX_PATCHES // 4, MAX_PATCHES):
-        means = (np.zeros((capacity, *shape)) for shape in shapes)
+        means = (np.empty((capacity, *shape)) for shape in shapes)
         merger = Merger(
             out=Patches(
-                np.zeros(capacity), np.zeros(capacity, np.int64), np.zeros(capacity), *means
+                np.empty(capacity), np.empty(capacity, np.int64), np.empty(capacity), *means
             ),
             keys=np.full(TABLE, -1, np.int64),
             rows=np.full(TABLE, -1, np.int64),
