@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sfhlab
-from sfhlab.fitting import predictive
+from sfhlab.fitting import predictive, turn_off
 from sfhlab.fitting.causes import likeliest_cause
 from sfhlab.fitting.libraries import fit_libraries
 from sfhlab.fitting.prepare import Problem, prepare
@@ -185,6 +185,7 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
     cautions += limits.warnings(posterior, free, models.isochrone_range_myr, models.mh_range)
     missing = verdict.missing_effects(problem.settings)
     cautions += verdict.unconstrained_old_mass(posterior, likelihood, missing)
+    cautions += turn_off.warnings(problem, values, posterior)
     if find(cmd.unknowns.effects, InferredLaws).finer_than_the_lattice(values, cmd.survey.floor):
         cautions.append(
             "The inferred errors are smaller than the model's grid in the CMD resolves, so the "

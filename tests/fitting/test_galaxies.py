@@ -1,5 +1,6 @@
 """Metallicity that changes with age, binned CMDs and inferred errors. The stars are simulated."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -210,3 +211,16 @@ def test_theta_and_the_history_see_one_likelihood_however_many_stars():
     (q, n, extras), density = model.by_age(theta), model.predict(theta, mass[None]).density
     ratio = (density + 1e-5 * extras[-1]) / (mass @ q / (mass @ n) + 1e-5 * extras[-1])
     assert abs(np.average(np.log(ratio), weights=likelihood.weights)) < 4e-4
+
+
+@pytest.mark.parametrize(("cut", "warned"), [(22.5, True), (25, False)])
+def test_mass_that_has_no_turn_off_in_the_sample_is_warned_of(cut, warned):
+    survey = SURVEY | {"mh": -1, "cuts": f"Bessell_I=:{cut}", "model_error": 0, "max_bursts": 12}
+    stars = sfhlab.simulate([(1000, 100, 0.1), (10_000, 700, 0.9)], survey, stars=500)
+    result = sfhlab.fit(stars, QUICK | survey)
+    found = [x for x in result.warnings if "reaches the turn-off" in x]
+    assert bool(found) == warned
+    if warned:  # at [M/H] = -1, a turn-off of M_I = 2.4 is 3 to 4 Gyr old
+        age, older = re.search(r"about ([\d,]+) Myr, and (\d+)%", found[0]).groups()
+        assert 2500 < int(age.replace(",", "")) < 4500
+        assert int(older) == pytest.approx(90, abs=6)
