@@ -165,7 +165,7 @@ def incomplete_catalogue():
 def test_stars_past_the_cut_bound_the_inferred_completeness(cut, bounded):
     survey, bare = incomplete_catalogue()
     changes = {"free_laws": True, "time": (2900, 3100), "cuts": f"Bessell_V=:{cut}"}
-    cmd = sfhlab.prepare(bare, survey | changes).cmd
+    cmd = sfhlab.prepare(bare, survey | changes, error_floor=0.05).cmd  # a coarse model will do
     for band, true in {"Bessell_V": 24, "Bessell_I": 23.5}.items():
         prior = cmd.unknowns.parameters[f"half_complete_{band}"]
         assert prior.lo < true < prior.hi

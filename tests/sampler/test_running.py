@@ -70,7 +70,7 @@ def test_ctrl_c_keeps_what_was_sampled():
 
 @pytest.mark.parametrize(("steps", "stop"), [(300_000, 100_000), (None, 200_000), (300_000, 1)])
 def test_a_resumed_run_is_an_unbroken_one(tmp_path, steps, stop):
-    options = {"steps": steps, "seed": 2, "max_draws": 1000, "checkpoint": tmp_path / "state.npz"}
+    options = {"steps": steps, "seed": 2, "max_draws": 4000, "checkpoint": tmp_path / "state.npz"}
     try:
         first = sample(LIKELIHOOD, Prior(), **options, callback=lambda p: p.step >= stop)
         assert first.stopped == "interrupted"
@@ -79,7 +79,7 @@ def test_a_resumed_run_is_an_unbroken_one(tmp_path, steps, stop):
     seen = []
     resumed = sample(LIKELIHOOD, Prior(), **options, callback=lambda p: seen.append(p.step))
     assert min(seen, default=np.inf) > max(stop, 2000)
-    assert_same(resumed, sample(LIKELIHOOD, Prior(), steps, seed=2, max_draws=1000))
+    assert_same(resumed, sample(LIKELIHOOD, Prior(), steps, seed=2, max_draws=4000))
     with pytest.raises(InputError, match="other data"):
         sample(LIKELIHOOD, Prior(alpha=2), **options)
 
