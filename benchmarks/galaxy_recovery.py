@@ -91,7 +91,7 @@ def template():
     return sfhlab.prepare(sfhlab.simulate(np.ones_like, SURVEY, stars=300, seed=1), SETTINGS)
 
 
-def trial(seed, stars=1000, steps=300_000):
+def trial(seed, stars=1000, steps=1_000_000):
     """Whether each central 68% interval holds the truth, which is drawn from the prior."""
     rng, cmd, prior = np.random.default_rng([seed, 9]), template().cmd, template().prior
     free, edges, chemistry = (
