@@ -44,5 +44,5 @@ def warnings(problem: Problem, values: Values, posterior: Posterior) -> list[str
     )
     return [
         f"{reach} by evolved stars, whose models are the least sure, so its ages may be off by "
-        "more than their intervals. Compare the stellar libraries with --library all."
+        "more than their intervals. Fits on several libraries (--library all) show part of that."
     ]
