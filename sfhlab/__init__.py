@@ -7,7 +7,7 @@ checkers read `__init__.pyi`, which `make stub` writes.
 import importlib
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 
 _HOMES = {
     "InputError": "support.errors",

@@ -37,6 +37,12 @@ def test_there_is_one_version():
     assert sfhlab.__version__ == PROJECT["version"] == cited
 
 
+def test_each_release_has_its_own_version():
+    """Adding a release's program moves the version on, so that a batch refits its older results."""
+    released = list((ROOT / "tests" / "released").glob("test_*.py"))
+    assert sfhlab.__version__.split(".")[:2] == ["0", str(len(released) + 1)]
+
+
 def test_every_setting_is_documented():
     page = (ROOT / "docs" / "settings.md").read_text()
     assert [row for row in settings_rows() if row not in page] == []

@@ -33,7 +33,7 @@ def test_a_saved_result_reopens_whole(result, file, tmp_path):
 
 SAVED = Path(__file__).parent / "saved"
 FORMATS = ["format-1", "format-1-nodes", "format-2", "format-3", "format-3-all", "format-4"]
-FORMATS += ["format-4-regions"]
+FORMATS += ["format-4-regions", "format-4-92b8353"]
 
 
 def cut_to(found, expected):
