@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import multivariate_normal
 
 import sfhlab
-from sfhlab.model.lattice.least_width import no_narrower
+from sfhlab.model.lattice.least_width import Grid, no_narrower
 from sfhlab.model.mixture import GaussianMixture
 from sfhlab.model.sequence_width import default_floor
 from sfhlab.sampler.shapes import history_masses
@@ -129,14 +129,32 @@ def test_small_inferred_errors_are_resolved_under_a_cut_far_above_the_limit():
     assert np.quantile(np.abs(errors), 0.9) < 0.04
 
 
+def widened(cov, grid_axes):
+    """(sites, axes, axes), on a grid whose spacing is 1."""
+    ones, sites = np.ones(len(cov), "f4"), GaussianMixture.of(np.zeros(cov.shape[:2]), cov)
+    grid = Grid(ones, ones, np.ascontiguousarray(grid_axes, "f4"), ones[: len(grid_axes)])
+    return no_narrower(sites, {}, grid)[0].cov.T.astype(float)
+
+
 @pytest.mark.parametrize(
     "cov", [[[-1, 0], [0, -1]], [[0.1, 0], [0, 2]], [[0.3, 0.5], [0.5, 0.8]], [[1, -1], [-1, 1]]]
 )
 def test_sites_are_widened_until_the_lattice_does_not_show_and_no_more(cov):
-    sites = GaussianMixture.of(np.zeros((1, 2)), np.array(cov, float))
-    found = no_narrower(sites, {}, np.ones(1), np.ones(2))[0].cov[..., 0]
-    np.testing.assert_allclose(np.diag(found), np.maximum(np.diag(cov), 0.25))
+    found = widened(np.tile(cov, (16, 1, 1)), np.eye(2))[0]
+    np.testing.assert_allclose(np.diag(found), np.maximum(np.diag(cov), 0.25), rtol=1e-6)  # float32
     grid = np.indices((17, 17)).reshape(2, -1).T - 8
     normal = multivariate_normal(cov=found)
     even_sheet = [normal.pdf(grid + offset).sum() for offset in grid / 16]
     np.testing.assert_allclose(even_sheet, 1, atol=0.03)
+
+
+@SLOW
+@pytest.mark.parametrize("size", [3, 4])
+def test_any_covariance_is_made_positive_and_a_wide_one_is_left_alone(size):
+    rng = np.random.default_rng(size)
+    grid_axes = np.linalg.qr(rng.normal(size=(size, size)))[0]
+    root = rng.normal(0, 0.3, (512, size, size))
+    any_cov, wide = root + root.mT, root @ root.mT + np.eye(size)
+    assert (np.linalg.eigvalsh(any_cov)[:, 0] < 0).mean() > 0.8
+    assert np.linalg.eigvalsh(widened(any_cov, grid_axes)).min() > 0
+    np.testing.assert_allclose(widened(wide, grid_axes), wide, atol=1e-5)

@@ -35,6 +35,7 @@ from sfhlab.support.simd import WIDTH, to_half
 
 STRETCH = 1.13  # of the spacing over the resolution, which makes it at most 1.36 standard errors
 PAIR_CELLS = 1.25  # pairs fill a band, and can be integrated in cells this much wider
+ACROSS = 1.5  # in three filters: the spacing across the stars' plane, over that along it
 RAREST = 0.02  # stars in the least piece
 MOST_SITES = 1 << 19
 AGE_SPANS = 6  # each is integrated apart, since patches take far more memory than sites
@@ -47,7 +48,9 @@ class Lattice:
     Attributes:
         traits: of the sites.
         steps: for each axis along which stars were shared, the traits half a spacing to each side.
-        spacing: (sites,) in mag.
+        spacing: (sites,) in mag, along the grid's first two axes.
+        thickness: likewise, along any others.
+        grid_axes: their directions in the CMD, as the columns of a rotation.
         stars: per unit mass formed, or of primaries if pairs are kept apart, in columns of `shape`.
         shape: (layers of [M/H], kinds of system, age bins).
         edges: of the age bins, in Myr.
@@ -56,6 +59,8 @@ class Lattice:
     traits: Traits
     steps: list[tuple[Traits, Traits]]
     spacing: np.ndarray
+    thickness: np.ndarray
+    grid_axes: np.ndarray
     stars: Blocks
     shape: tuple[int, int, int]
     edges: np.ndarray
@@ -77,13 +82,16 @@ def build_lattice(cmd: CMD, edges: np.ndarray) -> Lattice:
         found = _patches(stars, touching(strips, span), span, cell_size, rarest, bool(chemistry))
         if metallicity.active:
             metallicity.align(found.traits[:, : size + 1], layer)
+        found.traits[:, :size] = found.traits[:, :size] @ grid_axes
         return found._replace(bin=found.bin + edges.searchsorted(span[0]))
 
     spread = min(size, 2) if size <= 3 else 0  # with more axes, sharing would make too many sites
+    grid_axes = _grid_axes(population.at(reference))
     sites = Sites(
         keys=np.zeros(2 * MOST_SITES, np.int64),
         numbers=np.full(2 * MOST_SITES, -1, np.int32),
         spacing=np.zeros(MOST_SITES),
+        thickness=np.zeros(MOST_SITES),
         stars=np.zeros((MOST_SITES, 3)),
         traits=np.zeros((MOST_SITES, 3, 2 + size * (1 + len(KNOTS)))),
         used=np.zeros(1, np.int64),
@@ -105,6 +113,7 @@ def build_lattice(cmd: CMD, edges: np.ndarray) -> Lattice:
         for layer in range(len(layers)):
             entries |= {(layer, kind): stored for kind, stored in of_layer(layer, pool)}
     traits, steps = _site_traits(sites, size, spread)
+    traits[:size], steps[:, :size] = grid_axes @ traits[:size], grid_axes @ steps[:, :size]
     order, place = _in_blocks(traits[:size].T, sites.spacing[: sites.used[0]])
     traits, steps, shape = (
         traits[:, order],
@@ -114,7 +123,20 @@ def build_lattice(cmd: CMD, edges: np.ndarray) -> Lattice:
     sides = [(_named(traits - step, size), _named(traits + step, size)) for step in steps]
     stars = _packed(entries, place, shape)
     return_freed_memory()
-    return Lattice(_named(traits, size), sides, sites.spacing[order], stars, shape, edges)
+    grid = sites.spacing[order], sites.thickness[order], grid_axes
+    return Lattice(_named(traits, size), sides, *grid, stars, shape, edges)
+
+
+def _grid_axes(stars: Stars) -> np.ndarray:
+    """The grid's directions in the CMD, as the columns of a rotation.
+
+    In three filters the stars lie near the plane of distance and reddening, since temperature
+    changes their colours much as dust does. A grid along that plane needs the fewest sites.
+    """
+    if len(stars.axes) != 3:
+        return np.eye(len(stars.axes))
+    distance, reddening = stars.matrix.sum(axis=1), stars.to_axes(stars.models.typical_extinction)
+    return np.linalg.qr(np.column_stack([distance, reddening]), mode="complete")[0]
 
 
 def _spans(edges: np.ndarray) -> list[np.ndarray]:
@@ -149,11 +171,15 @@ def _patches(
     # Rare phases come in large pieces, which go to a lattice coarse enough to join them up.
     length = np.sqrt(12 * np.einsum("aan->an", found.cov).max(axis=0).clip(0))
     doublings = np.ceil(np.log2(np.maximum(length.clip(0, 2) / (2 * cell), 1)))
+    resolved = STRETCH * (cell / wider).round(6)
+    # They still lie in a thin sheet, and in three filters the grid keeps them there.
+    across = ACROSS if len(stars.axes) == 3 else 2**doublings
     return Sources(
         stars=found.weight / (stars.primary_share if find(stars.effects, Binaries).active else 1),
         bin=found.bin,
         log_mass=traits[:, 0].copy(),
-        spacing=STRETCH * (cell / wider).round(6) * 2**doublings,
+        spacing=resolved * 2**doublings,
+        thickness=resolved * across,
         helium=traits[:, -1] > 0.5,
         traits=np.ascontiguousarray(np.hstack([found.mean.T, traits[:, 1:]], dtype=np.float32)),
     )

@@ -30,9 +30,7 @@ class LatticeModel:
         self.cmd, self.lattice, self.edges = cmd, lattice, edges
         self.effects = [effect for effect in cmd.unknowns.effects if effect.active]
         self.spacing = lattice.spacing.astype(np.float32).reshape(-1, WIDTH)
-        observer = partial(
-            Observer, cmd, placer=Placer(lattice, self.effects), spacing=self.spacing
-        )
+        observer = partial(Observer, cmd, placer=Placer(lattice, self.effects), lattice=lattice)
         self.observers = [observer(line) for line in cmd.sightlines]
         self.whole = observer(cmd.whole) if len(self.observers) > 1 else self.observers[0]
         self.starts = np.cumsum([0, *map(len, cmd.rows.by_region)])  # of each region's rows

@@ -19,7 +19,8 @@ import numpy as np
 from sfhlab.model import density, error_laws
 from sfhlab.model.blocks import Gaussians
 from sfhlab.model.cmd import CMD, Sightline
-from sfhlab.model.lattice.least_width import no_narrower
+from sfhlab.model.lattice.build import Lattice
+from sfhlab.model.lattice.least_width import Grid, no_narrower
 from sfhlab.model.lattice.placing import Placer
 from sfhlab.model.lattice.selected import SelectedShare
 from sfhlab.model.mixture import GaussianMixture, Gradient, Step, Transpose, Values, chain
@@ -49,12 +50,16 @@ class Expected(NamedTuple):
 class Observer:
     """Applies one sightline's effects, errors, completeness and cuts to the lattice.
 
-    `spacing` is (blocks, WIDTH): the lattice's spacing at each site, in mag. The methods' `weight`
-    is (all regions, blocks, WIDTH): the stars at each site before any are lost, per selected star.
+    The methods' `weight` is (all regions, blocks, WIDTH): the stars at each site before any are
+    lost, per selected star.
     """
 
-    def __init__(self, cmd: CMD, line: Sightline, placer: Placer, spacing: np.ndarray) -> None:
-        (regions, self.rows, survey), self.placer, self.spacing = line, placer, spacing
+    def __init__(self, cmd: CMD, line: Sightline, placer: Placer, lattice: Lattice) -> None:
+        (regions, self.rows, survey), self.placer = line, placer
+        self.grid_axes = np.ascontiguousarray(lattice.grid_axes, np.float32)
+        self.spacing, self.thickness = (
+            x.astype(np.float32).reshape(-1, WIDTH) for x in (lattice.spacing, lattice.thickness)
+        )
         self.regions, self.unknowns = slice(regions.start, regions.stop), cmd.unknowns
         self.negligible = min(NEGLIGIBLE_SHARE, NEGLIGIBLE_STARS / int(cmd.used.sum()))
         self.region_shares = cmd.region_shares[self.regions]
@@ -64,7 +69,7 @@ class Observer:
             survey = replace(survey, law_table=table)
         self.survey, self.steps = survey, survey.steps(on_lattice=True)
         self.selected = SelectedShare(survey)
-        self.least_scale = np.vstack([survey.scales, cmd.rows.scale]).min(axis=0).tolist()
+        self.least_scale = np.vstack([survey.scales, cmd.rows.scale]).min(axis=0).astype(np.float32)
 
     def measure(
         self, blocks: np.ndarray, values: Values
@@ -75,16 +80,19 @@ class Observer:
         only if the stars have their own errors, as in L2). If the errors have several parts, such
         as a core and a tail, the mixture has one copy of all the sites for each, end to end.
         """
-        spacing = self.spacing[blocks].ravel()
+        spacing, thickness = self.spacing[blocks].ravel(), self.thickness[blocks].ravel()
         sites, place_transposed = self.placer(blocks, np.ones_like(spacing), values)
-        widen = partial(no_narrower, spacing=spacing, least_scale=self.least_scale)
+        widen = partial(
+            no_narrower, grid=Grid(spacing, thickness, self.grid_axes, self.least_scale)
+        )
         cut = [self._cut_model] if self.survey.cut_model else []
         seen, observe_transposed = chain([*self.steps, *cut, widen], sites, values)
 
         def transpose(slope: GaussianMixture, gradient: Gradient) -> None:
             place_transposed(observe_transposed(slope, gradient), gradient)
 
-        return seen, transpose, partial(chain, [self.survey.for_q, widen] * self.survey.own_errors)
+        for_q = [self.survey.for_q, widen] if self.survey.own_errors else []
+        return seen, transpose, partial(chain, for_q)
 
     def _cut_model(self, seen: GaussianMixture, _: Values) -> tuple[GaussianMixture, Transpose]:
         """The paper's order: the cuts act on the stars' true positions."""

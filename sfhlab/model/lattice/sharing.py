@@ -23,6 +23,7 @@ class Sources(NamedTuple):
     bin: np.ndarray
     log_mass: np.ndarray
     spacing: np.ndarray
+    thickness: np.ndarray  # the spacing along the other axes
     helium: np.ndarray
     traits: np.ndarray  # (patches, any), of which the first are the position
 
@@ -33,6 +34,7 @@ class Sites(NamedTuple):
     keys: np.ndarray  # a hash table, whose size is a power of two
     numbers: np.ndarray  # the site in each of its slots, or -1
     spacing: np.ndarray
+    thickness: np.ndarray
     stars: np.ndarray  # (sites, 3): of 1, and of the way from the site along two axes
     traits: np.ndarray  # (sites, 3, any): of those three times each trait
     used: np.ndarray  # (1,): how many there are
@@ -117,10 +119,11 @@ def share_out(
         if sites.used[0] + 9 > len(sites.spacing):
             break
         first = used if k and patches.bin[k] != patches.bin[k - 1] else first
-        spacing, traits = patches.spacing[k], patches.traits[k]
+        spacing, thickness, traits = patches.spacing[k], patches.thickness[k], patches.traits[k]
         key = (2 * np.int64(spacing * 1e6) + patches.helium[k]) * MIXER
+        key = (key + np.int64(thickness * 1e6)) * MIXER
         for a in range(spread, axes):
-            key = (key + np.int64(np.rint(traits[a] / spacing))) * MIXER
+            key = (key + np.int64(np.rint(traits[a] / thickness))) * MIXER
         x, y = wide * traits[0] / spacing, tall * traits[tall] / spacing
         i, j = np.int64(np.rint(x)), np.int64(np.rint(y))
         for di in range(-wide, wide + 1):
@@ -129,7 +132,8 @@ def share_out(
                 stars *= _share(dj, y - j) if tall else 1.0
                 site = np.uint32(_site(sites, (key + i + di) * MIXER, j + dj))
                 u, v = stars * spacing * wide * (x - i - di), stars * spacing * tall * (y - j - dj)
-                totals, sums, sites.spacing[site] = sites.stars[site], sites.traits[site], spacing
+                totals, sums = sites.stars[site], sites.traits[site]
+                sites.spacing[site], sites.thickness[site] = spacing, thickness
                 totals[0], totals[1], totals[2] = totals[0] + stars, totals[1] + u, totals[2] + v
                 for t in range(len(traits)):
                     sums[0, t] += stars * traits[t]

@@ -133,7 +133,8 @@ class LogPosterior:
             return -np.inf
         shares = np.append(1 - point.shares.sum(), point.shares)
         density = shares @ self.sources(found, found.extras) + float(FLOOR)
-        return float(self.likelihood.weights @ np.log(density))
+        total = float(self.likelihood.weights @ np.log(density))
+        return total if np.isfinite(total) else -np.inf
 
     def _sources_transposed(
         self, found: Prediction, shares: np.ndarray, by_density: np.ndarray
@@ -202,11 +203,14 @@ class LogPosterior:
         return self.log_likelihood(point) + self._log_prior_and_gradient(point, len(position))[0]
 
     def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
-        """Up to a constant. A history that shows no star has a log posterior of -inf."""
+        """Up to a constant. It is -inf, so that a move there is rejected, if the history shows no
+        star, or if the model gives a value or a gradient that is not finite."""
         if (key := position.tobytes()) not in self._known:
             point, size = self.point(position), len(position)
             fit, by_fit = self._log_likelihood_and_gradient(point, size)
             prior, by_prior = self._log_prior_and_gradient(point, size)
-            self._known[key] = fit + prior, by_fit + by_prior
+            value, gradient = fit + prior, by_fit + by_prior
+            finite = np.isfinite(value) and np.isfinite(gradient).all()
+            self._known[key] = (value, gradient) if finite else (-np.inf, np.zeros(size))
         value, gradient = self._known[key]
         return value, gradient.copy()
