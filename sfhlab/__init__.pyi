@@ -101,7 +101,7 @@ def fit(
     bin_growth: float = 0.02,
     cells: bool | None = None,
     max_bursts: int | float = 10,
-    extra_bursts: float | None = None,
+    extra_bursts: float | str = 1.0,
     time_prior: str = "uniform",
     time: str | Sequence[float] | None = None,
     width: str | Sequence[float] | None = None,
@@ -275,8 +275,8 @@ def fit(
         merge stars into weighted cells; by default only for large catalogues
     max_bursts : int | float
         the most bursts, M_max
-    extra_bursts : float | None
-        M - 1 is Poisson with this mean; by default M is uniform
+    extra_bursts : float | str
+        the prior on M: M - 1 is Poisson with this mean; or paper, for 1 / M!; or uniform
     time_prior : str
         burst times are uniform in age, or in log(age + 100 Myr)
     time : str | Sequence[float] | None
@@ -373,7 +373,7 @@ def prepare(
     bin_growth: float = 0.02,
     cells: bool | None = None,
     max_bursts: int | float = 10,
-    extra_bursts: float | None = None,
+    extra_bursts: float | str = 1.0,
     time_prior: str = "uniform",
     time: str | Sequence[float] | None = None,
     width: str | Sequence[float] | None = None,
@@ -534,8 +534,8 @@ def prepare(
         merge stars into weighted cells; by default only for large catalogues
     max_bursts : int | float
         the most bursts, M_max
-    extra_bursts : float | None
-        M - 1 is Poisson with this mean; by default M is uniform
+    extra_bursts : float | str
+        the prior on M: M - 1 is Poisson with this mean; or paper, for 1 / M!; or uniform
     time_prior : str
         burst times are uniform in age, or in log(age + 100 Myr)
     time : str | Sequence[float] | None
@@ -637,7 +637,7 @@ def simulate(
     bin_growth: float = 0.02,
     cells: bool | None = None,
     max_bursts: int | float = 10,
-    extra_bursts: float | None = None,
+    extra_bursts: float | str = 1.0,
     time_prior: str = "uniform",
     time: str | Sequence[float] | None = None,
     width: str | Sequence[float] | None = None,
@@ -821,8 +821,8 @@ def simulate(
         merge stars into weighted cells; by default only for large catalogues
     max_bursts : int | float
         the most bursts, M_max
-    extra_bursts : float | None
-        M - 1 is Poisson with this mean; by default M is uniform
+    extra_bursts : float | str
+        the prior on M: M - 1 is Poisson with this mean; or paper, for 1 / M!; or uniform
     time_prior : str
         burst times are uniform in age, or in log(age + 100 Myr)
     time : str | Sequence[float] | None
@@ -861,7 +861,7 @@ def inject_and_recover(
     metallicity: Enrichment | None = None,
     mh_spread: float | None = None,
     max_bursts: int | float = 10,
-    extra_bursts: float | None = None,
+    extra_bursts: float | str = 1.0,
     time_prior: str = "uniform",
     time: str | Sequence[float] | None = None,
     width: str | Sequence[float] | None = None,
@@ -913,8 +913,8 @@ def inject_and_recover(
     ----------------
     max_bursts : int | float
         the most bursts, M_max
-    extra_bursts : float | None
-        M - 1 is Poisson with this mean; by default M is uniform
+    extra_bursts : float | str
+        the prior on M: M - 1 is Poisson with this mean; or paper, for 1 / M!; or uniform
     time_prior : str
         burst times are uniform in age, or in log(age + 100 Myr)
     time : str | Sequence[float] | None
@@ -1017,7 +1017,7 @@ class Workbench(_Workbench):
         bin_growth: float = 0.02,
         cells: bool | None = None,
         max_bursts: int | float = 10,
-        extra_bursts: float | None = None,
+        extra_bursts: float | str = 1.0,
         time_prior: str = "uniform",
         time: str | Sequence[float] | None = None,
         width: str | Sequence[float] | None = None,
@@ -1177,8 +1177,8 @@ class Workbench(_Workbench):
             merge stars into weighted cells; by default only for large catalogues
         max_bursts : int | float
             the most bursts, M_max
-        extra_bursts : float | None
-            M - 1 is Poisson with this mean; by default M is uniform
+        extra_bursts : float | str
+            the prior on M: M - 1 is Poisson with this mean; or paper, for 1 / M!; or uniform
         time_prior : str
             burst times are uniform in age, or in log(age + 100 Myr)
         time : str | Sequence[float] | None

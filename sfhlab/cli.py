@@ -16,9 +16,9 @@ import sfhlab
 from sfhlab.batch import commands as batch
 from sfhlab.reproduce import commands as reproduce
 from sfhlab.settings import Settings
-from sfhlab.settings.definitions import flag
 from sfhlab.settings.kinds import FLAG, FREE, PATH, SPAN, SYSTEMS, TABLE, TEXTS
 from sfhlab.support.errors import InputError
+from sfhlab.support.flags import flag
 
 GROUPS = ("data", "selection", "model", "likelihood", "prior", "sampler")
 

@@ -8,8 +8,8 @@ from sfhlab.model.selection import Selection
 from sfhlab.parameters import Parameter
 from sfhlab.photometry.catalog import Catalog
 from sfhlab.settings import Settings
-from sfhlab.settings.definitions import flag
 from sfhlab.support.errors import InputError
+from sfhlab.support.flags import flag
 
 MAX_ZERO_POINT = 0.5  # mag
 APPARENT = ("fakes", "completeness_limit", "completeness_table", "free_laws", "foreground")

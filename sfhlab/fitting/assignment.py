@@ -12,8 +12,8 @@ from sfhlab.photometry import sky
 from sfhlab.photometry.catalog import ArtificialStars, Catalog
 from sfhlab.photometry.regions import Regions, divide, kind_of
 from sfhlab.settings import Settings
-from sfhlab.settings.definitions import flag
 from sfhlab.support.errors import InputError
+from sfhlab.support.flags import flag
 
 MAX_DISTORTION = 0.05  # of the field's size: beyond it, X and Y are not one map of the sky
 

@@ -140,6 +140,13 @@ class Chains:
 
     def run_to(self, step: int) -> None:
         """Advance every chain. Ctrl-C lets this stretch end, and sets `interrupted`."""
+        for look in self.hmc.looks(self.steps, step) if self.hmc else ():
+            self._advance(look)
+            if self.hmc and self.kept:
+                self.hmc.look_for_episode(self.posterior(), self.kept * self.thin)
+        self._advance(step)
+
+    def _advance(self, step: int) -> None:
         while (step - self.burn) // self.thin > self.draws.m.shape[1]:
             kept = self.kept
             for array in self.draws:

@@ -1,6 +1,7 @@
 """The prior on histories."""
 
 from dataclasses import KW_ONLY, dataclass
+from numbers import Real
 
 import numpy as np
 from scipy.special import gammaln, softmax
@@ -13,6 +14,10 @@ YOUTH_MYR = 10.0  # is added to a time before a width is divided by it
 DISSOLVING_MYR = 100.0  # under `log_time`, older bursts grow rarer, as clusters do
 
 
+def _is_positive(value: object) -> bool:
+    return isinstance(value, Real) and 0 < float(value) < np.inf
+
+
 @dataclass(frozen=True)
 class Prior:
     """The prior on the history: the number of bursts M, and their times, widths and masses.
@@ -20,7 +25,7 @@ class Prior:
     Parameters
     ----------
     max_bursts : int
-        M is uniform from 1 to this.
+        M runs from 1 to this.
     time : tuple of float
         The limits of the uniform prior on each burst's time, in Myr.
     width : tuple of float
@@ -31,8 +36,9 @@ class Prior:
         If positive, ln(alpha) is free, and normal about ln(`alpha`) with this standard deviation.
     shape : {"gaussian", "exponential", "rectangle"}
         The shape of a burst.
-    extra_bursts : float, optional
-        M - 1 is Poisson with this mean instead.
+    extra_bursts : float, "paper" or "uniform", optional
+        The prior on M. A number makes M - 1 Poisson with that mean. "paper" is P(M) = 1 / M!,
+        which the paper's birth ratio implies. By default M is uniform.
     log_time : bool
         Times are uniform in log(time + 100 Myr) instead.
     relative_width : tuple of float, optional
@@ -52,7 +58,7 @@ class Prior:
     _: KW_ONLY
     alpha_spread: float = 0.0
     shape: str = "gaussian"
-    extra_bursts: float | None = None
+    extra_bursts: float | str | None = None
     log_time: bool = False
     relative_width: tuple[float, float] | None = None
     mh: tuple[float, float] | None = None
@@ -76,8 +82,10 @@ class Prior:
         if self.relative_width:
             widths = np.multiply(self.relative_width, np.add(self.time, YOUTH_MYR))
             object.__setattr__(self, "width", tuple(widths.tolist()))
-        if self.extra_bursts is not None and not 0 < self.extra_bursts < np.inf:
-            raise InputError("extra_bursts must be positive, or None for a uniform prior on M.")
+        if self.extra_bursts == "uniform":
+            object.__setattr__(self, "extra_bursts", None)
+        if self.extra_bursts not in (None, "paper") and not _is_positive(self.extra_bursts):
+            raise InputError('extra_bursts must be a positive number, "paper" or "uniform".')
         if not 0 < self.alpha < np.inf or not 0 <= self.alpha_spread < np.inf:
             raise InputError("alpha must be positive, and alpha_spread zero or positive.")
         if self.shape not in SHAPES:
@@ -92,7 +100,15 @@ class Prior:
         """The log prior of M, up to a constant."""
         if self.extra_bursts is None:
             return 0.0 * np.asarray(m)
+        if self.extra_bursts == "paper":  # docs/method.md derives it
+            return -gammaln(m + 1)
         return (m - 1) * np.log(self.extra_bursts) - gammaln(m)
+
+    @property
+    def log_burst_density(self) -> float:
+        """That of a burst in log width, and in time or under `log_time` in log(time + 100 Myr)."""
+        times = np.log(np.add(self.time, DISSOLVING_MYR)) if self.log_time else self.time
+        return float(-np.log(np.ptp(times) * np.ptp(np.log(self.relative_width or self.width))))
 
     def width_limits(self, time: np.ndarray) -> np.ndarray:
         """The (2, bursts) least and greatest widths at these times."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from sfhlab.likelihood import Likelihood
 from sfhlab.sampler import regions, state
-from sfhlab.sampler.prior import DISSOLVING_MYR, MAX_BURSTS, Prior
+from sfhlab.sampler.prior import MAX_BURSTS, Prior
 from sfhlab.sampler.shapes import SHAPES, bin_masses
 from sfhlab.support.errors import InputError
 
@@ -39,8 +39,7 @@ def make_setup(
     setup["time_offset"] = offset = min(10.0, 0.1 * span)
     limits = np.log(np.array([prior.time, prior.width]) + [[offset], [0]])
     setup["log_volume"] = np.log(span * (limits[1, 1] - limits[1, 0]))
-    times = np.ptp(np.log(np.add(prior.time, DISSOLVING_MYR))) if prior.log_time else span
-    setup["log_burst"] = -np.log(times * np.ptp(np.log(prior.relative_width or prior.width)))
+    setup["log_burst"] = prior.log_burst_density
     setup["log_time"], setup["relative_width"] = prior.log_time, prior.relative_width or (0, np.inf)
     setup["log_m"][1:] = prior.log_chance(np.arange(1, MAX_BURSTS + 1))
     setup["cell_origin"] = limits[:, 0]

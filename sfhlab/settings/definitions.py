@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from sfhlab.settings.kinds import (
     AGES,
+    EXTRA_BURSTS,
     FLAG,
     FREE,
     PAIR,
@@ -27,18 +28,6 @@ from sfhlab.support.errors import InputError
 Free = float | str  # fixed, "LO:HI" or "MEAN+-SD"
 Texts = Sequence[str]  # kept as a tuple
 PER_REGION = ("av", "differential_av", "distance_modulus")
-SINGULAR = {
-    "axes": "axis",
-    "cuts": "cut",
-    "filter_curves": "filter_curve",
-    "field_axes": "field_axis",
-    "polygons": "polygon",
-}
-
-
-def flag(name: str) -> str:
-    """A setting on the command line."""
-    return "--" + SINGULAR.get(name, name).replace("_", "-")
 
 
 def type_hint(setting: Field[Any]) -> str:
@@ -184,8 +173,8 @@ class Settings:
         "merge stars into weighted cells; by default only for large catalogues")
 
     max_bursts: int = _setting(10, within(1, 50, True), "prior", "the most bursts, M_max")
-    extra_bursts: float | None = _setting(None, within(0.001, 50), "prior",
-        "M - 1 is Poisson with this mean; by default M is uniform")
+    extra_bursts: float | str = _setting(1.0, EXTRA_BURSTS, "prior",
+        "the prior on M: M - 1 is Poisson with this mean; or paper, for 1 / M!; or uniform")
     time_prior: str = _setting("uniform", choice("uniform", "log"), "prior",
         "burst times are uniform in age, or in log(age + 100 Myr)")
     time: tuple[float, float] | None = _setting(None, SPAN, "prior",

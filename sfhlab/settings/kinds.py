@@ -118,6 +118,12 @@ def choice(*options: str) -> Kind:
     return Kind(read, "one of " + ", ".join(options), "str")
 
 
+def _extra_bursts(value: Any) -> float | str:
+    word = _text(value).lower() if isinstance(value, str) else None
+    return word if word in ("paper", "uniform") else within(0.001, 50).read(value)
+
+
+EXTRA_BURSTS = Kind(_extra_bursts, "a number from 0.001 to 50, paper or uniform", "float | str")
 TEXT = Kind(_text, "text", "str | float")
 PATH = Kind(_text, "a path", "str | float | PathLike[str]")
 TABLE = Kind(_table, "a path, or a table in memory", "Source")

@@ -29,7 +29,7 @@ PLACEHOLDERS = {
     "exclude": "NAME=LO:HI,NAME=LO:HI",
     "model_error": "1, or 0 if simulated",
     "membership": "a column",
-    "extra_bursts": "uniform M",
+    "extra_bursts": "a mean, paper or uniform",
     "regions": "rings:4, or grid:3x3",
     "centre": "the densest place",
     "ellipse": "RATIO,ANGLE",

@@ -4,7 +4,7 @@ import re
 from dataclasses import fields
 
 from sfhlab.settings import Settings
-from sfhlab.settings.definitions import flag
+from sfhlab.support.flags import flag
 
 LABELS = {
     "axes": "Axis",

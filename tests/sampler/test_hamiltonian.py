@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from toy_model import moving
+from toy_model import Toy, moving
 
-from sfhlab import Prior, sample
+from sfhlab import Posterior, Prior, sample
+from sfhlab.likelihood import Component
 from sfhlab.sampler import diagnostics
-from sfhlab.sampler.hmc import metric
+from sfhlab.sampler.hmc import episodes, metric
 from sfhlab.sampler.hmc.leapfrog import Space, trajectory
+from sfhlab.sampler.hmc.log_posterior import LogPosterior, Point
 from sfhlab.summaries import verdict
 
 EDGES, PRIOR = np.linspace(0, 100, 11), Prior(1, (0, 100), (5, 40))
@@ -136,3 +138,69 @@ def test_ess_sets_one_standard_and_progress_gives_the_stage():
     assert seen[0].seconds_left > 0 and "left" in seen[0].time_left and seen[0].done < seen[-1].done
     table.loc["offset of V at 6000 K"] = 1.0, 399
     assert not diagnostics.is_converged(table, diagnostics.standard(found))
+
+
+@pytest.mark.parametrize("broken", ["density", "gradient"])
+def test_a_trajectory_that_meets_nan_is_rejected(broken, monkeypatch):
+    """Past 0.7 the model gives NaN, so the flat posterior must end there."""
+    edges, predict = np.arange(11.0), Toy.predict
+
+    def spoilt(model, theta, masses):
+        assert np.isfinite(theta).all()
+        found, factor = predict(model, theta, masses), np.nan if theta[0] > 0.7 else 1.0
+        if broken == "density":
+            return found._replace(density=factor * found.density)
+        return found._replace(transpose=lambda *x: [factor * y for y in found.transpose(*x)])
+
+    monkeypatch.setattr(Toy, "predict", spoilt)
+    flat = np.ones((3, 10)), np.ones(10), np.zeros((0, 3))
+    likelihood = moving(lambda _: flat, edges, {"x": (0, 1, 0.3, np.inf)})
+    posterior = sample(likelihood, Prior(1, (0, 10), (1, 10)), 60_000, 2, 1, burn=0)
+    drawn = posterior.parameters["x"]
+    assert 0.6 < drawn.max() <= 0.7 and drawn.mean() == pytest.approx(0.35, abs=0.07)
+    assert posterior.divergences[0] > 0
+
+
+@pytest.mark.parametrize(
+    "options", [{"width": (2, 30), "alpha": 2.0}, {"log_time": True, "relative_width": (0.05, 0.4)}]
+)
+def test_the_jump_of_an_episode_keeps_the_prior(options):
+    """Exact draws of the prior must stay so, under a flat likelihood, though many of them move."""
+    flat, field = (np.ones((3, 10)), np.ones(10), np.ones((1, 3))), Component("field", np.ones(3))
+    likelihood = moving(lambda _: flat, EDGES, {"x": (-9, 9, 0, 1)}, components=(field,))
+    prior, rng = Prior(3, (0, 100), extra_bursts=1.0, **options), np.random.default_rng(1)
+    root = np.array([[0.5, 0, 0], [0.3, 0.7, 0], [0, 0.2, 1.2]])
+    episode, changes = episodes.Episode(np.array([4, 2, -0.3]), root, np.array([0.7, -0.5])), []
+    for _ in range(1000):
+        history = prior.draw(rng)
+        m = len(history[0])
+        others = np.zeros(m), prior.alpha, {"gaussian": 1}, np.ones((m + 1, 1))
+        before = Point(rng.normal(size=1), rng.random(1), *history, *others)
+        after = episodes.jump_episode(LogPosterior(likelihood, prior, before), episode, rng).first
+        sums = [
+            [len(x.time), x.theta[0], x.shares[0], x.time.sum(), x.width.sum(), x.mass.max()]
+            for x in (before, after)
+        ]
+        changes.append(np.subtract(*sums))
+    assert np.mean(np.array(changes)[:, 0] != 0) > 0.3
+    assert (np.abs(np.mean(changes, axis=0)) < 3.5 * stats.sem(changes)).all()
+
+
+@pytest.mark.parametrize(("apart", "found"), [(6.0, True), (1.0, False)])
+def test_an_episode_is_learnt_only_if_theta_differs_much_with_it(apart, found):
+    rng, has = np.random.default_rng(1), np.arange(400) % 4 == 0
+    time = np.column_stack([rng.normal(10, 1, 400), np.where(has, rng.normal(60, 2, 400), np.nan)])
+    fraction = np.where(has[:, None], [0.7, 0.3], [1, np.nan])
+    ones, x = np.ones((1, 400)), rng.normal(apart * has)[None]
+    draws = Posterior(
+        1 + has[None], time[None], 0.1 * time[None], fraction[None], 100 * fraction[None], ones,
+        ones, 0 * ones, {"x": x}, EDGES, Prior(2, (0, 100)), 1, 1, "steps",
+    )  # fmt: skip
+    flat, episode = (np.ones((3, 10)), np.ones(10), np.zeros((0, 3))), episodes.Episode.unknown(1)
+    episodes.learn(
+        draws, 400, moving(lambda _: flat, EDGES, {"x": (-9, 9, 0, 1)}), np.eye(1), episode
+    )
+    assert episode.root.any() == found
+    if found:
+        assert episode.shift[0] == pytest.approx(6, abs=0.5)
+        assert np.exp(episode.mean[0]) - 10 == pytest.approx(60, abs=3)

@@ -57,7 +57,9 @@ def assert_uniform(ranks, what):
 def assert_prior(posterior):
     prior, m = posterior.prior, posterior.n_bursts[..., None]
     chances = np.ones(prior.max_bursts)
-    if prior.extra_bursts:
+    if prior.extra_bursts == "paper":
+        chances = 1 / np.cumprod(np.arange(1, prior.max_bursts + 1))
+    elif prior.extra_bursts:
         chances = stats.poisson.pmf(range(prior.max_bursts), prior.extra_bursts)
     for k, chance in enumerate(chances / chances.sum(), 1):
         assert_mean(posterior.n_bursts == k, chance, f"P(M = {k})")
@@ -98,6 +100,10 @@ def test_the_moves_on_a_surrogate(rates, alpha, monkeypatch):
 @pytest.mark.parametrize("alpha", [0.5, 1.0, 3.0])
 def test_the_papers_moves(alpha):
     assert_prior(draw(small(alpha=alpha), moves="paper"))
+
+
+def test_the_papers_prior_on_the_number():
+    assert_prior(draw(small(extra_bursts="paper")))
 
 
 @pytest.mark.parametrize("shape", ["exponential", "rectangle"])

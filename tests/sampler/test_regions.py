@@ -12,7 +12,8 @@ from sfhlab.sampler import setup
 from sfhlab.sampler.chains import Chains
 from sfhlab.sampler.hmc import warmup
 from sfhlab.sampler.shapes import bin_masses
-from sfhlab.summaries.bursts import classify, relabel
+from sfhlab.summaries.bursts import relabel
+from sfhlab.summaries.origins import by_burst
 
 SHARES = np.array([0.1, 0.2, 0.3, 0.4])
 
@@ -124,7 +125,10 @@ def test_the_posterior_is_that_of_brute_force(least_rows, monkeypatch):
         assert np.mean(found.n_bursts == m) == pytest.approx(chance, abs=0.02)
     weight, field = each[1]
     pairs = np.array_split(np.flatnonzero(found.n_bursts == 2), 10)  # it takes 600 draws at most
-    ours = [classify(relabel(found.take(some), 2), likelihood)["p_field"] for some in pairs]
+    ours = [
+        by_burst(relabel(found.take(some), 2, "time", likelihood), likelihood)["p_field"]
+        for some in pairs
+    ]
     np.testing.assert_allclose(np.mean(ours, axis=0), weight @ field / weight.sum(), atol=0.02)
 
 

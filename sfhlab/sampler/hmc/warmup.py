@@ -4,7 +4,8 @@ A sweep is two trajectories at a fixed number of bursts, some Metropolis steps o
 that are degenerate or have several modes, and then many reversible jumps at fixed theta.
 
 Warm-up first optimises. Then, as in Stan, it adapts the metric and the step size in windows that
-grow, but it pools all the chains. The user's `steps` do not count it, and nothing adapts after it.
+grow, but it pools all the chains. The user's `steps` do not count it. After it only the
+proposal of `episodes` adapts, and ever more rarely.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,13 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sfhlab.likelihood import Likelihood
-from sfhlab.sampler.hmc import metric, profiles
+from sfhlab.sampler.hmc import episodes, metric, profiles
 from sfhlab.sampler.hmc.contaminants import jump_contaminants
 from sfhlab.sampler.hmc.leapfrog import Trajectory, drift
 from sfhlab.sampler.hmc.log_posterior import LogPosterior, Point, moving_regions
 from sfhlab.sampler.hmc.optimise import ascend, one_burst
 from sfhlab.sampler.hmc.regions import jump_regions
 from sfhlab.sampler.hmc.transition import Conditional, update
+from sfhlab.sampler.posterior import Posterior
 from sfhlab.sampler.prior import MAX_BURSTS, Prior
 from sfhlab.sampler.state import Record
 
@@ -37,6 +39,8 @@ PROBES = (0.01, 0.1, 0.3)
 STEEPEST = 3.0  # a leapfrog step with over this times the metric's curvature is down-weighted
 MEMORY = 0.25  # the last metric counts as this many steps each way: more would keep it too narrow
 WORSE = 15.0  # in mean log posterior: a chain that is so far behind is restarted, and reported
+
+FIRST_LOOK, LOOK_GROWTH = 16, 1.25  # the sweeps after warm-up at which an episode is looked for
 
 
 class Schedule(NamedTuple):
@@ -86,6 +90,8 @@ class Hamiltonian:
         masses_follow = prior.is_extended or moving_regions(likelihood)
         self.profiled = () if masses_follow else self.free.degenerate
         self.profiles = profiles.Profile.empty(len(self.profiled), thetas + shares + 1)
+        self.episode = episodes.Episode.unknown(thetas + shares)
+        self.jumps_episodes = not (prior.is_extended or prior.mh or rungs or likelihood.regions > 1)
         self.log_posterior = np.zeros(chains)  # each chain's mean over a window, to compare them
         self.restarted = np.zeros(chains)  # if it was: its gap to the best log posterior
         self.updates, self.divergences = np.zeros((2, chains), np.int64)  # after warm-up
@@ -93,14 +99,27 @@ class Hamiltonian:
     @property
     def arrays(self) -> dict[str, np.ndarray]:
         own = {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
-        for name, record in (("window", self.window), ("profiles", self.profiles)):
-            own |= {f"{name}/{field}": x for field, x in record._asdict().items()}
+        for name in ("window", "profiles", "episode"):
+            own |= {f"{name}/{field}": x for field, x in getattr(self, name)._asdict().items()}
         return own
 
     @property
     def window_ends(self) -> list[int]:
         """In reversible-jump steps from the start of warm-up."""
         return [self.schedule.sweep * sweeps for sweeps in self.schedule.windows]
+
+    def looks(self, after: int, until: int) -> Iterator[int]:
+        """The steps between these, counted from warm-up, at which to call `look_for_episode`."""
+        sweeps = FIRST_LOOK
+        while self.jumps_episodes and (step := sweeps * self.schedule.sweep) <= until:
+            if step > after:
+                yield step
+            sweeps = int(sweeps * LOOK_GROWTH)
+
+    def look_for_episode(self, so_far: Posterior, steps: int) -> None:
+        """`steps` is how many each chain took for these draws."""
+        sweeps = len(self.theta) * steps // self.schedule.sweep
+        episodes.learn(so_far.select(), sweeps, self.likelihood, self.root, self.episode)
 
     def _target(self, point: Point) -> LogPosterior:
         return LogPosterior(self.likelihood, self.prior, point)
@@ -173,7 +192,9 @@ class Hamiltonian:
         return list(zip(places, map(profiles.Profile, *self.profiles), strict=True))
 
     def _jump(self, target: LogPosterior, rng: np.random.Generator) -> Point:
-        """Metropolis steps: along the profiles, and of the contaminants' and regions' own theta."""
+        """Metropolis steps: of an episode, along the profiles, and of the contaminants' and the
+        regions' own theta."""
+        target = episodes.jump_episode(target, self.episode, rng)
         for parameter, profile in self._profiles():
             target = profiles.jump_along(target, parameter, profile, rng)
         return jump_regions(self._target(jump_contaminants(target, rng)), rng)
@@ -230,8 +251,11 @@ class Hamiltonian:
         conditional = Conditional(target, no_slope, np.random.default_rng([self.seed, 5, k]))
         gradient = conditional(target.start)[1]
         for step in steps:
-            if drifted := drift(conditional.space, target.start, step, 1.0):
-                change = (conditional(drifted[0])[1] - gradient) @ conditional.space.root
+            if not (drifted := drift(conditional.space, target.start, step, 1.0)):
+                continue
+            value, there = conditional(drifted[0])
+            if np.isfinite(value):
+                change = (there - gradient) @ conditional.space.root
                 window.add_steps(drifted[2][None], change[None], np.inf)
         window.add_point(target, gradient)
 
