@@ -11,12 +11,15 @@ from sfhlab.results.words import (
     readable_episodes,
     readable_libraries,
     text,
-    with_interval,
 )
+from sfhlab.summaries.fitted import Fitted
+from sfhlab.summaries.intervals import with_interval
 from sfhlab.summaries.names import heading
 from sfhlab.support.errors import InputError
+from sfhlab.support.flags import as_parameters
 
 __all__ = [
+    "assumptions",
     "claim",
     "heading",
     "left_out",
@@ -26,14 +29,19 @@ __all__ = [
     "readable_episodes",
     "readable_libraries",
     "text",
+    "verdict",
     "with_interval",
 ]
 
 
-class MissingData(InputError):
-    def _render_traceback_(self) -> list[str]:
-        """IPython shows this in place of a traceback."""
-        return [str(self)]
+def assumptions(result: Fitted) -> str:
+    """The stars that were left out, and the notes, with settings named as a notebook has them."""
+    return as_parameters("\n".join([*left_out(result), *result.notes]))
+
+
+def verdict(result: Fitted) -> str:
+    """Likewise the verdict."""
+    return as_parameters(result.verdict)
 
 
 def locate(*names: str | None, download: bool) -> list[str | Path | None]:
@@ -46,5 +54,5 @@ def locate(*names: str | None, download: bool) -> list[str | Path | None]:
                 found[k] = datasets.fetch(name, download=download)
             except InputError as error:
                 remedy = "Set download = True in the first cell and run again, to fetch it."
-                raise MissingData(str(error) if download else f"{remedy}\n{error}") from None
+                raise InputError(str(error) if download else f"{remedy}\n{error}") from None
     return found

@@ -19,7 +19,7 @@ FLAGS = [
 def test_fit_writes_the_fixed_summary(file, tmp_path, capsys):
     assert main(["fit", str(file), *FLAGS, "--out", str(tmp_path)]) == 0
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert (summary["format"], summary["stars_read"], summary["stars_used"]) == (4, 200, 200)
+    assert (summary["format"], summary["stars_read"], summary["stars_used"]) == (5, 200, 200)
     assert sum(summary["p_bursts"].values()) == pytest.approx(1)
     assert len(summary["bursts"]) == int(max(summary["p_bursts"], key=summary["p_bursts"].get))
     times = [burst["time_myr"]["mode"] for burst in summary["bursts"]]
@@ -30,6 +30,9 @@ def test_fit_writes_the_fixed_summary(file, tmp_path, capsys):
         "age_total_myr",
         "star_fraction",
         "mass_fraction",
+        "peak_myr",
+        "peak_total_myr",
+        "spread_myr",
     }
     assert summary["verdict"].startswith(f"Grade {summary['grade']}: ")
     for item in (

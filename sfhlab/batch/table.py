@@ -27,6 +27,9 @@ def numbers(folder: Path) -> Row:
     }
     for kind, own in (summary.get("intervals", {}) | summary.get("libraries", {})).items():
         estimates |= {f"{kind}_{name}": own[name] for name in ("main_age_myr", "median_age_myr")}
+    for number, episode in enumerate(summary["episodes"], 1):
+        shown = ("peak_myr", "spread_myr", "star_fraction")
+        estimates |= {f"episode_{number}_{x}": episode[x] for x in shown if x in episode}
     for number, burst in enumerate(summary["bursts"], 1):
         estimates |= {f"burst_{number}_{name}": value for name, value in burst.items()}
     for name, value in estimates.items():

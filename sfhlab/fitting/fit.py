@@ -170,12 +170,7 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
     cmd, catalog = problem.cmd, problem.cmd.catalog
     likelihood = _mixed(_averaged(problem.likelihood, posterior), posterior)
     values, draws = predictive.representative(problem, posterior)
-    check = vars(predictive.check(problem, values, draws)).copy()
-    p_value, misfit, (names, basis) = (
-        check.pop("p_value"),
-        check.pop("misfit"),
-        cmd_basis(catalog.axes),
-    )
+    check, (names, basis) = predictive.check(problem, values, draws), cmd_basis(catalog.axes)
     cautions = verdict.cautions(posterior)
     cautions += (
         verdict.stragglers(posterior) if not cmd.unknowns.parameters["stragglers"].hi else []
@@ -193,7 +188,7 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
             "--fakes."
         )
     fitness = grading.Fitness(
-        misfit,
+        check.misfit,
         grading.strays(posterior, control=cmd.control is not None),
         grading.strain(posterior, problem.likelihood.free),
         inferred=cmd.survey.inferring,
@@ -222,7 +217,7 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
         },
         notes=tuple(cmd.messages.notes),
         warnings=(*cmd.messages.warnings, *problem.age_warnings(), *cautions),
-        p_value=p_value,
+        p_value=check.p_value,
         fitness=fitness,
         _arrays={
             "row": cmd.row,
@@ -230,17 +225,15 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
             "cmd": np.einsum(
                 "na,ba->nb", predictive.shown(catalog, catalog.values[cmd.used]), basis
             ).astype(np.float32),
-            **check,
+            "replicate": check.replicate,
+            **check.maps,
         },
     )
     if offsets := find(cmd.unknowns.effects, Offsets).parameters:
         result._arrays["offset_mean"] = np.array([prior.mean for prior in offsets.values()])
         result._arrays["offset_sd"] = np.array([prior.sd for prior in offsets.values()])
-    # Isochrones at the bursts' ages, so that a saved result can draw its CMD without the models.
-    table, tracks = result.bursts(), []
-    for age, mh in zip(
-        table["time_myr"], result._burst_metallicities(values.get("mh")), strict=True
-    ):
+    tracks = []  # so that a saved result can draw its CMD without the models
+    for age, mh in dict(result._isochrones_wanted(values.get("mh"))).items():
         track = cmd.population.at(values if mh is None else {**values, "mh": mh}).isochrone(age)
         tracks.append(
             np.column_stack([np.full(len(track), age), np.einsum("na,ba->nb", track, basis)])

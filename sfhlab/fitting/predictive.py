@@ -24,16 +24,12 @@ SHOWN = 20_000  # predicted stars kept for plots
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """Positions are one magnitude and the colours. The maps are (magnitude, first colour)."""
+    """Positions are one magnitude and the colours."""
 
     p_value: float
     misfit: float  # the rms fractional error of the cells' counts, beyond what chance could give
     replicate: np.ndarray  # a predicted catalogue, as large as the real one up to SHOWN
-    magnitude_edges: np.ndarray
-    colour_edges: np.ndarray
-    observed: np.ndarray
-    expected: np.ndarray
-    residual: np.ndarray  # the signed root of the Poisson deviance, about one sigma a unit
+    maps: dict[str, np.ndarray]  # see `_maps`; for the second colour their names end in _2, etc.
 
 
 def representative(problem: Problem, posterior: Posterior) -> tuple[Values, Posterior]:
@@ -82,22 +78,43 @@ def check(problem: Problem, values: Values, draws: Posterior) -> Check:
     ours, theirs = _deviances(blurred[0], blurred[1], source, shares, rng)
     misfit = float(np.sqrt(2 * max(ours.mean() - np.quantile(theirs, 0.95), 0) / len(stars)))
 
-    plane = [np.column_stack([x, np.zeros(len(x))])[:, :2] for x in (stars, points)]
+    maps = _maps(stars, points, 1, _cell_edges(cmd.catalog, basis))
+    for colour in range(2, len(basis)):
+        maps |= {f"{name}_{colour}": x for name, x in _maps(stars, points, colour, None).items()}
+    return Check(p_value, misfit, points[: min(len(stars), SHOWN)].astype(np.float32), maps)
+
+
+def _cell_edges(catalog: Catalog, basis: np.ndarray) -> list[np.ndarray] | None:
+    """Those of a binned CMD, in magnitude and colour."""
+    if (cells := catalog.cells) is None or max(map(len, cells.edges)) > MOST_EDGES:
+        return None
+    return [cells.edges[axis] for axis in basis.argmax(axis=1)]
+
+
+def _maps(
+    stars: np.ndarray, points: np.ndarray, colour: int, edges: list[np.ndarray] | None
+) -> dict[str, np.ndarray]:
+    """The observed and the expected counts, as (magnitude, colour), with their edges.
+
+    The residual is the signed root of the Poisson deviance, about one sigma a unit.
+    """
+    plane = [np.column_stack([x, np.zeros(len(x))])[:, [0, colour]] for x in (stars, points)]
     bins = int(np.clip(1.2 * len(stars) ** 0.4, 8, 80))
     lo, hi = np.quantile(plane[0], [0.0005, 0.9995], axis=0)
-    edges = [
+    edges = edges or [
         np.linspace(lo[0] - 0.01, hi[0] + 1e-6, bins + 1),
         np.linspace(lo[1] - 0.05, hi[1] + 0.05, bins + 1),
     ]
-    if (cells := cmd.catalog.cells) is not None and max(map(len, cells.edges)) <= MOST_EDGES:
-        edges = [cells.edges[axis] for axis in basis.argmax(axis=1)]
     seen, model = (np.histogramdd(x, edges)[0] for x in plane)
-    replicate = points[: min(len(stars), SHOWN)].astype(np.float32)
     floored = np.maximum(model, 0.5) * len(stars) / len(points)
     deviance = 2 * np.maximum(xlogy(seen, seen / floored) - seen + floored, 0)
-    residual = np.sign(seen - floored) * np.sqrt(deviance)
-    model *= len(stars) / len(points)
-    return Check(p_value, misfit, replicate, edges[0], edges[1], seen, model, residual)
+    return {
+        "magnitude_edges": edges[0],
+        "colour_edges": edges[1],
+        "observed": seen,
+        "expected": model * len(stars) / len(points),
+        "residual": np.sign(seen - floored) * np.sqrt(deviance),
+    }
 
 
 def _deviances(

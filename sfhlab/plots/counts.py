@@ -29,7 +29,7 @@ LABELS = {
 
 
 def p_bursts(result: Fitted, *, ax: Axes | None = None) -> Figure:
-    """The posterior of the number of bursts, beside that of episodes.
+    """The posterior of the number of episodes, beside that of bursts.
 
     Parameters
     ----------
@@ -48,27 +48,29 @@ def p_bursts(result: Fitted, *, ax: Axes | None = None) -> Figure:
     >>> plots.p_bursts(result)
     """
     ax, table, events = panel(ax, result.label), result.p_bursts(), result.p_episodes()
-    ax.bar(table["bursts"] - 0.2, table["probability"], 0.4, color=COLOURS[0], label="bursts, M")
+    ax.bar(events["episodes"] - 0.2, events["probability"], 0.4, color=COLOURS[0], label="episodes")
     ax.bar(
-        events["episodes"] + 0.2, events["probability"], 0.4, label="episodes",
+        table["bursts"] + 0.2, table["probability"], 0.4, label="bursts, M",
         facecolor="w", edgecolor=COLOURS[1], hatch="////",
     )  # fmt: skip
+    most = int(table["bursts"][table["probability"] >= 0.005].max())
     if (table["probability"] - table["visible"]).abs().max() > 0.02:
-        ax.plot(
-            table["bursts"] - 0.2,
-            table["visible"],
-            "o",
-            color=COLOURS[4],
-            ms=4,
-            label="bursts with stars",
-        )
+        shown = table[:most]
+        look = {"color": COLOURS[4], "ms": 4, "label": "bursts with stars"}
+        ax.plot(shown["bursts"] + 0.2, shown["visible"], "o", **look)
     legend(ax)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.set(xlabel="Number", ylabel="Posterior probability")
     highest = max(table[["probability", "visible"]].max(axis=None), events["probability"].max())
-    ax.set(xlim=(0.4, len(table) + 0.6), ylim=(0, 1.05 * highest))
-    ax.set_xticks([1, *(tick for tick in ax.get_xticks() if 1.5 < tick <= len(table))])
+    ax.set(xlim=(0.4, max(most, 3) + 0.6), ylim=(0, 1.05 * highest))
+    ax.set_xticks([1, *(tick for tick in ax.get_xticks() if 1.5 < tick <= max(most, 3))])
     return figure_of(ax)
+
+
+def _bulk(values: np.ndarray) -> np.ndarray:
+    """The range of some draws, without a long thin tail."""
+    least, lo, hi, most = np.quantile(values, [0.002, 0.1, 0.9, 0.998])
+    return np.clip([least, most], lo - 1.5 * (hi - lo), hi + 1.5 * (hi - lo))
 
 
 def _density(values: np.ndarray, span: np.ndarray, log: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -86,7 +88,7 @@ def marginals(
     quantity: str = "time_myr",
     m: int | None = None,
     *,
-    relabel: str = "stephens",
+    relabel: str = "stars",
     ax: Axes | None = None,
 ) -> Figure:
     """Each burst's posterior of one quantity, a row each.
@@ -99,9 +101,9 @@ def marginals(
         What to show.
     m : int, optional
         The number of bursts. By default, the most probable.
-    relabel : {"stephens", "time", "map"}
-        How bursts are matched across draws: by Stephens's method, in order of time, or to the
-        draw of highest posterior density.
+    relabel : {"stars", "stephens", "time", "map"}
+        How bursts are matched across draws: by their stars; or, as in the paper, by their
+        parameters, in order of time, or to the draw of highest posterior density.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, in a new figure.
 
@@ -119,7 +121,7 @@ def marginals(
         raise InputError(f"There is no quantity {quantity!r}. Use {', '.join(known)}.")
     draws = getattr(labelled, quantities(labelled)[quantity])[0]
     ax, count = panel(ax, result.label, (4.6, _height(draws.shape[1]))), draws.shape[1]
-    limits, middles = np.quantile(draws, [0.005, 0.99], axis=0), np.median(draws, axis=0)
+    limits, middles = np.transpose(list(map(_bulk, draws.T))), np.median(draws, axis=0)
     log = quantity == "width_myr" or (quantity != "mh" and limits.max() > 30 * middles.min())
     if log:  # times and fractions reach zero, and a log axis cannot
         limits = limits.clip(middles.min() / 5)
@@ -152,7 +154,7 @@ def _height(count: int) -> float:
     return max(3.2, 1 + 0.24 * count)
 
 
-def bursts(result: Fitted, m: int | None = None, *, relabel: str = "stephens") -> Figure:
+def bursts(result: Fitted, m: int | None = None, *, relabel: str = "stars") -> Figure:
     """The `marginals` of every quantity, side by side.
 
     Parameters
@@ -161,9 +163,9 @@ def bursts(result: Fitted, m: int | None = None, *, relabel: str = "stephens") -
         A fit.
     m : int, optional
         The number of bursts. By default, the most probable.
-    relabel : {"stephens", "time", "map"}
-        How bursts are matched across draws: by Stephens's method, in order of time, or to the
-        draw of highest posterior density.
+    relabel : {"stars", "stephens", "time", "map"}
+        How bursts are matched across draws: by their stars; or, as in the paper, by their
+        parameters, in order of time, or to the draw of highest posterior density.
 
     Returns
     -------

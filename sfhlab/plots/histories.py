@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 from scipy.interpolate import PchipInterpolator
 
 from sfhlab.plots import style
 from sfhlab.plots.style import COLOURS, Spelled, figure_of, label_ages, legend, panel, split_ages
 from sfhlab.sampler.shapes import History, history_masses
+from sfhlab.summaries import answer
 from sfhlab.summaries.chemistry import typical_spread
 from sfhlab.summaries.fitted import Fitted
 from sfhlab.summaries.history import PERCENTILES
@@ -20,6 +22,7 @@ from sfhlab.summaries.history import PERCENTILES
 # Look-back times in Myr under astropy's Planck18, whose import takes a second.
 REDSHIFTS = {0.1: 1345.198, 0.3: 3528.329, 0.5: 5196.240, 1: 7935.542, 2: 10510.055, 5: 12616.179}
 COSMIC_MYR = 5000
+MOST_LISTED = 4  # episodes, above a history
 INTERVALS = {"central": ("p16", "p84"), "shortest": ("lo", "hi")}
 
 
@@ -57,7 +60,6 @@ def bands(
     ax: Axes,
     ages: np.ndarray,
     table: pd.DataFrame,
-    scale: Any = 1.0,
     interval: str = "central",
     **options: Any,
 ) -> None:
@@ -69,13 +71,19 @@ def bands(
         parts = [(("stat_lo", "stat_hi"), "statistical, 68%", shade)]
         parts += [(("sys_lo", "sys_hi"), "systematic", hatched)]
     for columns, label, look in parts:
-        lo, hi = (table[column] * scale for column in columns)
+        lo, hi = (table[column] for column in columns)
         ax.fill_between(ages, lo, hi, label=label, **look, **options)
 
 
-def area_scale(ax: Axes, ages: Any, absolute: bool) -> Any:
-    """What multiplies a rate so that area means mass: on a log axis, that makes it mass per dex."""
-    return ages * np.log(10) * (1e6 if absolute else 1) if ax.get_xscale() == "log" else 1.0
+def _rate_axis(ax: Axes, edges: np.ndarray, table: pd.DataFrame) -> None:
+    """Rates at very different ages differ by as much, so a log axis of age has one of rate."""
+    if ax.get_xscale() != "log":
+        return
+    rate = np.sort(mean := table["mean"].to_numpy())
+    formed = (mean * np.diff(edges))[mean.argsort()].cumsum()
+    typical = rate[formed.searchsorted(0.3 * formed[-1])]
+    ax.set(yscale="log", ylim=(min(typical / 10, rate[-1] / 100), 3 * rate[-1]))
+    ax.yaxis.set_minor_formatter(NullFormatter())
 
 
 def smooth(table: pd.DataFrame, edges: np.ndarray) -> tuple[np.ndarray, pd.DataFrame]:
@@ -129,28 +137,26 @@ def draw_history(
         _age_axis(ax, edges, (table[INTERVALS[interval][1]] + 0.05 * table["mean"]).to_numpy())
     if linear:
         ax.set_xscale("linear")
+    _rate_axis(ax, edges, table)
     if interval == "central":
         ages, table = smooth(table, edges)
-    bands(ax, ages, table, scale := area_scale(ax, ages, absolute), interval)
+    bands(ax, ages, table, interval)
     solid, dashed = (COLOURS[0], "-"), (COLOURS[1], "--")
     styles = {"median": solid, "mean": solid, "mode": dashed, "map": (COLOURS[2], "-")}
     if "median" in curves:
         styles |= {"mean": dashed, "mode": (COLOURS[3], "-.")}
     for name in curves:
         colour, line = styles[name]
-        ax.plot(
-            ages, table[name] * scale, line, color=colour, lw=1.3, label=name.replace("map", "MAP")
-        )
-    mass = style.SOLAR_MASS if absolute else "mass fraction"
-    if ax.get_xscale() == "log":
-        ax.set_ylabel(f"Formed ({mass} per dex)")
-    else:
-        ax.set_ylabel(f"Rate ({mass} {style.PER_YEAR if absolute else 'Myr⁻¹'})")
+        ax.plot(ages, table[name], line, color=colour, lw=1.3, label=name.replace("map", "MAP"))
+    unit = f"{style.SOLAR_MASS} {style.PER_YEAR}" if absolute else "mass fraction Myr⁻¹"
+    ax.set_ylabel(f"Rate ({unit})")
     ax.yaxis.set_major_formatter(Spelled(partial(_plain, ax)))
 
 
 def _plain(ax: Axes, value: float) -> str:
     """Each tick in full, so that no power of ten sits where the legend does."""
+    if ax.get_yscale() == "log":
+        return style.power_of_ten(value)
     if not value or 1e-3 < ax.get_ylim()[1] < 1e4:
         return np.format_float_positional(value, 3, fractional=False, trim="-")
     digits, _, power = f"{value:.2e}".partition("e")
@@ -182,7 +188,8 @@ def history(
 ) -> Figure:
     """The star formation rate against age, with its 16th to 84th percentiles.
 
-    Marks along the top are a cluster's episodes. A galaxy's last 500 Myr are enlarged.
+    The episodes are listed above it, and marked at their peaks. A galaxy has none marked, and
+    its last 500 Myr are enlarged.
 
     Parameters
     ----------
@@ -203,7 +210,7 @@ def history(
     Returns
     -------
     matplotlib.figure.Figure
-        On a log axis of age the rate is mass per dex, so that area means mass.
+        If the ages span a wide range, both axes are in log.
 
     Examples
     --------
@@ -217,17 +224,30 @@ def history(
         edges = posterior.edges
         rate = history_masses(truth, posterior.prior.shape, edges) / np.diff(edges)
         ages = (edges[1:] + edges[:-1]) / 2
-        rate *= (posterior.mass.mean() / 1e6 if absolute else 1) * area_scale(ax, ages, absolute)
+        rate *= posterior.mass.mean() / 1e6 if absolute else 1
         ax.plot(ages, rate, ":", color="k", lw=1.3, label="truth")
-    ax.set_ylim(0, 1.08 * ax.get_ylim()[1])
-    if not result.is_galaxy:
-        ages, errors = _error_bars(result.episodes(), "age_myr_")
-        ax.errorbar(
-            ages, [0.96] * len(ages), xerr=errors, fmt="v", color="k", ms=4, lw=0.8,
-            transform=ax.get_xaxis_transform(), label="episodes",
-        )  # fmt: skip
-    legend(ax, title=f"M = {m}" if m else None, title_fontsize=8)
+    if ax.get_yscale() != "log":
+        ax.set_ylim(0, 1.12 * ax.get_ylim()[1])
+    title = f"M = {m}" if m else None
+    if not m and not result.is_galaxy:
+        _mark_episodes(ax, result)
+        each = answer.briefly(result) if result.n_episodes <= MOST_LISTED else []
+        title = "\n".join([answer.count(result), *each])
+    legend(ax, title=title, title_fontsize=8)
     return figure_of(ax)
+
+
+def _mark_episodes(ax: Axes, result: Fitted) -> None:
+    """Each peak with its interval, in the episode's colour. The axis grows to hold them."""
+    peaks, errors = _error_bars(result.episodes(), "peak_myr_")
+    if not ax.xaxis_inverted():
+        left, right = ax.get_xlim()
+        oldest = min(1.3 * peaks[-1], result.posterior.edges[-1])
+        ax.set_xlim(min(left, peaks[0] / 1.5), max(right, oldest))
+    along_the_top: dict[str, Any] = {"ms": 4, "lw": 1, "transform": ax.get_xaxis_transform()}
+    for k, peak in enumerate(peaks):
+        colour, marker = style.look_of(k)
+        ax.errorbar(peak, 0.95, None, errors[:, k, None], marker, color=colour, **along_the_top)
 
 
 def _look_back(ax: Axes, oldest: float) -> None:

@@ -6,7 +6,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from sfhlab.plots.stars import axis_label, cmd_plane, frame_cmd
+from sfhlab.plots.stars import axis_label, cmd_plane, colours_of, draw_isochrones, frame_cmd
 from sfhlab.plots.style import (
     COLOURS,
     MOST_POINTS,
@@ -19,6 +19,14 @@ from sfhlab.plots.style import (
 )
 from sfhlab.summaries.fitted import Fitted
 from sfhlab.support.errors import InputError
+
+
+def _maps(result: Fitted, colour: int) -> dict[str, np.ndarray]:
+    """The check's maps in one colour. Results before format 5 have only the first colour's."""
+    if colour == 1:
+        return result._arrays
+    ending = f"_{colour}"
+    return {k.removesuffix(ending): x for k, x in result._arrays.items() if k.endswith(ending)}
 
 
 def _residuals(ax: Axes, arrays: dict[str, np.ndarray]) -> None:
@@ -63,6 +71,20 @@ def hess(result: Fitted) -> Figure:
     return figure
 
 
+def _observed_and_predicted(ax: Axes, result: Fitted, colour: int) -> None:
+    stars = result._arrays["cmd"][:: len(result.stars) // MOST_POINTS + 1]
+    style = {"s": float(np.clip(200 / np.sqrt(len(stars)), 1, 12)), "lw": 0}
+    style["rasterized"] = len(stars) > 500
+    ax.scatter(*cmd_plane(stars, colour), color="k", label="observed", **style)
+    replicate = cmd_plane(result._arrays["replicate"], colour)
+    under = style | {"s": 2.2 * style["s"], "zorder": 0}
+    ax.scatter(*replicate, color=COLOURS[4], marker="s", alpha=0.5, label="predicted", **under)
+    if not result.is_galaxy:
+        draw_isochrones(ax, result, None, colour)
+    frame_cmd(ax, result, colour)
+    legend(ax, markerscale=np.sqrt(18 / style["s"]))
+
+
 def check(result: Fitted) -> Figure:
     """The posterior predictive check.
 
@@ -74,31 +96,27 @@ def check(result: Fitted) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        A predicted CMD under the real one, the residuals in standard deviations, and the
-        luminosity function.
+        For each colour, a predicted CMD under the real one with the episodes' isochrones, and the
+        residuals in standard deviations; and the luminosity function.
 
     Examples
     --------
     >>> plots.check(result)
     """
-    figure, arrays = Sheet((11, 4), layout="constrained"), result._arrays
-    left, middle, right = (panel(ax, result.label) for ax in figure.subplots(1, 3))
-    stars = arrays["cmd"][:: len(arrays["cmd"]) // MOST_POINTS + 1]
-    style = {"s": float(np.clip(200 / np.sqrt(len(stars)), 1, 12)), "lw": 0}
-    style["rasterized"] = len(stars) > 500
-    left.scatter(*cmd_plane(stars), color="k", label="observed", **style)
-    replicate = cmd_plane(arrays["replicate"])
-    under = style | {"s": 2.2 * style["s"], "zorder": 0}
-    left.scatter(*replicate, color=COLOURS[4], marker="s", alpha=0.5, label="predicted", **under)
-    legend(left, markerscale=np.sqrt(18 / style["s"]))
+    colours, arrays = colours_of(result), result._arrays
+    figure = Sheet((11, 4 * len(colours)), layout="constrained")
+    grid = figure.add_gridspec(len(colours), 3)
+    for colour in colours:
+        left = panel(figure.add_subplot(grid[colour - 1, 0]), result.label)
+        _observed_and_predicted(left, result, colour)
+        if maps := _maps(result, colour):
+            middle = panel(figure.add_subplot(grid[colour - 1, 1]), result.label)
+            _residuals(middle, maps)
+            frame_cmd(middle, result, colour)
+    right = panel(figure.add_subplot(grid[0, 2]), result.label)
     magnitudes, observed, expected = (
-        arrays["magnitude_edges"],
-        arrays["observed"],
-        arrays["expected"],
+        arrays[name] for name in ("magnitude_edges", "observed", "expected")
     )
-    _residuals(middle, arrays)
-    for ax in (left, middle):
-        frame_cmd(ax, result)
     counts, centres = observed.sum(axis=1), (magnitudes[1:] + magnitudes[:-1]) / 2
     right.stairs(
         expected.sum(axis=1), magnitudes, color=COLOURS[4], lw=1.5, baseline=None, zorder=3,

@@ -23,8 +23,12 @@ def _default_names(result: Fitted) -> list[str]:
     names = list(result.quoted()["name"])
     own = [name for name in names if split_region(name)[1]]  # they take what room is left
     names = [name for name in names if name not in own]
-    if "episode_1_age_myr" in names:
-        names = [x for x in names[1:] if not x.startswith("episode") or x.endswith("age_myr")]
+    peaks = [name for name in names if name.endswith("_peak_myr")]
+    names = [name for name in names if not name.startswith("episode_")]
+    if len(peaks) > 1:
+        names = peaks + names[1:]  # in place of the main age
+    elif not result.is_galaxy and not result._has_one_age:
+        names = ["t50_myr", "t90_myr", *(x for x in names[1:] if x not in ("t50_myr", "t90_myr"))]
     if len(names) > MOST and not result.is_galaxy:
         names.remove("mass_formed_msun")
     return (names + own)[:MOST]

@@ -147,7 +147,7 @@ def episode_shares(result: Fitted, *, bursts: bool | None = None) -> Figure:
         kind, ages = "Burst", result.bursts()["time_myr_median"]
         shares = regions.share_percentiles(result.labelled(), result.likelihood, None)
     else:
-        kind, ages = "Episode", result.episodes()["age_myr_median"]
+        kind, ages = "Episode", result.episodes()["peak_myr_median"]
         shares = regions.share_percentiles(result.posterior, result.likelihood, result._episodes)
     rows = {
         f"{kind} {k + 1}, at {age_text(age)}": COLOURS[k % len(COLOURS)]

@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 from sfhlab.plots.counts import p_bursts
 from sfhlab.plots.histories import history, metallicity
-from sfhlab.plots.stars import cmd
+from sfhlab.plots.stars import cmd, colours_of
 from sfhlab.plots.style import Sheet
 from sfhlab.sampler.shapes import History
 from sfhlab.summaries.fitted import Fitted
@@ -23,15 +23,19 @@ def overview(result: Fitted, *, truth: History | None = None) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        The history, P(M) and the classified CMD. If [M/H] varies, it takes the place of P(M).
+        The history, the number of episodes and of bursts, and the classified CMD in each colour.
+        If [M/H] varies, it takes the place of the numbers.
 
     Examples
     --------
     >>> plots.overview(result)
     """
-    figure = Sheet((11, 4), layout="constrained")
-    left, middle, right = figure.subplots(1, 3, width_ratios=(1.5, 0.9, 1.1))
+    colours = colours_of(result)
+    figure = Sheet((7.5 + 3.5 * len(colours), 4.2), layout="constrained")
+    widths = (1.5, 0.9, *[1.1] * len(colours))
+    left, middle, *diagrams = figure.subplots(1, len(widths), width_ratios=widths)
     history(result, absolute=True, truth=truth, ax=left)
     (p_bursts if result.settings.chemistry == "single" else metallicity)(result, ax=middle)
-    cmd(result, ax=right)
+    for colour, ax in zip(colours, diagrams, strict=True):
+        cmd(result, colour=colour, ax=ax)
     return figure

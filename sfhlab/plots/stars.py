@@ -8,15 +8,17 @@ from matplotlib.figure import Figure
 from sfhlab.photometry import sky
 from sfhlab.plots.style import (
     COLOURS,
-    MARKERS,
     MOST_POINTS,
+    Sheet,
     Spelled,
     age_text,
     figure_of,
     legend,
+    look_of,
     panel,
     power_of_ten,
 )
+from sfhlab.summaries import answer, origins
 from sfhlab.summaries.fitted import Fitted
 from sfhlab.support.errors import InputError
 
@@ -28,7 +30,8 @@ OTHERS = {
     "outlier": ("k", "x"),
 }
 
-MOST_NAMED = 6  # bursts; past this, stars are coloured by age
+MOST_NAMED = 6  # episodes or bursts; past this, stars are coloured by age
+NEAR = 0.25  # a saved isochrone is drawn for an age that is within this share of its own
 
 
 def axis_label(name: str) -> str:
@@ -58,12 +61,22 @@ def likely_ages(result: Fitted, m: int | None) -> np.ndarray:
     return np.expm1(chances @ logs / np.where(total > 0.25, total, np.nan))
 
 
+def _by_episode(result: Fitted, m: int | None) -> bool:
+    """Whether the stars are shown by episode, or else by burst."""
+    return m is None and not result.is_galaxy and result.n_episodes <= MOST_NAMED
+
+
 def _by_origin(ax: Axes, result: Fitted, m: int | None, x: np.ndarray, y: np.ndarray) -> None:
     every, size = len(x) // MOST_POINTS + 1, float(np.clip(250 / np.sqrt(len(x)), 2, 18))
-    stars, x, y = result.classify(m)[::every], x[::every], y[::every]
-    origin, ages = stars["origin"].to_numpy(), result.bursts(m)["time_myr_median"].to_numpy()
-    styles = {f"burst {k + 1}": (COLOURS[k % len(COLOURS)], MARKERS[k % 10]) for k in range(50)}
-    if len(ages) > MOST_NAMED:
+    x, y = x[::every], y[::every]
+    if _by_episode(result, m):
+        kind, by_row = "episode", result._by_episode
+    else:
+        kind, by_row = "burst", result._by_burst(m or result.n_bursts)
+    origin = origins.likely(by_row)[result._arrays["row"][::every]]
+    count = by_row.columns.str.startswith(f"p_{kind}_").sum()
+    styles = {f"{kind} {k + 1}": look_of(k) for k in range(count)}
+    if count > MOST_NAMED:
         likely, styles = likely_ages(result, m)[::every], {}
         own = np.isfinite(likely)
         mean = (likely[own] + 1) / 1000
@@ -95,17 +108,45 @@ def frame_cmd(ax: Axes, result: Fitted, colour: int = 1) -> None:
     ax.set_ylabel("Absolute " * absolute + axis_label(names[0]), parse_math=False)
 
 
-def cmd(result: Fitted, m: int | None = None, *, colour: int = 1, ax: Axes | None = None) -> Figure:
-    """The stars by origin in the CMD, with an isochrone at the mode of each burst's age.
+def colours_of(result: Fitted) -> range:
+    """The numbers of its colours. With one axis there is still a CMD, which has no width."""
+    return range(1, max(len(result._arrays["cmd_names"]), 2))
+
+
+def draw_isochrones(ax: Axes, result: Fitted, m: int | None, colour: int) -> None:
+    """Of those that the result saved, the nearest to each episode's peak or each burst's time."""
+    tracks = result._arrays["isochrones"]
+    if _by_episode(result, m):
+        ages = result.episodes()["peak_myr_median"]
+    elif (m or result.n_bursts) <= MOST_NAMED:
+        ages = result.bursts(m).query("stars >= 1")["time_myr"]
+    else:
+        return
+    for k, age in ages.items():
+        nearest = tracks[np.abs(tracks[:, 0] - age).argmin(), 0]
+        if abs(nearest - age) <= NEAR * age:
+            track = cmd_plane(tracks[tracks[:, 0] == nearest, 1:], colour)
+            shade = 0.6 * np.array(to_rgb(look_of(k)[0]))  # to show over its stars
+            at_peak = _by_episode(result, m) and np.isclose(nearest, age)
+            label = f"{answer.peaks(result)[k]} Myr" if at_peak else age_text(nearest)
+            ax.plot(*track, color=shade, lw=0.6, alpha=0.8, zorder=3.5, label=label)
+
+
+def cmd(
+    result: Fitted, m: int | None = None, *, colour: int | None = None, ax: Axes | None = None
+) -> Figure:
+    """The stars by episode in the CMD, with an isochrone at each episode's peak.
 
     Parameters
     ----------
     result : Result
         A fit.
     m : int, optional
-        The number of bursts. By default, the most probable.
-    colour : int
-        Which colour to put on the x axis, counting from 1.
+        Show the stars by burst instead, for this number of bursts. A galaxy's always are, by
+        default for the most probable number.
+    colour : int, optional
+        Which colour to put on the x axis, counting from 1. By default each has a panel, or with
+        `ax` it is the first.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, in a new figure.
 
@@ -119,16 +160,15 @@ def cmd(result: Fitted, m: int | None = None, *, colour: int = 1, ax: Axes | Non
     --------
     >>> plots.cmd(result)
     """
-    if not 1 <= colour < max(len(result._arrays["cmd_names"]), 2):
+    if colour is None and ax is None and len(colours := colours_of(result)) > 1:
+        figure = Sheet((4.2 * len(colours), 4.6), layout="constrained")
+        for each, own in zip(colours, figure.subplots(1, len(colours)), strict=True):
+            cmd(result, m, colour=each, ax=own)
+        return figure
+    if (colour := 1 if colour is None else colour) not in colours_of(result):
         raise InputError(f"This result has no colour number {colour}; they count from 1.")
-    ax, tracks = panel(ax, result.label, (4.2, 4.6)), result._arrays["isochrones"]
-    if m in (None, result.n_bursts) and result.n_bursts <= MOST_NAMED:
-        shown = result.bursts().query("stars >= 1")
-        for k, age in zip(shown["burst"] - 1, shown["time_myr"], strict=True):
-            nearest = tracks[np.abs(tracks[:, 0] - age).argmin(), 0]
-            track = cmd_plane(tracks[tracks[:, 0] == nearest, 1:], colour)
-            shade = 0.6 * np.array(to_rgb(COLOURS[k % len(COLOURS)]))  # to show over its stars
-            ax.plot(*track, color=shade, lw=0.6, alpha=0.8, zorder=3.5, label=age_text(age))
+    ax = panel(ax, result.label, (4.2, 4.6))
+    draw_isochrones(ax, result, m, colour)
     frame_cmd(ax, result, colour)
     _by_origin(ax, result, m, *cmd_plane(result._arrays["cmd"], colour))
     return figure_of(ax)
@@ -162,7 +202,7 @@ def positions(result: Fitted, m: int | None = None, *, ax: Axes | None = None) -
     result : Result
         A fit.
     m : int, optional
-        The number of bursts. By default, the most probable.
+        As for `cmd`: show the stars by burst, and not by episode.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, in a new figure.
 

@@ -121,6 +121,11 @@ def save(figure: Figure, stem: str | Path, *, overwrite: bool = False) -> None:
             figure.savefig(path, dpi=dpi, **options)
 
 
+def look_of(k: int) -> tuple[str, str]:
+    """The colour and the marker of an episode or a burst, counting from 0."""
+    return COLOURS[k % len(COLOURS)], MARKERS[k % len(MARKERS)]
+
+
 def figure_of(ax: Axes) -> Figure:
     return cast(Figure, ax.get_figure(root=True))
 

@@ -90,7 +90,7 @@ def write(found: Fitted, folder: Path, overwrite: bool, figures: bool) -> None:
         write_csv(found.rates(), draft / "binned_rate.csv")
         if found.likelihood.regions > 1:
             write_csv(found.region_rates(), draft / "region_rates.csv")
-        write_csv(found.classify(), draft / "stars.csv")
+        write_csv(found.star_table(), draft / "stars.csv")
         paragraph = methods.paragraph(found)
         for file, text in (
             ("table.tex", latex.table(found)),

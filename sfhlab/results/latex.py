@@ -5,9 +5,13 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 
+import pandas as pd
+
 from sfhlab.results import words
+from sfhlab.summaries import answer
 from sfhlab.summaries.fitted import Fitted
 from sfhlab.summaries.history import PERCENTILES
+from sfhlab.summaries.intervals import decimals
 from sfhlab.summaries.names import heading
 
 ESCAPES = (
@@ -65,7 +69,7 @@ def with_errors(median: float, p16: float, p84: float) -> str:
     power = 0 if -4 < power < 5 else power
     median, p16, p84 = (x / 10.0**power for x in (median, p16, p84))
     # The smaller error keeps a figure of its own, within reason.
-    places = words.decimals(median, p16, p84)
+    places = decimals(median, p16, p84)
     places += min(median - p16, p84 - median) < 0.5 * 10.0**-places
     value, up, down = (
         f"{round(x, places) + 0.0:.{max(places, 0)}f}" for x in (median, p84 - median, median - p16)
@@ -93,21 +97,27 @@ def table(found: Fitted) -> str:
         "16th and 84th percentiles. The total error of an age includes that of the stellar models' "
         "age scale."
     )
+    opening = []
     if found.is_galaxy:
         caption += r" By $t_{50}$ and $t_{90}$, 50 and 90 per cent of the mass had formed."
     else:
-        caption += (
-            f" The most probable number of episodes is {found.n_episodes} "
-            f"($P = {found.p_episodes()['probability'].max():.2f}$)."
-        )
+        count = " ".join([answer.headline(found), *answer.caveats(found)])
+        caption = f"{count} {caption} {escape(answer.WHAT_AN_EPISODE_IS)}"
+        chance = found.p_episodes()["probability"].max()
+        opening = [rf"Number of episodes & {found.n_episodes} ($P = {chance:.2f}$) &  \\"]
     caption += "" if found.converged else " The chains have not converged."
     caption += "" if found.fitness.grade == "good" else f" The fit is graded `{found.grade}'."
-    quoted, others = words.quoted_rows(found), words.other_parameters(found)
+
+    def quoted(*tables: pd.DataFrame) -> list[str]:
+        rows = [row for own in tables for row in own.to_dict("records")]
+        return [_row(words.quoted_heading(found, row["name"]), row) for row in rows]
+
+    others = words.other_parameters(found).to_dict("records")
     text = _float(
         caption,
         ["Quantity", "Fit", "With total error"],
-        [_row(words.quoted_heading(found, row["name"]), row) for row in quoted.to_dict("records")],
-        [_row(heading(row["parameter"]), row) for row in others.to_dict("records")],
+        opening + quoted(words.episode_rows(found), words.quoted_rows(found)),
+        quoted(words.main_age_rows(found)) + [_row(heading(x["parameter"]), x) for x in others],
     )
     return text + (_regions(found) if found.likelihood.regions > 1 else "")
 
@@ -124,6 +134,7 @@ def _regions(found: Fitted) -> str:
         f"The regions of {escape(found.provenance['catalog'])}{' (simulated)' * bool(found.label)}"
         ". Errors leave out that of the age scale, which all the regions share."
     )
+    caption += "" if found.is_galaxy else " A main age is that of the region's richest episode."
     return "".join(
         _float(caption + " Continued." * bool(k), header, rows[k : k + REGION_ROWS])
         for k in range(0, len(rows), REGION_ROWS)

@@ -14,6 +14,7 @@ from sfhlab.sampler.regions import MEAN_CONTRAST
 from sfhlab.stellar.imf import LIMITS
 from sfhlab.stellar.libraries import LIBRARIES
 from sfhlab.summaries.age_scale import error_dex
+from sfhlab.summaries.episodes import DIP, LEAST_SHARE, LEAST_STARS, SMOOTHING
 from sfhlab.summaries.fitted import Fitted
 from sfhlab.summaries.summary_json import FORMAT
 
@@ -208,7 +209,9 @@ def _prior(found: Fitted) -> Iterator[str]:
     prior = found.posterior.prior
     shape = {"gaussian": "Gaussian", "rectangle": "top-hat"}.get(prior.shape, prior.shape)
     number = "a uniform prior on $M$"
-    if prior.extra_bursts:
+    if prior.extra_bursts == "paper":
+        number = r"a prior $P(M) \propto 1 / M!$"
+    elif prior.extra_bursts:
         number = f"a Poisson prior of mean {prior.extra_bursts:g} on $M - 1$"
     yield rf"The history was a sum of $M \le {prior.max_bursts}$ {shape} bursts, with {number}."
     ages = r"$\log(t + 100\,\mathrm{Myr})$" if prior.log_time else "$t$"
@@ -275,6 +278,14 @@ def _sampler(found: Fitted) -> Iterator[str]:
 
 def _intervals(found: Fitted) -> Iterator[str]:
     age = found.quoted()["median"].iloc[0]
+    if not found.is_galaxy:
+        episodes = found.episodes()
+        age = episodes["peak_myr_median"][episodes["star_fraction_median"].idxmax()]
+        yield (
+            f"In each draw we counted as an episode every peak of the history, smoothed by "
+            f"{SMOOTHING:g}~dex, from which it fell to {DIP:g} of its height on each side, and "
+            f"which held at least {LEAST_STARS:g} stars and {100 * LEAST_SHARE:g} per cent of them."
+        )
     yield (
         "We quote posterior medians with the 16th and 84th percentiles. The total error of an age "
         "also includes a log-normal error of the stellar models' age scale, which is "

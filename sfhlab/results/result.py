@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from sfhlab.settings import Settings
 from sfhlab.summaries import pooling, quantities
 from sfhlab.summaries.episodes import Episodes
 from sfhlab.summaries.fitted import Fitted
+from sfhlab.support.flags import as_parameters
 
 if TYPE_CHECKING:
     from xarray import DataTree
@@ -125,6 +126,9 @@ class Result(Fitted):
 
     def __repr__(self) -> str:
         return words.text(self)
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(as_parameters(words.text(self)))
 
     def _repr_html_(self) -> str:
         return words.page(self)

@@ -110,11 +110,7 @@ def _rebuild(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str,
 
     if "libraries" in header:
         fits = {name: _rebuild(own, group(name)) for name, own in header["libraries"].items()}
-        return {
-            "settings": Settings.of(header["settings"]),
-            "notes": header["notes"],
-            "libraries": fits,
-        }
+        return {"settings": _settings(header), "notes": header["notes"], "libraries": fits}
     components = tuple(
         Component(density=arrays[f"components/{c['name']}"], **c | {"prior": tuple(c["prior"])})
         for c in header["components"]
@@ -135,7 +131,7 @@ def _rebuild(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str,
     if header["format"] == 1:
         header = _from_format_1(header, posterior, group("arrays"))
     return {
-        "settings": Settings.of(header["settings"]),
+        "settings": _settings(header),
         "fitness": Fitness(**header["fitness"]),
         "posterior": posterior,
         "likelihood": likelihood,
@@ -146,6 +142,12 @@ def _rebuild(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str,
         "p_value": header["p_value"],
         "_arrays": group("arrays"),
     }
+
+
+def _settings(header: dict[str, Any]) -> Settings:
+    """Before format 5, M was uniform unless a prior was given for it."""
+    saved = header["settings"]
+    return Settings.of(saved, extra_bursts=saved.get("extra_bursts") or "uniform")
 
 
 def _from_format_1(

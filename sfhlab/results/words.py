@@ -9,12 +9,14 @@ from collections.abc import Iterable, Mapping
 import pandas as pd
 
 from sfhlab import plots
+from sfhlab.summaries import answer as plain
+from sfhlab.summaries.answer import chances, median_text
 from sfhlab.summaries.bursts import quantities
 from sfhlab.summaries.fitted import Fitted
-from sfhlab.summaries.history import PERCENTILES, recent_ages
-from sfhlab.summaries.names import HEADINGS as HEADINGS
+from sfhlab.summaries.history import recent_ages
+from sfhlab.summaries.intervals import with_interval
 from sfhlab.summaries.names import heading, split_region
-from sfhlab.summaries.summary_json import HEADLINES
+from sfhlab.support.flags import as_parameters
 
 GRADE_COLOURS = {"good": "#0072B2", "caution": "#E69F00", "bad": "#D55E00"}
 MOST_REGIONS = 20  # in the text
@@ -24,40 +26,14 @@ HOW_TO_READ = (
 )
 
 
-def decimals(value: float, lo: float, hi: float) -> int:
-    """The decimal places that give two figures of an interval's width; negative for tens."""
-    return 1 - math.floor(math.log10(max(hi - lo, 1e-4 * abs(value), 1e-12)))
-
-
-def with_interval(mode: float, lo: float, hi: float, **_percentiles: float) -> str:
-    """Such as `30.1 (28.9 to 31.0)`, to two figures of the interval's width."""
-    if math.isclose(lo, hi):
-        return f"{mode:,.6g}"
-    digits = decimals(mode, lo, hi)
-
-    def shown(x: float) -> str:
-        places = digits
-        if digits < 0 and x > 0:  # a lower end far below the width keeps two figures of its own
-            places = max(digits, min(1 - math.floor(math.log10(x)), 0))
-        return f"{round(x, places) + 0.0:,.{max(places, 0)}f}"
-
-    texts = map(shown, (mode, lo, hi))
-    return "{} ({} to {})".format(*texts)
-
-
-def _median(row: Mapping[str, float], prefix: str = "") -> str:
-    return with_interval(*(row[prefix + key] for key in PERCENTILES))
-
-
-def _total(found: Fitted, name: str) -> str:
-    total = found._totals[name]
+def _total(total: Mapping[str, float]) -> str:
     return with_interval(total["median"], total["lo"], total["hi"])
 
 
 def _readable(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     """The first column, and each quantity's median with its percentiles."""
     rows = table.to_dict("records")
-    columns = {heading(name): [_median(row, f"{name}_") for row in rows] for name in names}
+    columns = {heading(name): [median_text(row, f"{name}_") for row in rows] for name in names}
     return table.iloc[:, :1].assign(**columns)
 
 
@@ -65,16 +41,29 @@ def readable_bursts(found: Fitted, m: int | None = None) -> pd.DataFrame:
     return _readable(found.bursts(m), quantities(found.posterior))
 
 
+def episode_quantities(found: Fitted) -> list[str]:
+    """The columns of `episodes` that the answer has."""
+    shares = ["star_fraction", "mass_fraction"] if found.n_episodes > 1 else []
+    return ["peak_myr", "spread_myr", *shares, *(["mh"] if "mh" in found.episodes() else [])]
+
+
 def readable_episodes(found: Fitted) -> pd.DataFrame:
-    table = _readable(found.episodes(), found._episodes.quantities)
-    table.insert(2, "total (Myr)", [_total(found, f"episode_{k}") for k in table["episode"]])
+    table = _readable(found.episodes(), episode_quantities(found))
+    table.insert(2, "total (Myr)", list(map(_total, found._peak_totals)))
     return table
 
 
 def readable_libraries(found: Fitted) -> pd.DataFrame:
-    table = found.by_library()
-    names = [name for name in HEADLINES if name != "main_age_myr" or not found.is_galaxy]
-    return _readable(table, names).assign(grade=table["grade"])
+    """A history with no single age has each library's peaks instead."""
+    table, ages = found.by_library(), ["main_age_myr", "median_age_myr"]
+    if found.is_galaxy or not found._has_one_age:
+        ages = ["median_age_myr"] if found.is_galaxy else []
+    shown = _readable(table, [*ages, "mass_formed_msun"]).assign(grade=table["grade"])
+    if not ages:
+        fits = {**found.libraries, "combined": found}
+        peaks = {name: "; ".join(plain.peaks(own, mark_wide=True)) for name, own in fits.items()}
+        shown.insert(1, "episodes' peaks (Myr)", shown["library"].map(peaks).fillna(""))
+    return shown
 
 
 def region_quantities(found: Fitted) -> list[str]:
@@ -87,6 +76,8 @@ def readable_regions(found: Fitted) -> pd.DataFrame:
     whole = found.regions()
     table = _readable(whole, region_quantities(found))
     table.insert(1, "stars", whole["stars_used"])
+    if not found.is_galaxy:
+        table.insert(2, "episodes", whole["n_episodes"])
     return table.rename(columns={heading("median_age_myr"): heading("t50_myr")})
 
 
@@ -97,13 +88,15 @@ def _shared(found: Fitted, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def quoted_rows(found: Fitted) -> pd.DataFrame:
-    return _shared(found, found.quoted())
+    """The rows of `quoted` that follow the episodes."""
+    table = found.quoted()
+    return _shared(found, table[~table["name"].str.match("episode_|main_age")])
 
 
-def chances(table: pd.DataFrame) -> str:
-    """A table of numbers and their probabilities, on one line."""
-    rows = zip(table.iloc[:, 0], table["probability"], strict=True)
-    return ", ".join(f"{number}: {p:.2f}" for number, p in rows if p >= 0.005)
+def main_age_rows(found: Fitted) -> pd.DataFrame:
+    """That row of `quoted`, but only if one age describes the history."""
+    table = found.quoted()
+    return table[(table["name"] == "main_age_myr") & found._has_one_age]
 
 
 def _fixed(found: Fitted) -> list[str]:
@@ -135,35 +128,63 @@ def quoted_heading(found: Fitted, name: str) -> str:
     return heading(name).replace("recent SFR", ages)
 
 
-def answer(found: Fitted) -> dict[str, str]:
-    """What to quote, by its heading: medians with percentiles, and the total interval of an age."""
+def _quoted(found: Fitted, rows: pd.DataFrame) -> dict[str, str]:
+    """By heading: medians with percentiles, and the total interval of an age."""
     lines = {}
-    for row in quoted_rows(found).to_dict("records"):
-        total = "" if math.isnan(row["total_median"]) else f"; total {_median(row, 'total_')}"
-        lines[quoted_heading(found, row["name"])] = _median(row) + total
-    return lines | ({} if found.is_galaxy else {"P(episodes)": chances(found.p_episodes())})
+    for row in rows.to_dict("records"):
+        total = "" if math.isnan(row["total_median"]) else f"; total {median_text(row, 'total_')}"
+        lines[quoted_heading(found, row["name"])] = median_text(row) + total
+    return lines
+
+
+def episode_rows(found: Fitted) -> pd.DataFrame:
+    """The rows of `quoted` that are the episodes' part of the answer, in its order."""
+    numbers = () if found.is_galaxy else found.episodes()["episode"]
+    names = [f"episode_{k}_{name}" for k in numbers for name in episode_quantities(found)]
+    table = found.quoted().set_index("name")
+    return table.loc[[name for name in names if name in table.index]].reset_index()
+
+
+def answer(found: Fitted) -> dict[str, str]:
+    """All that there is to quote, by its heading."""
+    lines = _quoted(found, episode_rows(found)) | _quoted(found, quoted_rows(found))
+    return lines if found.is_galaxy else {"episodes": plain.headline(found)} | lines
+
+
+def opening(found: Fitted) -> list[str]:
+    """The answer in a few short lines."""
+    episodes = [] if found.is_galaxy else [plain.headline(found), *plain.briefly(found)]
+    return [*episodes, *as_lines(_quoted(found, quoted_rows(found)))]
 
 
 def other_parameters(found: Fitted) -> pd.DataFrame:
-    """The rows of `parameters` that are not quoted. The median age is t50."""
-    table, quoted = found.parameters(), set(found.quoted()["name"])
-    quoted |= {"median_age_myr"} if "t50_myr" in quoted else set()
-    return _shared(found, table[~table["parameter"].isin(quoted)])
+    """The rows of `parameters` that are not quoted. The median age is t50, or else misleads."""
+    table, shown = found.parameters(), {*found.quoted()["name"], "median_age_myr"}
+    return _shared(found, table[~table["parameter"].isin(shown)])
 
 
 def others(found: Fitted) -> dict[str, str]:
-    """Those as `answer` gives its own."""
+    """Those as `answer` gives its own, after the main age."""
     rows = other_parameters(found).to_dict("records")
-    return {heading(row["parameter"]): _median(row) for row in rows}
+    lines = {heading(row["parameter"]): median_text(row) for row in rows}
+    return _quoted(found, main_age_rows(found)) | lines
 
 
 def as_lines(values: Mapping[str, str]) -> list[str]:
     return [f"{name}: {value}" for name, value in values.items()]
 
 
+def _after_the_episodes(found: Fitted) -> list[str]:
+    """The rest of the answer, and how to read it."""
+    rest = as_lines(_quoted(found, quoted_rows(found)))
+    if found.is_galaxy:
+        return [_title(found), *rest, HOW_TO_READ]
+    how = f"{plain.WHAT_AN_EPISODE_IS} {HOW_TO_READ}"
+    return [*plain.caveats(found), *rest, _title(found), how]
+
+
 def _details(found: Fitted) -> list[str]:
-    bursts = {} if found.is_galaxy else {"P(M)": chances(found.p_bursts())}
-    return [*as_lines(others(found) | bursts), *_fixed(found)]
+    return [*as_lines(others(found)), *_fixed(found)]
 
 
 def _tables(found: Fitted) -> dict[str, pd.DataFrame]:
@@ -177,10 +198,14 @@ def _tables(found: Fitted) -> dict[str, pd.DataFrame]:
         tables[caption] = readable_libraries(found)
     if (count := found.likelihood.regions) > 1:
         which = f"The first {MOST_REGIONS} of the" if count > MOST_REGIONS else "The"
-        caption = f"{which} {count} regions; regions() and regions.csv have more:"
+        caption = f"{which} {count} regions; regions() and regions.csv have more"
+        caption += ":" if found.is_galaxy else ". A main age is that of the richest episode:"
         tables[caption] = readable_regions(found).head(MOST_REGIONS)
     if not found.is_galaxy:
-        caption = f"The bursts that make the episodes, for M = {found.n_bursts}, the most probable:"
+        caption = (
+            f"{plain.BURSTS_ARE_NOT_EPISODES}\nP(M) is {chances(found.p_bursts())}. The bursts for "
+            f"M = {found.n_bursts}, the most probable:"
+        )
         tables[caption] = readable_bursts(found)
     return tables
 
@@ -188,9 +213,12 @@ def _tables(found: Fitted) -> dict[str, pd.DataFrame]:
 def text(found: Fitted) -> str:
     """The grade and the answer; convergence and the warnings; then the nuisance parameters."""
     grade, *checks = found.verdict.splitlines()
+    episodes = []
+    if not found.is_galaxy:
+        episodes = [plain.headline(found), readable_episodes(found).to_string(index=False)]
     parts = [
         [grade],
-        [_title(found), *as_lines(answer(found)), HOW_TO_READ],
+        [*episodes, *_after_the_episodes(found)],
         checks,
         ["Other parameters:", *_details(found)],
         *([caption, table.to_string(index=False)] for caption, table in _tables(found).items()),
@@ -199,21 +227,27 @@ def text(found: Fitted) -> str:
 
 
 def page(found: Fitted) -> str:
+    """The same for a notebook, with the overview and what was assumed."""
+
     def lines(items: list[str]) -> str:
-        return "<br>".join(html.escape(item) for item in items)
+        return "<br>".join(html.escape(as_parameters(item)) for item in items)
+
+    def captioned(caption: str, table: pd.DataFrame) -> str:
+        return f"<p>{caption}</p>{table.to_html(index=False, border=0)}"
 
     image = io.BytesIO()
     plots.overview(found).savefig(image, format="png", dpi=110)
     (grade, *checks), assumed = found.verdict.splitlines(), [*left_out(found), *found.notes]
-    tables = (f"<p>{c}</p>{t.to_html(index=False, border=0)}" for c, t in _tables(found).items())
+    episodes = ""
+    if not found.is_galaxy:
+        episodes = captioned(f"<b>{plain.headline(found)}</b>", readable_episodes(found))
     return (
         '<div class="tex2jax_ignore mathjax_ignore">'
         f'<p style="border-left:4px solid {GRADE_COLOURS[found.grade]};padding-left:.6em">'
-        f"{html.escape(grade)}</p><p><b>{html.escape(_title(found))}</b></p>"
-        f"<p>{lines([*as_lines(answer(found)), HOW_TO_READ])}</p>"
+        f"{lines([grade])}</p>{episodes}<p>{lines(_after_the_episodes(found))}</p>"
         '<img alt="The history and the classified CMD" style="max-width:100%" '
         f'src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">'
         f"<p>{lines(checks)}</p><p><b>Other parameters</b><br>{lines(_details(found))}</p>"
-        f"{''.join(tables)}"
+        f"{''.join(captioned(*item) for item in _tables(found).items())}"
         f"<details><summary>What was assumed</summary>{lines(assumed)}</details></div>"
     )

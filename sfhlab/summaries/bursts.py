@@ -1,4 +1,4 @@
-"""Bursts as physical things: labelling them across draws, and assigning stars to them."""
+"""Bursts as physical things: labelling them, so that each is the same one in every draw."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,15 +9,15 @@ from scipy.optimize import linear_sum_assignment
 
 from sfhlab.likelihood import Likelihood
 from sfhlab.sampler.posterior import Posterior
-from sfhlab.summaries.chemistry import burst_layers
 from sfhlab.summaries.history import map_draw
 from sfhlab.summaries.intervals import as_columns, estimate, estimate_time
+from sfhlab.summaries.origins import burst_masses
 from sfhlab.support.errors import InputError
 
-METHODS = ("stephens", "time", "map")
+METHODS = ("stars", "stephens", "time", "map")  # the last three are the paper's
 QUANTITIES = {"time_myr": "time", "width_myr": "width", "fraction": "fraction", "stars": "stars"}
-SURE = 0.75  # a star is assigned to its likeliest origin above this probability
 DRAWS = 3000
+MOST_STARS = 200  # by which the bursts are told apart
 
 
 def quantities(draws: Posterior) -> dict[str, str]:
@@ -27,9 +27,13 @@ def quantities(draws: Posterior) -> dict[str, str]:
 
 def _nearest(theta: np.ndarray, centre: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """For each draw of (draws, M, 3), which of its bursts takes each label."""
-    cost = ((theta[:, None] - centre[:, None]) ** 2 / variance[:, None]).sum(axis=-1)
+    return _cheapest(((theta[:, None] - centre[:, None]) ** 2 / variance[:, None]).sum(axis=-1))
+
+
+def _cheapest(cost: np.ndarray) -> np.ndarray:
+    """The same, for the least sum of a (draws, labels, bursts) cost."""
     order = cost.argmin(axis=2)
-    clash = (np.sort(order, axis=1) != np.arange(theta.shape[1])).any(axis=1)
+    clash = (np.sort(order, axis=1) != np.arange(cost.shape[1])).any(axis=1)
     for draw in np.flatnonzero(clash):
         order[draw] = linear_sum_assignment(cost[draw])[1]
     return order
@@ -58,7 +62,28 @@ def stephens(theta: np.ndarray) -> np.ndarray:
     return best
 
 
-def relabel(posterior: Posterior, m: int, method: str = "stephens") -> Posterior:
+def by_stars(draws: Posterior, likelihood: Likelihood) -> np.ndarray:
+    """The labels under which each burst keeps its stars: Stephens's (2000) other algorithm.
+
+    It minimises the Kullback-Leibler divergence of each draw's classification of the stars from
+    the mean classification, starting from the order in time.
+    """
+    places = np.linspace(0, likelihood.size, min(round(likelihood.size), MOST_STARS), False)
+    q = likelihood.by_age[0][:, likelihood.weights.cumsum().searchsorted(places, "right")]
+    masses = burst_masses(draws, likelihood.layers)
+    density = np.tensordot(masses.reshape(*masses.shape[:2], -1), q, 1) + 1e-300
+    chances = density / density.sum(axis=1, keepdims=True)  # (draws, bursts, stars)
+    rows, order = np.arange(len(chances))[:, None], draws.time[0, :, : masses.shape[1]].argsort()
+    loss = np.inf
+    while True:
+        mean = chances[rows, order].mean(axis=0)
+        loss, before = -np.mean(mean * np.log(mean)), loss
+        if loss > before - 1e-5:
+            return order
+        order = _cheapest(-np.log(mean) @ chances.swapaxes(1, 2))
+
+
+def relabel(posterior: Posterior, m: int, method: str, likelihood: Likelihood) -> Posterior:
     """Draws with `m` bursts, in which burst k means the same thing throughout, youngest first."""
     if method not in METHODS:
         raise InputError(f"There is no relabelling {method!r}. Use {', '.join(METHODS)}.")
@@ -69,7 +94,9 @@ def relabel(posterior: Posterior, m: int, method: str = "stephens") -> Posterior
 
     draws = posterior.select(m, DRAWS)
     theta = parameters(draws)
-    if method == "stephens":
+    if method == "stars":
+        order = by_stars(draws, likelihood)
+    elif method == "stephens":
         order = stephens(theta)
     elif method == "map":
         even = np.broadcast_to(theta.var(axis=(0, 1)) + 1e-12, theta.shape[1:])
@@ -99,43 +126,3 @@ def burst_table(labelled: Posterior) -> pd.DataFrame:
                 row |= as_columns(name, estimate(draws, pooled=pooled))
         rows.append(row)
     return pd.DataFrame(rows)
-
-
-def classify(labelled: Posterior, likelihood: Likelihood) -> pd.DataFrame:
-    """For each row of the likelihood: the probability of each origin, and the likely `origin`."""
-    draws, m = (
-        labelled.select(limit=600 if labelled.time.shape[-1] < 7 else 150),
-        labelled.time.shape[-1],
-    )
-    names = [f"burst_{k + 1}" for k in range(m)] + [c.name for c in likelihood.components]
-    shares = [draws.parameters[f"{c.name}_share"][0] for c in likelihood.components]
-    rate = np.stack([draws.burst_masses(k, draws.edges)[1] for k in range(m)], axis=1)
-    rate *= draws.fraction[0, ..., None]
-    members = 1 - np.sum(shares, axis=0) if shares else 1.0
-    q, n, _ = likelihood.by_age
-    if likelihood.layers > 1:
-        layers = np.stack([burst_layers(draws, k, likelihood.layers) for k in range(m)], axis=1)
-        rate = (layers[..., None] * rate[:, :, None]).reshape(len(rate), m, -1)
-    one, region = np.ones((1, len(rate), len(names), 1)), likelihood.row_region
-    of_bursts, of_components = (
-        (one if x is None else x)[0] for x in (draws.by_region, draws.components_by_region)
-    )
-    stars = of_bursts[:, :m] * (rate @ np.atleast_2d(n).T)  # (draws, bursts, regions)
-    scale = members / stars.sum(axis=(1, 2))
-    q, in_region = q.T.astype(float), stars.sum(axis=1).T * scale
-    density = [q @ rate[:, k].T * (scale * of_bursts[:, k].T)[region] for k in range(m)]
-    for e, component in enumerate(likelihood.components):
-        in_region += (own := shares[e] * of_components[:, e].T)
-        density.append(component.density[:, None] * own[region])
-    if (belongs := likelihood.membership) is not None:
-        density = [belongs[:, None] * part for part in density]
-        others = (1 - belongs) * likelihood.components[0].density
-        density[m] += others[:, None] * in_region[region]
-    total = np.sum(density, axis=0) + 1e-300
-    probability = np.column_stack([(part / total).mean(axis=1) for part in density])
-    kinds = ["field" if name.endswith("_field") else name for name in names]  # all its parts as one
-    names = list(dict.fromkeys(kinds))
-    probability = probability @ np.equal.outer(kinds, names)
-    table = pd.DataFrame(probability.round(5), columns=[f"p_{name}" for name in names])
-    likeliest = np.array([name.replace("_", " ") for name in names])[probability.argmax(axis=1)]
-    return table.assign(origin=np.where(probability.max(axis=1) > SURE, likeliest, "unclear"))

@@ -1,4 +1,7 @@
-"""Episodes: a history's separate peaks. M counts bursts, and two that overlap are one event."""
+"""Episodes: a history's separate peaks. M counts bursts, and two that overlap are one episode.
+
+In each draw an episode is a span of age, between two troughs. So unlike a burst it needs no label.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -8,36 +11,42 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
 from sfhlab.model.effects.chemistry import Chemistry
+from sfhlab.sampler import shapes
 from sfhlab.sampler.posterior import Posterior
+from sfhlab.sampler.prior import YOUTH_MYR
 from sfhlab.summaries.chemistry import mean_mh
 from sfhlab.summaries.intervals import LEVEL, as_columns, estimate, estimate_time
 
-SMOOTHING = 0.05  # dex in age
-DIP = 0.5  # between two episodes the rate falls to this share of the lower peak
+SMOOTHING = 0.03  # dex in age
+DIP = 0.85  # between two episodes the rate falls to this share of the lower peak
 LEAST_STARS, LEAST_SHARE = 3.0, 0.03
+WIDE = 0.2  # an episode is wide if its spread is over this share of (its peak + 10 Myr)
 OFFSET_MYR = 3.0  # is added to ages before their log is taken; younger stars all look alike
-STEP = 0.02  # dex
+STEP = 0.02  # dex: the cells in which the troughs are found
+CLOSE_CELLS = 64  # across one episode, in which its peak and spread are found
+TOP = 0.95  # the peak is the middle of the ages at which the rate is over this share of its highest
 DRAWS = 1500
-QUANTITIES = ("age_myr", "star_fraction", "mass_fraction")
+AGES = ("age_myr", "peak_myr")
 
 
 @dataclass(frozen=True, eq=False)
 class Episodes:
-    """`values` is (draws, episodes, quantities), youngest first, and NaN past each `count`.
+    """The episodes in each of some `draws`, youngest first.
 
-    `edges` are those of the posterior's age bins, in Myr. `burst_stars` is (draws, episodes,
-    bursts): the stars that each burst gives to each episode.
+    Attributes:
+        count: (draws,).
+        bounds: (draws, episodes + 1), in Myr: the ages between which each lies.
+        values: each quantity as (draws, episodes), with NaN past `count`. `age_myr` is the stars'
+            mean in log age. `peak_myr` is where the rate of star formation is highest.
+            `spread_myr` is half the range that holds the central 68% of the stars' ages.
+        burst_stars: (draws, episodes, bursts): the stars that each burst gives to each episode.
     """
 
+    draws: Posterior
     count: np.ndarray
-    values: np.ndarray
-    edges: np.ndarray
+    bounds: np.ndarray
+    values: dict[str, np.ndarray]
     burst_stars: np.ndarray
-    pooled: bool = False
-
-    @property
-    def quantities(self) -> tuple[str, ...]:
-        return (*QUANTITIES, "mh")[: self.values.shape[-1]]
 
     @classmethod
     def of(
@@ -48,39 +57,39 @@ class Episodes:
         limit: int = DRAWS,
     ) -> "Episodes":
         """`n` is the selected stars per unit mass formed in each of the posterior's age bins."""
-        draws, edges = posterior.select(limit=limit), posterior.edges
-        ends = np.log10(edges[[0, -1]] + OFFSET_MYR)
-        grid = np.linspace(ends[0], ends[1], int(np.ptp(ends) / STEP) + 2)
-        ages = 10**grid - OFFSET_MYR
-        seen = np.diff(np.interp(ages, edges, np.append(0, np.cumsum(n * np.diff(edges)))))
-        mass, stars, moment = np.zeros((3, draws.n_bursts.size, len(grid) - 1))
-        each = np.zeros((draws.n_bursts.max(), *stars.shape), np.float32)
-        for k in range(len(each)):
-            (alive,), burst = draws.burst_masses(k, ages)
-            time = draws.time[0, alive, k]
-            mass[alive] += draws.fraction[0, alive, k, None] * burst
-            burst *= seen / np.diff(ages)
-            burst *= (draws.stars[0, alive, k] / (burst.sum(axis=1) + 1e-300))[:, None]
-            stars[alive] += burst
-            each[k, alive] = burst
-            # Within a cell, a burst lies as near as it can to its own time.
-            moment[alive] += burst * np.log10(time[:, None] + OFFSET_MYR).clip(grid[:-1], grid[1:])
-        rates = gaussian_filter1d(stars, SMOOTHING / (grid[1] - grid[0]), mode="constant")
-        starts = [split(rate, counts) for rate, counts in zip(rates, stars, strict=True)]
-        count = np.array([len(cells) for cells in starts])
-        values = np.full((len(count), count.max(), len(QUANTITIES) + 1), np.nan)
-        metals = mass * mean_mh(draws, varying, 0.0, np.sqrt(ages[1:] * ages[:-1].clip(0)))
-        for row, cells, *sums in zip(values, starts, moment, stars, mass, metals, strict=True):
-            log_age, number, formed, metal = np.add.reduceat(sums, cells, axis=1)
-            age = 10 ** (log_age / (number + 1e-300)) - OFFSET_MYR
-            row[: len(cells)] = np.transpose(
-                [age.clip(0), number / (number.sum() + 1e-300), formed, metal / (formed + 1e-300)]
-            )
-        parts = np.zeros((*values.shape[:2], len(each)))
-        for draw, cells in enumerate(starts):
-            parts[draw, : len(cells)] = np.add.reduceat(each[:, draw], cells, axis=1).T
-        values = values if varying else values[..., :-1]
-        return cls(count, values, edges, parts, bool(posterior.spans))
+        draws = posterior.select(limit=limit)
+        cells = _Cells.of(draws, n)
+        stars = cells.burst_stars.sum(axis=1, dtype=float)
+        smoothed = gaussian_filter1d(stars, SMOOTHING / cells.step_dex, mode="constant")
+        starts = [split(rate, counts) for rate, counts in zip(smoothed, stars, strict=True)]
+        count, last = np.array([len(own) for own in starts]), len(cells.ages) - 1
+        limits = np.array([own + [last] * (count.max() + 1 - len(own)) for own in starts])
+        cell = np.arange(last)
+        inside = (limits[:, :-1, None] <= cell) & (cell < limits[:, 1:, None])
+
+        def total(in_cells: np.ndarray) -> np.ndarray:
+            return np.einsum("dec,dc->de", inside, in_cells)
+
+        number, mass = total(stars) + 1e-300, total(cells.mass)
+        values = {
+            "age_myr": (10 ** (total(cells.log_age) / number) - OFFSET_MYR).clip(0),
+            "star_fraction": number / number.sum(axis=1, keepdims=True),
+            "mass_fraction": mass,
+        }
+        if varying:
+            centres = np.sqrt(cells.ages[1:] * cells.ages[:-1].clip(0))
+            metals = cells.mass * mean_mh(draws, varying, 0.0, centres)
+            values["mh"] = total(metals) / (mass + 1e-300)
+        each = [_peak_and_spread(draws, n, cells, stars * own) for own in inside.swapaxes(0, 1)]
+        values["peak_myr"], values["spread_myr"] = np.stack(each, axis=-1)
+        absent = np.arange(count.max()) >= count[:, None]
+        values = {name: np.where(absent, np.nan, x) for name, x in values.items()}
+        burst_stars = np.einsum("dec,dkc->dek", inside, cells.burst_stars, dtype=float)
+        return cls(draws, count, cells.ages[limits], values, burst_stars)
+
+    @property
+    def pooled(self) -> bool:
+        return bool(self.draws.spans)
 
     @property
     def most_probable(self) -> int:
@@ -89,19 +98,23 @@ class Episodes:
     @property
     def main_ages(self) -> np.ndarray:
         """In each draw, the age of the episode with the most stars."""
-        main = np.nanargmax(self.values[..., 1], axis=1)
-        return self.values[np.arange(len(main)), main, 0]
+        main = np.nanargmax(self.values["star_fraction"], axis=1)
+        return self.values["age_myr"][np.arange(len(main)), main]
+
+    def likeliest(self, name: str) -> np.ndarray:
+        """One quantity as (episodes, draws), for the most probable number of episodes."""
+        return self.values[name][self.count == self.most_probable, : self.most_probable].T
 
     @property
-    def likeliest(self) -> np.ndarray:
-        """(episodes, quantities, draws), for the most probable number of episodes."""
-        return self.values[self.count == self.most_probable, : self.most_probable].transpose(
-            1, 2, 0
-        )
+    def is_wide(self) -> np.ndarray:
+        """For each of their most probable number: whether no single age describes it."""
+        peak, spread = (np.median(self.likeliest(x), axis=1) for x in ("peak_myr", "spread_myr"))
+        return spread > WIDE * (peak + YOUTH_MYR)
 
     def age(self, ages: np.ndarray, level: float = LEVEL) -> dict[str, float]:
         """The estimate from an episode's draws."""
-        return estimate_time(ages, self.edges, self.pooled, partial(estimate_age, level=level))
+        describe = partial(estimate_age, level=level)
+        return estimate_time(ages, self.draws.edges, self.pooled, describe)
 
     def chances(self) -> pd.DataFrame:
         chance = np.bincount(self.count)[1:] / len(self.count)
@@ -109,13 +122,89 @@ class Episodes:
 
     def table(self) -> pd.DataFrame:
         """For their most probable number, a row each: modes, `_lo`, `_hi` and percentiles."""
-        rows = []
-        for k, (ages, *others) in enumerate(self.likeliest.round(9)):
-            row = {"episode": k + 1, **as_columns("age_myr", self.age(ages))}
-            for name, draws in zip(self.quantities[1:], others, strict=True):
-                row |= as_columns(name, estimate(draws, pooled=self.pooled))
-            rows.append(row)
+        rows: list[dict[str, float]] = [{"episode": k + 1} for k in range(self.most_probable)]
+        for name in self.values:
+            for row, own in zip(rows, self.likeliest(name).round(9), strict=True):
+                found = self.age(own) if name in AGES else estimate(own, pooled=self.pooled)
+                row |= as_columns(name, found)
         return pd.DataFrame(rows)
+
+
+@dataclass(frozen=True, eq=False)
+class _Cells:
+    """Each draw's history in cells of even width in log age, between these `ages`."""
+
+    ages: np.ndarray
+    step_dex: float
+    mass: np.ndarray  # (draws, cells): the fraction formed
+    burst_stars: np.ndarray  # (draws, bursts, cells)
+    log_age: np.ndarray  # (draws, cells): the sum over the stars
+    stars_per_n: np.ndarray  # (draws, bursts): what makes stars of a burst's profile times n
+
+    @classmethod
+    def of(cls, draws: Posterior, n: np.ndarray) -> "_Cells":
+        ends = np.log10(draws.edges[[0, -1]] + OFFSET_MYR)
+        grid = np.linspace(ends[0], ends[1], int(np.ptp(ends) / STEP) + 2)
+        ages, size, bursts = 10**grid - OFFSET_MYR, draws.n_bursts.size, draws.n_bursts.max()
+        mass, log_age = np.zeros((2, size, len(grid) - 1))
+        burst_stars = np.zeros((size, bursts, len(grid) - 1), np.float32)
+        stars_per_n, shown = np.zeros((size, bursts)), _mean_between(ages, n, draws.edges)
+        for k in range(bursts):
+            (alive,), profile = draws.burst_masses(k, ages)
+            mass[alive] += draws.fraction[0, alive, k, None] * profile
+            stars_per_n[alive, k] = draws.stars[0, alive, k] / (profile @ shown + 1e-300)
+            burst_stars[alive, k] = stars = profile * shown * stars_per_n[alive, k, None]
+            # Within a cell, a burst lies as near as it can to its own time.
+            own_time = np.log10(draws.time[0, alive, k, None] + OFFSET_MYR)
+            log_age[alive] += stars * own_time.clip(grid[:-1], grid[1:])
+        return cls(ages, grid[1] - grid[0], mass, burst_stars, log_age, stars_per_n)
+
+
+def _mean_between(ages: np.ndarray, n: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The mean of n between other (..., ages) than its own `edges`."""
+    integral = np.interp(ages, edges, np.append(0, np.cumsum(n * np.diff(edges))))
+    return np.diff(integral) / np.diff(ages)
+
+
+def _profiles(draws: Posterior, ages: np.ndarray, blur_myr: np.ndarray | float) -> np.ndarray:
+    """(draws, bursts, cells): the share of each burst's mass between some (draws, ages)."""
+    bursts = slice(draws.n_bursts.max())
+    time = draws.time[0, :, bursts, None]
+    width = np.hypot(draws.width[0], blur_myr)[:, bursts, None]
+
+    def between(limits: np.ndarray) -> np.ndarray:
+        return np.diff(shapes.cumulative(draws.prior.shape, (limits[:, None] - time) / width))
+
+    ends = draws.ends[0]
+    return np.nan_to_num(between(ages.clip(ends[:, :1], ends[:, 1:])) / (between(ends) + 1e-300))
+
+
+def _peak_and_spread(
+    draws: Posterior, n: np.ndarray, cells: _Cells, stars: np.ndarray
+) -> np.ndarray:
+    """(2, draws) of one episode, given its (draws, cells) `stars`.
+
+    Both are found among the ages of its central 90% of stars, so that a burst which shows next to
+    none has no say, however heavy it is.
+    """
+    younger = np.pad(stars.cumsum(axis=1), ((0, 0), (1, 0))) / (stars.sum(axis=1)[:, None] + 1e-300)
+    first, last = (younger <= 0.05).sum(axis=1) - 1, (younger < 0.95).sum(axis=1)
+    first, last = first.clip(max=len(cells.ages) - 2), last.clip(max=len(cells.ages) - 1)
+    ends = cells.ages[[first, last]] + OFFSET_MYR
+    ages = np.geomspace(*ends, CLOSE_CELLS + 1, axis=1) - OFFSET_MYR
+
+    close = np.einsum("dk,dkc->dc", cells.stars_per_n, _profiles(draws, ages, 0.0))
+    close = np.pad((close * _mean_between(ages, n, draws.edges)).cumsum(axis=1), ((0, 0), (1, 0)))
+    before, until = np.take_along_axis(younger, np.column_stack([first, last]), 1).T[..., None]
+    close = before + (until - before) * close / (close[:, -1:] + 1e-300)
+    lo, hi = np.transpose([np.interp([0.16, 0.84], *own) for own in zip(close, ages, strict=True)])
+
+    blur = SMOOTHING * np.log(10) * (draws.time[0] + OFFSET_MYR)
+    fraction = np.nan_to_num(draws.fraction[0, :, : draws.n_bursts.max()])
+    rate = np.einsum("dk,dkc->dc", fraction, _profiles(draws, ages, blur)) / np.diff(ages)
+    top = (rate - TOP * rate.max(axis=1, keepdims=True)).clip(0) * np.diff(ages) + 1e-300
+    peak = np.average((ages[:, 1:] + ages[:, :-1]) / 2, axis=1, weights=top)
+    return np.array([peak, (hi - lo) / 2])
 
 
 def estimate_age(ages: np.ndarray, level: float = 0.68, pooled: bool = False) -> dict[str, float]:

@@ -22,6 +22,7 @@ from sfhlab.summaries import (
     chemistry,
     history,
     offsets,
+    origins,
     pooling,
     quantities,
     regions,
@@ -70,7 +71,6 @@ class Fitted:
     fitness: Fitness
     _arrays: dict[str, np.ndarray]  # each star's row of the likelihood, the CMD, and the check
     libraries: dict[str, "Fitted"] = field(default_factory=dict)
-    _classes: dict[int, pd.DataFrame] = field(default_factory=dict)
     _labelled: dict[tuple[int, str], Posterior] = field(default_factory=dict)
 
     @property
@@ -111,15 +111,18 @@ class Fitted:
         prior, kind = self._mh_prior, self.settings.chemistry
         return None if kind == "single" or prior is None else Chemistry(kind, prior.lo, prior.hi)
 
-    def _burst_metallicities(self, single: float | None) -> list[float | None]:
-        """One for each row of `bursts`, at which to draw its isochrone."""
-        if "mh" in (table := self.bursts()):
-            return table["mh"].tolist()
-        if self._chemistry is None:
-            return [single] * len(table)
-        return np.interp(
-            table["time_myr"], *self.metallicity()[["age_myr", "mode"]].T.values
-        ).tolist()
+    def _isochrones_wanted(self, single: float | None) -> list[tuple[float, float | None]]:
+        """The age and [M/H] of each burst, and of each episode's peak."""
+        wanted = []
+        for table, column in ((self.bursts(), "time_myr"), (self.episodes(), "peak_myr_median")):
+            ages, metallicities = table[column], [single] * len(table)
+            if "mh" in table:
+                metallicities = table["mh"].tolist()
+            elif self._chemistry is not None:
+                relation = self.metallicity()
+                metallicities = np.interp(ages, relation["age_myr"], relation["mode"]).tolist()
+            wanted += zip(ages, metallicities, strict=True)
+        return wanted
 
     @property
     def converged(self) -> bool:
@@ -183,9 +186,19 @@ class Fitted:
     @cached_property
     def _totals(self) -> dict[str, dict[str, float]]:
         draws = {"main_age": self._episodes.main_ages}
-        draws |= {f"episode_{k}": own[0] for k, own in enumerate(self._episodes.likeliest, 1)}
+        draws |= {f"episode_{k}": x for k, x in enumerate(self._episodes.likeliest("age_myr"), 1)}
         draws |= history.formation_draws(self.posterior)
         return {name: age_scale.total(ages, self.posterior.edges) for name, ages in draws.items()}
+
+    @cached_property
+    def _peak_totals(self) -> list[dict[str, float]]:
+        peaks = self._episodes.likeliest("peak_myr")
+        return [age_scale.total(ages, self.posterior.edges) for ages in peaks]
+
+    @property
+    def _has_one_age(self) -> bool:
+        """Whether the history is one narrow episode, as a cluster's is."""
+        return self.n_episodes == 1 and not self._episodes.is_wide.any()
 
     def total_ages(self) -> pd.DataFrame:
         """Every age with the error of the stellar models' age scale.
@@ -222,7 +235,8 @@ class Fitted:
         """What to quote: a cluster's ages, or a galaxy's t50, t90 and recent rate.
 
         The mass formed follows, and any free distance, extinction and metallicity; then those
-        that each region has of its own, as "av in NAME".
+        that each region has of its own, as "av in NAME"; then `episode_1_peak_myr` and the like.
+        The main age is that of one episode alone: where there are several, quote their peaks.
 
         Returns
         -------
@@ -314,18 +328,21 @@ class Fitted:
 
     @_cached
     def episodes(self) -> pd.DataFrame:
-        """Each episode, for their most probable number, youngest first.
+        """Each episode, for their most probable number, youngest first. This is the answer.
+
+        Its peak is where the rate is highest, its spread is half the range of the central 68% of
+        its stars' ages, and its age is their mean in log.
 
         Returns
         -------
         pandas.DataFrame
-            `episode`, `age_myr`, `star_fraction`, `mass_fraction`, and `mh` if that varies. Each
-            quantity NAME has its mode, with `NAME_lo`, `NAME_hi`, `NAME_median`, `NAME_p16` and
-            `NAME_p84`.
+            `episode`, `age_myr`, `star_fraction`, `mass_fraction`, `mh` if that varies, `peak_myr`
+            and `spread_myr`. Each quantity NAME has its mode, with `NAME_lo`, `NAME_hi`,
+            `NAME_median`, `NAME_p16` and `NAME_p84`.
 
         Examples
         --------
-        >>> result.episodes()[["age_myr_median", "age_myr_p16", "age_myr_p84"]]
+        >>> result.episodes()[["peak_myr_median", "peak_myr_p16", "peak_myr_p84"]]
         """
         return self._marked(self._episodes.table())
 
@@ -525,16 +542,16 @@ class Fitted:
         """
         return self._marked(self._with_parts(history.parameters))
 
-    def labelled(self, m: int | None = None, *, relabel: str = "stephens") -> Posterior:
+    def labelled(self, m: int | None = None, *, relabel: str = "stars") -> Posterior:
         """Draws in which each burst keeps its label.
 
         Parameters
         ----------
         m : int, optional
             The number of bursts. By default, the most probable.
-        relabel : {"stephens", "time", "map"}
-            How bursts are matched across draws: by Stephens's method, in order of time, or to the
-            draw of highest posterior density.
+        relabel : {"stars", "stephens", "time", "map"}
+            How bursts are matched across draws: by their stars; or, as in the paper, by their
+            parameters, in order of time, or to the draw of highest posterior density.
 
         Returns
         -------
@@ -547,20 +564,20 @@ class Fitted:
         """
         key = (m or self.n_bursts, relabel)
         if key not in self._labelled:
-            self._labelled[key] = bursts.relabel(self.posterior, *key)
+            self._labelled[key] = bursts.relabel(self.posterior, *key, self.likelihood)
         return self._labelled[key]
 
     @_cached
-    def bursts(self, m: int | None = None, *, relabel: str = "stephens") -> pd.DataFrame:
+    def bursts(self, m: int | None = None, *, relabel: str = "stars") -> pd.DataFrame:
         """Each burst, youngest first.
 
         Parameters
         ----------
         m : int, optional
             The number of bursts. By default, the most probable.
-        relabel : {"stephens", "time", "map"}
-            How bursts are matched across draws: by Stephens's method, in order of time, or to the
-            draw of highest posterior density.
+        relabel : {"stars", "stephens", "time", "map"}
+            How bursts are matched across draws: by their stars; or, as in the paper, by their
+            parameters, in order of time, or to the draw of highest posterior density.
 
         Returns
         -------
@@ -576,7 +593,7 @@ class Fitted:
         return self._marked(bursts.burst_table(self.labelled(m, relabel=relabel)))
 
     def classify(self, m: int | None = None) -> pd.DataFrame:
-        """Each fitted star, with the probability of each origin.
+        """Each fitted star, with the probability of each burst and contaminant.
 
         Parameters
         ----------
@@ -593,9 +610,34 @@ class Fitted:
         --------
         >>> result.classify()["origin"].value_counts()
         """
-        if (m := m or self.n_bursts) not in self._classes:
-            self._classes[m] = bursts.classify(self.labelled(m), self.likelihood)
-        by_row = self._classes[m]
+        by_row = self._by_burst(m or self.n_bursts)
+        return self._for_each_star(by_row.assign(origin=origins.likely(by_row)))
+
+    def star_table(self) -> pd.DataFrame:
+        """Each fitted star, with the probability of each episode. It is saved as `stars.csv`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `classify`; the `episode` whose probability is over 0.75, as its number,
+            "field", "outlier" or else "unclear"; and `p_episode_1` and so on. With those of the
+            contaminants, the episodes' probabilities sum to 1, and so do the bursts'.
+
+        Examples
+        --------
+        >>> result.star_table()["episode"].value_counts()
+        """
+        return self._for_each_star(origins.table(self._by_episode, self._by_burst(self.n_bursts)))
+
+    @_cached
+    def _by_burst(self, m: int) -> pd.DataFrame:
+        return origins.by_burst(self.labelled(m), self.likelihood)
+
+    @cached_property
+    def _by_episode(self) -> pd.DataFrame:
+        return origins.by_episode(self._episodes, self.likelihood)
+
+    def _for_each_star(self, by_row: pd.DataFrame) -> pd.DataFrame:
         by_star = by_row.iloc[self._arrays["row"]].reset_index(drop=True)
         return self._marked(pd.concat([self.stars, by_star], axis=1))
 

@@ -16,8 +16,7 @@ def doubtful_episode(episodes: Episodes, likelihood: Likelihood) -> float:
     """
     if episodes.most_probable < 2 or not any("field" in c.name for c in likelihood.components):
         return 0.0
-    values = np.median(episodes.values[episodes.count == episodes.most_probable], axis=0)
-    ages, shares = values[: episodes.most_probable, :2].T
+    ages, shares = (np.median(episodes.likeliest(x), axis=1) for x in ("age_myr", "star_fraction"))
     centres = (likelihood.edges[1:] + likelihood.edges[:-1]) / 2
     nearest = np.searchsorted(np.sqrt(ages[1:] * ages[:-1]), centres)
     extras = likelihood.with_membership(likelihood.extras, likelihood.extras)

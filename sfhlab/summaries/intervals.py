@@ -1,5 +1,6 @@
 """Estimates from draws: the median with percentiles, and the paper's mode with its interval."""
 
+import math
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -54,6 +55,27 @@ def _shortest(draws: np.ndarray, level: float) -> tuple[float, float]:
 def as_columns(name: str, found: Mapping[str, float]) -> dict[str, float]:
     """An estimate as cells of a table: NAME, NAME_lo, NAME_hi and so on."""
     return {name + ending: found[key] for key, ending in ENDINGS.items()}
+
+
+def decimals(value: float, lo: float, hi: float) -> int:
+    """The decimal places that give two figures of an interval's width; negative for tens."""
+    return 1 - math.floor(math.log10(max(hi - lo, 1e-4 * abs(value), 1e-12)))
+
+
+def with_interval(mode: float, lo: float, hi: float, **_percentiles: float) -> str:
+    """Such as `30.1 (28.9 to 31.0)`, to two figures of the interval's width."""
+    if math.isclose(lo, hi):
+        return f"{mode:,.6g}"
+    digits = decimals(mode, lo, hi)
+
+    def shown(x: float) -> str:
+        places = digits
+        if digits < 0 and x > 0:  # a lower end far below the width keeps two figures of its own
+            places = max(digits, min(1 - math.floor(math.log10(x)), 0))
+        return f"{round(x, places) + 0.0:,.{max(places, 0)}f}"
+
+    texts = map(shown, (mode, lo, hi))
+    return "{} ({} to {})".format(*texts)
 
 
 def blurred(ages: np.ndarray, edges: np.ndarray) -> np.ndarray:

@@ -19,13 +19,18 @@ def table(summary: Mapping[str, Any], galaxy: bool) -> pd.DataFrame:
     """The rows of `Result.quoted`, from the estimates in `summary.json`."""
     known, episodes = {**summary, **summary["parameters"]}, summary["episodes"]
     names = [] if galaxy else ["main_age_myr"]
-    for k, episode in enumerate(episodes if len(episodes) > 1 and not galaxy else (), 1):
+    numbers = range(1, 1 if galaxy else len(episodes) + 1)
+    for k, episode in zip(numbers, episodes, strict=False):
         known |= {f"episode_{k}_{name}": value for name, value in episode.items()}
-        names += [f"episode_{k}_{name}" for name in ("age_myr", "star_fraction", "mh")]
+        if len(episodes) > 1:
+            names += [f"episode_{k}_{name}" for name in ("age_myr", "star_fraction", "mh")]
     if galaxy or summary["settings"]["chemistry"] != "single":
         names += ["t50_myr", "t90_myr"]
     names += ["mass_formed_msun", *(["recent_rate_msun_yr"] if galaxy else []), *PHYSICAL]
     names += [x for x in summary["parameters"] if x not in names and split_region(x)[0] in PHYSICAL]
+    # These come last, so that the other rows are where programs expect them.
+    own_rows = ("peak_myr", "spread_myr", "mass_fraction" if len(episodes) > 1 else "mh")
+    names += [f"episode_{k}_{name}" for k in numbers for name in own_rows]
     rows = []
     for name in filter(known.__contains__, names):
         total = known.get(name.removesuffix("_myr") + "_total_myr", {})
@@ -43,9 +48,10 @@ def per_draw(draws: Posterior, episodes: Episodes | None) -> dict[str, np.ndarra
     if episodes is not None:
         values = {"n_episodes": episodes.count, "main_age_myr": episodes.main_ages}
         count = episodes.most_probable
+        likeliest = episodes.count == count
         for k in range(count if count > 1 else 0):
-            for name, own in zip(episodes.quantities, episodes.values[:, k].T, strict=True):
-                values[f"episode_{k + 1}_{name}"] = np.where(episodes.count == count, own, np.nan)
+            for name, own in episodes.values.items():
+                values[f"episode_{k + 1}_{name}"] = np.where(likeliest, own[:, k], np.nan)
     return values | {
         "t50_myr": history.age_quantile(draws, 0.5),
         "t90_myr": history.age_quantile(draws, 0.9),

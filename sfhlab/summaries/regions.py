@@ -53,6 +53,7 @@ def describe(
             {
                 "name": name,
                 "stars_used": round(likelihood.weights[rows].sum()),
+                "n_episodes": peaks.most_probable,
                 "main_age_myr": peaks.age(peaks.main_ages),
                 "median_age_myr": t50,
                 "t90_myr": t90,
@@ -86,6 +87,7 @@ def table(regions: list[dict[str, Any]]) -> pd.DataFrame:
         rows.append({"region": region["name"], "stars_used": region["stars_used"]})
         for name, found in estimates.items():
             rows[-1] |= as_columns(name, found)
+        rows[-1]["n_episodes"] = region["n_episodes"]
     return pd.DataFrame(rows)
 
 

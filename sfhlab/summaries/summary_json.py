@@ -14,7 +14,7 @@ from sfhlab.summaries.intervals import ENDINGS
 if TYPE_CHECKING:
     from sfhlab.summaries.fitted import Fitted
 
-FORMAT = 4  # of summary.json and of saved results
+FORMAT = 5  # of summary.json and of saved results
 HEADLINES = ["main_age_myr", "median_age_myr", "mass_formed_msun"]
 
 
@@ -37,8 +37,10 @@ def build(found: "Fitted") -> dict[str, Any]:
         "main_age_total_myr": found.main_age_total_myr(),
         "p_episodes": {str(k): p for k, p in found._episodes.chances().itertuples(index=False)},
         "episodes": [
-            own | {"age_total_myr": dict(found._totals[f"episode_{k}"])}
-            for k, own in enumerate(_estimates(found.episodes(), found._episodes.quantities), 1)
+            own
+            | {"age_total_myr": dict(found._totals[f"episode_{k}"])}
+            | {"peak_total_myr": dict(found._peak_totals[k - 1])}
+            for k, own in enumerate(_estimates(found.episodes(), found._episodes.values), 1)
         ],
         "regions": deepcopy(found._regions),
         "n_bursts": found.n_bursts,

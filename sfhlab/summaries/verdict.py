@@ -27,8 +27,8 @@ def text(grade: str, fitness: Fitness, chains: str, p_value: float, warnings: Se
     lines = [f"Grade {grade}: {reason}", f"{chains} The predictive p-value is {p}."]
     if p_value < SMALL_P and fitness.grade == "good":
         lines.append(
-            "The p-value is small because many precise stars reveal even slight flaws of the "
-            "stellar models. The grade goes by the size of the misfit: the counts are off by "
+            "The p-value is small, but enough stars reveal even a slight flaw of the model. The "
+            "grade goes by the size of the misfit: the counts are off by "
             f"{fitness.misfit:.0%} beyond chance, and caution starts at "
             f"{MEASURES['misfit'][0]:.0%}."
         )

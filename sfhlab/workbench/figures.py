@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sfhlab import plots
-from sfhlab.plots.histories import area_scale
+from sfhlab.plots.stars import colours_of
 from sfhlab.plots.style import label_ages, legend
 from sfhlab.results.folder import REGIONAL
 from sfhlab.results.result import Result
@@ -147,16 +147,17 @@ def _pin_history(ax: Axes, pinned: Result, m: int | None, absolute: bool) -> Non
         ax.get_ylim()[1],
     )
     ages = ((table["age_lo_myr"] + table["age_hi_myr"]) / 2).to_numpy()
-    lo, hi, mean = (table[key] * area_scale(ax, ages, absolute) for key in ("p16", "p84", "mean"))
+    lo, hi, mean = (table[key] for key in ("p16", "p84", "mean"))
     ax.plot(ages, lo, ages, hi, color=PINNED, lw=0.5, alpha=0.6)
     label = _pinned(pinned) + ", all $M$" * (shared != m)
     ax.plot(ages, mean, "--", color=PINNED, lw=1.3, label=label)
     held = ages[mean > 0.02 * mean.max()]
-    ax.set_ylim(0, max(top, 1.1 * max(*hi, *mean)))
+    ax.set_ylim(top=max(top, 1.1 * max(*hi, *mean)))
     if not ax.xaxis_inverted():  # a galaxy's axis has all its ages already
         ax.set_xlim(min(left, held[0]), max(right, 1.1 * held[-1]))
         label_ages(ax)
-    legend(ax, title=f"$M$ = {m}" if m else None, title_fontsize=8)
+    above = ax.get_legend()
+    legend(ax, title=above and above.get_title().get_text(), title_fontsize=8)
 
 
 @picture
@@ -164,7 +165,7 @@ def history(
     result: Result, m: int | None, absolute: bool, pinned: Result | None, truth: History | None
 ) -> Any:
     ax = _history_axes()
-    plots.history(result, m, absolute=absolute, curves=("mean",), truth=truth, ax=ax)
+    plots.history(result, m, absolute=absolute, curves=("median", "mean"), truth=truth, ax=ax)
     if pinned is not None:
         _pin_history(ax, pinned, m, absolute)
     return ax.figure
@@ -188,15 +189,15 @@ def galaxy(result: Result) -> Any:
 
 @picture
 def summary(result: Result, m: int | None, pinned: Result | None) -> Any:
-    """P(M) and the cumulative history, with those of the pinned fit."""
+    """The numbers of episodes and bursts, and the cumulative history; also the pinned fit's."""
     figure = Figure((6.6, 3.2), layout="constrained")
     left, right = figure.subplots(1, 2)
     plots.p_bursts(result, ax=left)
     plots.cumulative(result, m, ax=right)
     if pinned is not None:
         style: dict[str, Any] = {"color": PINNED, "lw": 1.3, "label": _pinned(pinned)}
-        chances = pinned.p_bursts()
-        left.plot(chances["bursts"], chances["probability"], "D--", ms=5, mfc="w", **style)
+        chances = pinned.p_episodes()
+        left.plot(chances["episodes"] - 0.2, chances["probability"], "D--", ms=5, mfc="w", **style)
         left.set_xlim(right=max(left.get_xlim()[1], len(chances) + 0.6))
         left.set_ylim(top=1.1 * max(left.get_ylim()[1], 1.25 * chances["probability"].max()))
         formed = pinned.cumulative(m if m in pinned.posterior.n_bursts else None)
@@ -212,9 +213,11 @@ def summary(result: Result, m: int | None, pinned: Result | None) -> Any:
 @picture
 def classified(result: Result, m: int | None) -> Any:
     """The stars by origin in the CMD and, if they have positions, on the sky."""
-    figure = Figure((10, 4.4), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    plots.cmd(result, m, ax=left)
+    colours = colours_of(result)
+    figure = Figure((6 + 4 * len(colours), 4.4), layout="constrained")
+    *diagrams, right = figure.subplots(1, len(colours) + 1)
+    for colour, ax in zip(colours, diagrams, strict=True):
+        plots.cmd(result, m, colour=colour, ax=ax)
     if plots.position_columns(result):
         plots.positions(result, m, ax=right)
     else:

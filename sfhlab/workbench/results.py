@@ -17,6 +17,7 @@ from sfhlab.plots.regions import MOST_NAMED
 from sfhlab.results import words
 from sfhlab.results.result import Result
 from sfhlab.sampler.posterior import Posterior
+from sfhlab.summaries import answer
 from sfhlab.summaries.history import history
 from sfhlab.support.errors import InputError
 from sfhlab.workbench import figures, markup
@@ -78,7 +79,7 @@ class Results:
         )
         on_edit(
             self.highlighted,
-            lambda bursts: jobs.submit("highlight", lambda: highlight(self._rows_of(bursts))),
+            lambda column: jobs.submit("highlight", lambda: highlight(self._rows_of(column))),
         )
         self.choices = w.HBox([self.highlighted, self.m, self.absolute, self.pin, self.unpin])
         self.numbers = named(w.HTML(layout={"flex": "1 1 430px"}), "numbers")
@@ -120,13 +121,13 @@ class Results:
         on_edit(self.tabs, lambda _: jobs.submit("tab", self._draw_tab), "selected_index")
         self.widget = w.VBox([self.choices, self.tabs])
 
-    def _rows_of(self, bursts: tuple[int, ...]) -> np.ndarray | None:
-        """The rows of the stars whose probability of coming from these bursts is over a half."""
+    def _rows_of(self, column: str) -> np.ndarray | None:
+        """The rows of the stars whose probability in this column is over a half."""
         fitted = self.session.fitted
-        if not bursts or fitted is None or fitted.source is not self.session.source:
+        if not column or fitted is None or fitted.source is not self.session.source:
             return None
-        stars = fitted.result.classify()
-        return stars["row"][stars[[f"p_burst_{k}" for k in bursts]].sum(axis=1) > 0.5].to_numpy()
+        stars = fitted.result.star_table()
+        return stars["row"][stars[column] > 0.5].to_numpy()
 
     def _pin(self, keep: bool = True) -> None:
         fitted = self.session.fitted
@@ -196,13 +197,13 @@ class Results:
         ]
         with quietly():
             self.highlighted.options, self.highlighted.index = (
-                [("nothing", ()), *_highlight_options(result)],
+                [("nothing", ""), *_highlight_options(result)],
                 0,
             )
             self.m.options = options
             self.m.value = chosen if chosen in dict(options).values() else 0
         good = result.grade == "good"
-        lines = [*words.as_lines(words.answer(result)), *result.verdict.splitlines()]
+        lines = [*words.opening(result), *result.verdict.splitlines()]
         self.verdict.value = markup.text(lines, "good" if good else "warn")
         self.recovered.show()
         self.recovery.value = self.injection.value = ""
@@ -226,6 +227,8 @@ class Results:
         pinned = self.session.pinned
         columns = {"this fit": _summary_column(result)}
         note = words.HOW_TO_READ
+        if not result.is_galaxy:
+            note = " ".join([*answer.caveats(result), answer.WHAT_AN_EPISODE_IS, note])
         if pinned is result:
             note += "\nThis fit is pinned. Change something and run again to compare."
         elif pinned is not None:
@@ -241,7 +244,7 @@ class Results:
 
     def _bursts(self, result: Result, m: int | None) -> None:
         which = f"M = {m}" if m else f"M = {result.n_bursts}, the most probable"
-        caption = markup.text(f"For {which}: medians (16th to 84th percentiles).", "hint")
+        caption = markup.text(f"{answer.BURSTS_ARE_NOT_EPISODES} These are for {which}.", "hint")
         episodes = markup.table(report.readable_episodes(result))
         self.bursts.value = episodes + caption + markup.table(report.readable_bursts(result, m))
         if result.is_galaxy:
@@ -289,7 +292,8 @@ class Results:
 
             def show() -> None:
                 self.recovered.show(figures.overview(found, truth=truth))
-                table = markup.table(report.readable_bursts(found))
+                table = markup.text(answer.headline(found))
+                table += markup.table(report.readable_episodes(found))
                 self.recovery.value = table + markup.text(found.verdict)
 
             return show
@@ -301,23 +305,15 @@ class Results:
             self.runner.start(work, None, lambda: None)
 
 
-def _highlight_options(result: Result) -> list[tuple[str, tuple[int, ...]]]:
-    """Each episode, with the bursts that are nearest to it; then each burst."""
-    episodes = result.episodes()["age_myr_median"].to_numpy()
-    times = result.bursts()["time_myr_median"].to_numpy()
-    nearest = np.abs(np.log(times[:, None] + 1) - np.log(episodes + 1)).argmin(axis=1)
-    found = [
-        (
-            f"episode at {age_label(float(f'{age:.2g}'))}",
-            tuple((np.flatnonzero(nearest == k) + 1).tolist()),
-        )
-        for k, age in enumerate(episodes)
-    ]
-    found += [
-        (f"burst {k} at {age_label(float(f'{t:.2g}'))}", (k,)) for k, t in enumerate(times, 1)
-    ]
-    return list({bursts: (name, bursts) for name, bursts in reversed(found) if bursts}.values())[
-        ::-1
+def _highlight_options(result: Result) -> list[tuple[str, str]]:
+    """Each episode, and each burst unless they are the same; with its column of `star_table`."""
+    ages = {"episode": result.episodes()["peak_myr_median"]}
+    if result.n_bursts != result.n_episodes:
+        ages["burst"] = result.bursts()["time_myr_median"]
+    return [
+        (f"{kind} {k} at {age_label(float(f'{age:.2g}'))}", f"p_{kind}_{k}")
+        for kind, own in ages.items()
+        for k, age in enumerate(own, 1)
     ]
 
 

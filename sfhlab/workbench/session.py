@@ -147,7 +147,7 @@ class Session:
             library=result.provenance.get("library"),
         )  # fmt: skip
         single = settings.chemistry == "single"
-        found = result.episodes()["age_myr_median"].tolist() if single else []
+        found = result.episodes()["peak_myr_median"].tolist() if single else []
         ages = ages or [float(f"{age:.3g}") for age in found]
         fitted = self._preview(source, best_settings, ages).isochrones
         return replace(preview, isochrones=fitted, guessed=None) if fitted else preview

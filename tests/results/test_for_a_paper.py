@@ -142,9 +142,11 @@ def test_numbers_are_rounded_to_their_errors():
 
 def test_the_text_opens_with_medians_of_the_answer(galaxy):
     cluster = saved("format-2")
-    for result, name in ((cluster, "main_age_myr"), (galaxy, "t50_myr")):
-        own, first = result.summary()[name], str(result).splitlines()[3]
-        assert f": {with_interval(own['median'], own['p16'], own['p84'])}; total" in first
+    own, peak = galaxy.summary()["t50_myr"], cluster.summary()["episodes"][0]["peak_myr"]
+    t50, peak = (with_interval(x["median"], x["p16"], x["p84"]) for x in (own, peak))
+    assert f": {t50}; total" in str(galaxy).splitlines()[3]
+    assert peak in str(cluster).splitlines()[4]
+    for result in (cluster, galaxy):
         assert str(result).index("mass formed") < str(result).index("outlier fraction")
     for text in (str(galaxy), latex.table(galaxy)):
         assert "SFR over 0 to 100 Myr" in text

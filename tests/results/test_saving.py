@@ -9,8 +9,8 @@ import pytest
 
 import sfhlab
 from sfhlab import InputError, plots
-from sfhlab.results.words import with_interval
 from sfhlab.summaries import intervals
+from sfhlab.summaries.intervals import with_interval
 from sfhlab.support.files import checksum
 
 
@@ -35,6 +35,9 @@ SAVED = Path(__file__).parent / "saved"
 FORMATS = ["format-1", "format-1-nodes", "format-2", "format-3", "format-3-all", "format-4"]
 FORMATS += ["format-4-regions", "format-4-92b8353"]
 
+RECOMPUTED = {"main_age_myr": {"rel": 0.04}, "main_age_total_myr": {"rel": 0.04}}
+RECOMPUTED["p_episodes"] = {"abs": 0.08}
+
 
 def cut_to(found, expected):
     """`found` without the keys, at any depth, that later releases have added."""
@@ -57,13 +60,20 @@ def estimates(item):
 def test_every_format_still_opens(name, monkeypatch):
     """Each JSON holds what the release that saved the file said of it.
 
-    Those before format 4 did not widen ages to their bins, which tests/summaries checks.
+    Those before format 4 did not widen ages to their bins, which tests/summaries checks. Episodes
+    are found afresh, by a finer rule than before format 5, so they need only be close.
     """
     if name < "format-4":
         monkeypatch.setattr(intervals, "blurred", lambda ages, edges: ages)
     old, said = sfhlab.load(SAVED / f"{name}.npz"), (SAVED / f"{name}.json").read_text()
     # Processors differ in the last digits.
     expected = json.loads(said, parse_float=lambda x: pytest.approx(float(x), rel=1e-9))
+    plain = json.loads(said)
+    parts = [(x, *x.get("regions", ())) for x in (expected, plain)]
+    for part, then in zip(*parts, strict=True):
+        for key, close in RECOMPUTED.items():
+            if key in part:
+                part[key] = {k: pytest.approx(x, **close) for k, x in then[key].items()}
     if "distance_modulus" in expected:
         modes = old.parameters().set_index("parameter")["mode"]
         assert modes["distance_modulus"] == expected.pop("distance_modulus")
@@ -93,10 +103,20 @@ def test_every_format_gives_percentiles_and_total_ages(name):
         "lo",
         "hi",
     ]
-    shown = pairs[1 if old.settings.chemistry == "rising" else 0][1]
+    shown = summary["t50_total_myr"] if old.is_galaxy else summary["episodes"][0]["peak_total_myr"]
     for words in (str(old), old._repr_html_()):
-        assert f"total {with_interval(shown['median'], shown['lo'], shown['hi'])}" in words
+        assert with_interval(shown["median"], shown["lo"], shown["hi"]) in words
         assert "Quote the total" in words
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_every_format_keeps_its_prior_on_m_and_gives_each_stars_episode(name):
+    old = sfhlab.load(SAVED / f"{name}.npz")
+    assert old.settings.extra_bursts == (old.posterior.prior.extra_bursts or "uniform")
+    stars = old.star_table()
+    chances = stars.filter(regex="^p_(?!burst)").sum(axis=1)
+    np.testing.assert_allclose(chances, 1, atol=1e-4)
+    assert f"p_episode_{old.n_episodes}" in stars
 
 
 def test_damaged_and_future_results_are_refused(result, tmp_path):

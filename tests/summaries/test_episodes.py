@@ -6,6 +6,7 @@ from scipy import stats
 
 from sfhlab import Likelihood, Posterior, Prior
 from sfhlab.likelihood import Component
+from sfhlab.summaries import origins
 from sfhlab.summaries.episodes import Episodes
 from sfhlab.summaries.grading import Fitness
 from sfhlab.summaries.interlopers import doubtful_episode
@@ -13,7 +14,7 @@ from sfhlab.summaries.interlopers import doubtful_episode
 EDGES = np.geomspace(1, 12_000, 300)
 
 
-def episodes(*bursts):
+def episodes(*bursts, n=None):
     """Each burst is (time, width, mass fraction, stars)."""
     time, width, fraction, stars = np.tile(np.transpose(bursts)[:, None, None], (1, 1, 5, 1))
     count = np.full((1, 5), len(bursts))
@@ -21,7 +22,7 @@ def episodes(*bursts):
         count, time, width, fraction, stars, 1.0 * count, 0.0 * count, 0 * count,
         {}, EDGES, Prior(time=(1, 12_000)), 1, 100, "steps",
     )  # fmt: skip
-    return Episodes.of(posterior, np.ones(len(EDGES) - 1))
+    return Episodes.of(posterior, np.ones(len(EDGES) - 1) if n is None else n)
 
 
 def test_separate_bursts_keep_their_ages_and_shares():
@@ -33,12 +34,51 @@ def test_separate_bursts_keep_their_ages_and_shares():
     np.testing.assert_allclose(found.main_ages, 25, rtol=0.005)
 
 
+@pytest.mark.parametrize(("time", "width"), [(6, 1), (40, 10), (700, 20), (9000, 100)])
+def test_one_gaussian_has_its_own_peak_and_spread_however_its_stars_fade(time, width):
+    """A Gaussian times an exponential is a Gaussian as wide, though its stars are younger."""
+    fading = np.exp(-(EDGES[1:] + EDGES[:-1]) / 2 / time)
+    found = episodes((time, width, 1, 100), n=fading)
+    np.testing.assert_allclose(found.values["peak_myr"], time, rtol=0.004)
+    np.testing.assert_allclose(found.values["spread_myr"], width, rtol=0.02)
+
+
+def test_the_peak_is_that_of_the_rate_and_not_the_middle_of_the_stars():
+    found, ages = episodes((40, 6, 0.5, 100), (55, 15, 0.5, 100)), np.linspace(10, 120, 11_001)
+    rate = stats.norm.pdf(ages, 40, 6) + stats.norm.pdf(ages, 55, 15)
+    lo, hi = np.interp([0.16, 0.84], rate.cumsum() / rate.sum(), ages)
+    np.testing.assert_allclose(found.values["peak_myr"], ages[rate.argmax()], atol=0.4)
+    np.testing.assert_allclose(found.values["spread_myr"], (hi - lo) / 2, rtol=0.01)
+    assert found.main_ages[0] > 44 and found.is_wide.tolist() == [True]
+
+
+def test_a_heavy_burst_with_no_stars_is_not_the_peak():
+    found = episodes((100, 10, 0.05, 200), (400, 2, 0.95, 1))
+    np.testing.assert_allclose(found.values["peak_myr"], 100, rtol=0.004)
+    np.testing.assert_allclose(found.values["spread_myr"], 10, rtol=0.03)
+
+
+def test_a_stars_episode_is_the_sum_over_its_ages():
+    """Each simulated star shows its log age to 0.2 dex. Two of the bursts make one episode."""
+    bursts = (20, 2, 0.3, 30), (22, 2, 0.2, 20), (80, 5, 0.5, 50)
+    seen, centres = np.log10([10, 30, 42, 60, 200]), np.log10(EDGES[1:] * EDGES[:-1]) / 2
+    stars = Likelihood(stats.norm.pdf(seen[:, None], centres, 0.2), np.ones(len(centres)), EDGES)
+    table, rng = origins.by_episode(episodes(*bursts), stars), np.random.default_rng(0)
+    each = [
+        f * stats.norm.pdf(seen[:, None], np.log10(rng.normal(t, w, 100_000)), 0.2).mean(axis=1)
+        for t, w, f, _ in bursts
+    ]
+    np.testing.assert_allclose(table["p_episode_2"], each[2] / sum(each), atol=0.003)
+    assert origins.likely(table).tolist() == ["episode 1"] * 2 + ["unclear"] + ["episode 2"] * 2
+
+
 @pytest.mark.parametrize(
     ("bursts", "count"),
     [
         ([(100, 3, 0.5, 100), (115, 3, 0.5, 100)], 1),  # closer than the smoothing
         ([(100, 30, 0.5, 100), (170, 30, 0.5, 100)], 1),  # with no dip between them
         ([(100, 3, 0.5, 100), (170, 3, 0.5, 100)], 2),
+        ([(30, 4, 0.4, 100), (50, 8, 0.6, 80)], 2),  # the paper's Population 1
         ([(100, 3, 0.1, 50), (5000, 100, 0.9, 2.5)], 1),  # under 3 stars, however heavy
         ([(100, 3, 0.5, 1000), (1000, 30, 0.5, 20)], 1),  # under 3% of the stars
         ([(100, 3, 0.5, 1000), (1000, 30, 0.5, 40)], 2),

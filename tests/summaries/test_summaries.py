@@ -8,7 +8,7 @@ from scipy import stats
 
 from sfhlab import Likelihood, Posterior, Prior
 from sfhlab.likelihood import Component
-from sfhlab.summaries import bursts, history, verdict
+from sfhlab.summaries import bursts, history, origins, verdict
 from sfhlab.summaries.intervals import estimate
 
 EDGES = np.arange(101.0)
@@ -74,10 +74,20 @@ def test_stephens_separates_bursts_that_order_by_time_cannot():
     shuffled = np.take_along_axis(theta, np.argsort(theta[..., :1], axis=1), axis=1)
     draws = posterior(*np.moveaxis(shuffled, -1, 0))
     for method, separated in (("stephens", True), ("map", True), ("time", False)):
-        spread = bursts.relabel(draws, 3, method).width[0].std(axis=0)
+        spread = bursts.relabel(draws, 3, method, None).width[0].std(axis=0)
         assert (spread.max() < 0.35) == separated
-    table = bursts.burst_table(bursts.relabel(draws, 3))
+    table = bursts.burst_table(bursts.relabel(draws, 3, "stephens", None))
     np.testing.assert_allclose(np.sort(table["width_myr"]), [2, 5, 15], atol=0.15)
+
+
+def test_labels_by_stars_tell_a_narrow_burst_from_a_wide_one_at_the_same_time():
+    rng = np.random.default_rng(0)
+    time, width = rng.normal(40, 1, (500, 2)), np.tile([1.5, 15], (500, 1))
+    order = time.argsort(axis=1)
+    draws = posterior(*(np.take_along_axis(x, order, 1) for x in (time, width)), 0.5)
+    ages = rng.normal(40, np.repeat([1.5, 15], 50))
+    stars = Likelihood(stats.norm.pdf(ages[:, None], EDGES[1:] - 0.5, 2), np.ones(100), EDGES)
+    assert not bursts.relabel(draws, 2, "stars", stars).width[0].std(axis=0).any()
 
 
 def test_the_assignment_is_the_best_of_all_permutations():
@@ -100,9 +110,9 @@ def test_classification_includes_mass_fractions_and_keeps_the_rule():
     q = np.array([1.0 * young, np.ones(100), np.where(young, 3, 1), np.zeros(100)])
     outlier = Component("outlier", np.array([0, 0, 0, 1.0]))
     draws = posterior([[20, 80]] * 5, 2, [0.2, 0.8], outlier_share=0.1)
-    table = bursts.classify(draws, Likelihood(q, np.ones(100), EDGES, components=(outlier,)))
+    table = origins.by_burst(draws, Likelihood(q, np.ones(100), EDGES, components=(outlier,)))
     np.testing.assert_allclose(table["p_burst_1"], [1, 0.2, 0.6 / 1.4, 0], atol=1e-4)
-    assert table["origin"].tolist() == ["burst 1", "burst 2", "unclear", "outlier"]
+    assert origins.likely(table).tolist() == ["burst 1", "burst 2", "unclear", "outlier"]
 
 
 @pytest.mark.parametrize(

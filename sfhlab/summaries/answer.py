@@ -1,0 +1,88 @@
+"""The answer in words, which the text, the figures, the workbench and `table.tex` all open with."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from sfhlab.summaries.fitted import Fitted
+from sfhlab.summaries.history import PERCENTILES
+from sfhlab.summaries.intervals import with_interval
+
+SETTLED = 2 / 3  # the probability from which a number of episodes is stated without a caveat
+WHAT_AN_EPISODE_IS = (
+    "An episode is a separate peak of the rate of star formation. Its spread is half the range of "
+    "the central 68% of its stars' ages."
+)
+BURSTS_ARE_NOT_EPISODES = (
+    "The history is built from M bursts. Bursts that overlap, or that show next to no stars, do "
+    "not make episodes of their own, so M can be larger."
+)
+
+
+def median_text(row: Mapping[str, float], prefix: str = "") -> str:
+    """Such as `30.1 (28.9 to 31.0)`: a median with its percentiles."""
+    return with_interval(*(row[prefix + key] for key in PERCENTILES))
+
+
+def chances(table: pd.DataFrame) -> str:
+    """A table of numbers and their probabilities, on one line."""
+    rows = zip(table.iloc[:, 0], table["probability"], strict=True)
+    return ", ".join(f"{number}: {p:.2f}" for number, p in rows if p >= 0.005)
+
+
+def count(found: Fitted) -> str:
+    """Such as `2 episodes of star formation, with probability 0.93`."""
+    number, chance = found.n_episodes, found.p_episodes()["probability"].max()
+    plural = "s" if number > 1 else ""
+    return f"{number} episode{plural} of star formation, with probability {chance:.2f}"
+
+
+def headline(found: Fitted) -> str:
+    """The count, and the other numbers that have some chance."""
+    table = found.p_episodes()
+    others = table[(table["episodes"] != found.n_episodes) & (table["probability"] >= 0.005)]
+    each = [f"{row.probability:.2f} for {row.episodes}" for row in others.itertuples()]
+    return count(found) + (f" ({', '.join(each)})." if each else ".")
+
+
+def _median_alone(row: Mapping[str, float], name: str) -> str:
+    return median_text(row, f"{name}_").partition(" ")[0]
+
+
+def peaks(found: Fitted, mark_wide: bool = False) -> list[str]:
+    """Each episode's peak in Myr, as the table of episodes rounds it."""
+    rows = zip(found.episodes().to_dict("records"), found._episodes.is_wide, strict=True)
+    return [
+        _median_alone(row, "peak_myr") + (" (wide)" if wide and mark_wide else "")
+        for row, wide in rows
+    ]
+
+
+def briefly(found: Fitted) -> list[str]:
+    """A line for each episode, without intervals."""
+    lines, rows = [], found.episodes().to_dict("records")
+    for row, peak, wide in zip(rows, peaks(found), found._episodes.is_wide, strict=True):
+        line = f"peak {peak} Myr, spread {_median_alone(row, 'spread_myr')} Myr"
+        line += " (wide)" if wide else ""
+        if len(rows) > 1:
+            line = f"{row['episode']}: {line}, {row['star_fraction_median']:.0%} of the stars"
+        lines.append(line)
+    return lines
+
+
+def caveats(found: Fitted) -> list[str]:
+    """A sentence if the number is in doubt, and one for each episode that is wide."""
+    said = []
+    if found.p_episodes()["probability"].max() < SETTLED:
+        said.append(
+            "The stars do not settle that number. The episodes are from the draws that have it, "
+            "and the plotted rate is from them all."
+        )
+    for row, wide in zip(found.episodes().to_dict("records"), found._episodes.is_wide, strict=True):
+        if wide:
+            spread = _median_alone(row, "spread_myr")
+            said.append(
+                f"Episode {row['episode']} is wide: with a spread of {spread} Myr, no single age "
+                "describes it."
+            )
+    return said
