@@ -22,8 +22,9 @@ POPULATION_1 = [(30.0, 4.0, 0.4), (50.0, 8.0, 0.6)]
 
 # What the reproduction adds: 1 Myr bins, ages to the paper's limit of detection, no outliers.
 REPRODUCTION: dict[str, Any] = SETTINGS | {"bin_growth": 0, "time": (0, 300), "outliers": False}
-# The likelihood as printed: each star's own errors, against a model that is cut before blurring.
-AS_PRINTED: dict[str, Any] = {"likelihood": "L2", "cut_model": True}
+# The method as printed: each star's own errors, against a model that is cut before blurring; and
+# the prior on M that its birth ratio implies.
+AS_PRINTED: dict[str, Any] = {"likelihood": "L2", "cut_model": True, "extra_bursts": "paper"}
 # Each chain of the paper's profile is as long as the paper's; the second is there to check it.
 PROFILES: dict[str, dict[str, int]] = {
     "paper": {"chains": 2, "steps": 6_000_000, "burn": 50_000},
@@ -126,8 +127,16 @@ def population(number: int, among: tuple[int, ...]) -> Population:
     return POPULATIONS[int(number)]
 
 
-def sampling(profile: str) -> dict[str, int]:
-    """The sampler's settings in a profile."""
+def sampling(profile: str, *, converge: bool = False) -> dict[str, int]:
+    """The sampler's settings in a profile. To `converge`, quick chains have no set length."""
     if profile not in list(PROFILES):
         raise InputError(f"There is no profile {profile!r}. Use {' or '.join(PROFILES)}.")
-    return PROFILES[profile]
+    unlimited = converge and profile == "quick"
+    return {name: x for name, x in PROFILES[profile].items() if name != "steps" or not unlimited}
+
+
+def modes(published: Estimates) -> list[tuple[float, float, float]]:
+    """The history that a published solution describes, with fractions that sum to one."""
+    bursts = [[mode for mode, *_ in burst] for burst in published]
+    total = sum(fraction for *_, fraction in bursts)
+    return [(time, width, fraction / total) for time, width, fraction in bursts]

@@ -1,6 +1,6 @@
 """One catalogue in three filters, as the paper fits NGC 1313-F3-1, and a stand-in for it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,10 +20,36 @@ from sfhlab.support.errors import InputError
 
 FILTERS = {"B": "ACS_WFC_F435W", "V": "ACS_WFC_F555W", "I": "ACS_WFC_F814W"}
 COMBINATIONS = {"VI": "V, V-I", "VB": "V, B-V", "VIB": "B, V, I"}
+PREFIXES = {"VI": "vi", "VB": "bv", "VIB": "bvi"}  # of their files
 STAND_IN = "simulated stand-in"
 STAND_IN_ERRORS = {-7: 0.01, -4: 0.025, -3: 0.05, -1: 0.25}  # by M_V; the paper gives none
 SHUFFLES = 2000
 MOST_STARS = 300  # of a burst, in the test of its grouping
+
+
+def combinations(filters: str) -> list[str]:
+    """The keys of `COMBINATIONS` that a notebook's `filters` asks for."""
+    if (asked := str(filters).strip().upper()) == "ALL":
+        return list(COMBINATIONS)
+    if found := [bands for bands in COMBINATIONS if sorted(bands) == sorted(asked)]:
+        return found
+    raise InputError(f'filters is {filters!r:.80}. Give "VI", "BV", "BVI" or "all".')
+
+
+def title(bands: str) -> str:
+    """Such as `V, V-I (F555W, F814W)`."""
+    names = [FILTERS[band].rpartition("_")[2] for band in bluest_first(bands)]
+    return f"{COMBINATIONS[bands]} ({', '.join(names)})"
+
+
+def bluest_first(bands: str) -> str:
+    """The order of axes in which every colour of the figures is a blue band less a red one."""
+    return "".join(band for band in FILTERS if band in bands)
+
+
+def tabulated(bands: str) -> list[int]:
+    """The numbers of bursts that the paper describes these filters by, its most probable first."""
+    return [m for own, m in paper.NGC1313 if own == bands]
 
 
 def axes(bands: str, columns: Mapping[str, Any]) -> list[str]:
@@ -46,7 +72,8 @@ def base_settings(faint_limit: float | None, settings: Mapping[str, Any], **give
         raise InputError("This notebook chooses the axes. Name their columns with `columns`.")
     if "mh" in settings:
         given["z"] = None
-    base = Settings.of({"likelihood": "L2", "bin_growth": 0, "model_error": 0} | given, **settings)
+    usual = {"likelihood": "L2", "bin_growth": 0, "model_error": 0}
+    base = Settings.of(usual | {"completeness_filter": FILTERS["V"]} | given, **settings)
     if base.distance_modulus is None:
         raise InputError("There is no distance_modulus. Give one, in mag.")
     if faint_limit is None:
@@ -59,10 +86,8 @@ def _dimming(settings: Settings) -> float:
 
 
 def stand_in_history() -> list[tuple[float, float, float]]:
-    """The modes of the paper's solution in V and V-I, with fractions that sum to one."""
-    modes = [[mode for mode, *_ in burst] for burst in paper.NGC1313["VI", 3]]
-    total = sum(fraction for *_, fraction in modes)
-    return [(time, width, fraction / total) for time, width, fraction in modes]
+    """The paper's solution in V and V-I."""
+    return paper.modes(paper.NGC1313["VI", 3])
 
 
 def stand_in(settings: Settings) -> Catalog:
@@ -89,17 +114,23 @@ def describe(problem: Problem) -> str:
     )
 
 
-def comparison(solutions: Mapping[tuple[str, int], Fitted], published: bool) -> pd.DataFrame:
-    """The paper's last table. `solutions` has the keys of `paper.NGC1313`."""
+def by_filters(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Tables that each have a column `filters`, as one that starts with it."""
+    table = pd.concat(parts, ignore_index=True)
+    return table[["filters", *table.columns.drop("filters")]]
+
+
+def comparison(
+    solutions: Mapping[tuple[str, int], Fitted | Mapping[str, Fitted]], published: bool
+) -> pd.DataFrame:
+    """The paper's last table. `solutions` has the keys of `paper.NGC1313`, and one or more fits."""
     parts = []
-    for (bands, m), result in solutions.items():
-        part = tables.comparison(
-            result, m, published=paper.NGC1313[bands, m] if published else None
-        )
-        part.insert(0, "filters", COMBINATIONS[bands])
-        part.insert(1, "M", m)
-        parts.append(part)
-    return pd.concat(parts, ignore_index=True).rename(columns={"paper": "paper, NGC 1313-F3-1"})
+    for (bands, m), fits in solutions.items():
+        fits = fits if isinstance(fits, Mapping) else {"ours": fits}
+        part = tables.variants(fits, m, published=paper.NGC1313[bands, m] if published else None)
+        part.insert(0, "M", m)
+        parts.append(part.assign(filters=COMBINATIONS[bands]))
+    return by_filters(parts).rename(columns={"paper": "paper, NGC 1313-F3-1"})
 
 
 def grouping(result: Fitted, m: int | None = None) -> str:

@@ -7,9 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sfhlab import plots
+from sfhlab import paper, plots
 from sfhlab.fitting.prepare import Problem
 from sfhlab.histogram import STATISTICS, Histogram, fit_histogram
+from sfhlab.paper import Estimates
+from sfhlab.plots.style import figure_of, legend
+from sfhlab.reproduce.catalogues import Trials
 from sfhlab.reproduce.tables import true_rate
 from sfhlab.sampler.shapes import History, history_masses
 from sfhlab.summaries.bursts import METHODS
@@ -22,6 +25,8 @@ NAMES = {
     "chi2_gamma": r"$\chi^2_\gamma$",
 }
 RATE = r"Rate ($M_\odot\,\mathrm{yr}^{-1}$)"
+RELATIVE_RATE = "Rate (mass fraction Myr⁻¹)"
+TALLEST = 2.0  # times our own rate: a spike that is taller does not set its axis
 LEGEND: dict[str, Any] = {"fontsize": 8, "title_fontsize": 8, "frameon": False}
 
 
@@ -45,22 +50,103 @@ def history(
     m: int | None,
     truth: History | None = None,
     curves: Sequence[str] = ("mean", "mode"),
+    ax: Axes | None = None,
 ) -> Figure:
     """The rate given `m` bursts, over the history that made the stars if that is known."""
-    ax, edges = plots.panel(None, result.label), result.posterior.edges
+    ax, edges = plots.panel(ax, result.label), result.posterior.edges
     table = result.history(m)
     if tuple(curves) == ("map",):
         ages = (edges[1:] + edges[:-1]) / 2
         ax.plot(ages, table["map"], color=plots.COLOURS[2], lw=1.3, label="MAP")
-        ax.set_ylabel(r"Rate (mass fraction $\mathrm{Myr}^{-1}$)")
+        ax.set_ylabel(RELATIVE_RATE)
     else:
-        plots.draw_history(ax, table, curves, linear=truth is not None)
+        plots.draw_history(ax, table, curves, linear=True)
+    fitted = ax.get_ylim()[1]
     if truth is not None:
         _draw_truth(ax, truth, edges, history_masses(truth, "gaussian", edges) / np.diff(edges))
-    ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
+    ax.set_ylim(0, 1.1 * min(ax.get_ylim()[1], TALLEST * fitted))
     shape = result.settings.shape.replace("gaussian", "Gaussian")
-    ax.legend(title=f"{shape}, " + (f"$M$ = {m}" if m else "all $M$"), loc="upper right", **LEGEND)
-    return ax.figure
+    ax.legend(title=f"{shape}, " + (f"$M$ = {m}" if m else "all $M$"), loc="best", **LEGEND)
+    return figure_of(ax)
+
+
+def named(figure: Figure, filters: str) -> Figure:
+    """With the filters that it is of, above all else."""
+    figure.suptitle(filters, size=10, x=0.02, ha="left", parse_math=False)
+    return figure
+
+
+def histories(
+    results: Mapping[str, Fitted],
+    m: int | None,
+    truth: History | None = None,
+    published: Estimates | None = None,
+) -> Figure:
+    """Each fit's rate given `m` bursts, beside the one that the paper's modes make."""
+    count = len(results) + bool(published)
+    figure = plots.Sheet((3.7 * count + 0.5, 3.3), layout="constrained")
+    axes = list(figure.subplots(1, count, squeeze=False)[0])
+    ours = axes[-len(results) :]
+    for ax, (name, result) in zip(ours, results.items(), strict=True):
+        history(result, m, truth, ax=ax)
+        ax.set_title(f"Ours, {name}", loc="left", size=10, y=1)
+    right, top = max(ax.get_xlim()[1] for ax in ours), max(ax.get_ylim()[1] for ax in ours)
+    if published:
+        bursts, ax = paper.modes(published), plots.panel(axes[0], "")
+        edges = np.linspace(0, max(right, *(1.1 * time for time, *_ in bursts)), 1000)
+        rate = history_masses(bursts, "gaussian", edges) / np.diff(edges)
+        ax.plot((edges[1:] + edges[:-1]) / 2, rate, color=plots.COLOURS[2], lw=1.3)
+        ax.set(xlabel="Age (Myr)", ylabel=RELATIVE_RATE, xlim=(0, edges[-1]))
+        ax.set_title("The paper, from its table", loc="left", size=10, y=1)
+        ax.set_ylim(0, max(top, 1.1 * rate.max()))
+        top = max(top, 1.1 * rate.max()) if rate.max() < TALLEST * top else top
+    for ax in ours:
+        ax.set(xlim=(0, right), ylim=(0, top))
+    return figure
+
+
+def p_bursts(results: Mapping[str, Fitted], m: int | None) -> Figure:
+    """P(M) under each way of fitting, with the paper's own `m` marked."""
+    ax, most = plots.panel(None, next(iter(results.values())).label), m or 1
+    width = 0.8 / len(results)
+    for k, (name, result) in enumerate(results.items()):
+        table = result.p_bursts()
+        places = table["bursts"] + width * (k + 0.5) - 0.4
+        ax.bar(places, table["probability"], width, color=plots.COLOURS[k], label=name)
+        most = max(most, table["bursts"][table["probability"] >= 0.005].max())
+    if m:
+        ax.axvspan(m - 0.5, m + 0.5, color="0.9", zorder=0, label="the paper's M")
+    ax.set(xticks=range(1, most + 1), xlim=(0.4, most + 0.6))
+    ax.set(xlabel="Number of bursts, M", ylabel="Posterior probability")
+    legend(ax)
+    return figure_of(ax)
+
+
+def catalogues(trials: Trials, m: int, truth: History, label: str = "simulated") -> Figure:
+    """For each way of fitting, every catalogue's P(M) and mean rate: a line each."""
+    figure = plots.Sheet((3.6 * len(trials) + 0.5, 5.8), layout="constrained")
+    grid = figure.subplots(2, len(trials), squeeze=False, sharey="row")
+    every = [trial for own in trials.values() for trial in own]
+    most = max(m + 1, *(np.flatnonzero(x.p_bursts >= 0.01)[-1] + 1 for x in every))
+    line: dict[str, Any] = {"color": plots.COLOURS[0], "lw": 0.8, "alpha": 0.6}
+    for (upper, lower), (name, own) in zip(grid.T, trials.items(), strict=True):
+        plots.panel(upper, label).axvspan(m - 0.5, m + 0.5, color="0.9", label="the paper's M")
+        plots.panel(lower, label)
+        for trial in own:
+            upper.plot(range(1, len(trial.p_bursts) + 1), trial.p_bursts, ".-", **line)
+            lower.plot((trial.edges[1:] + trial.edges[:-1]) / 2, trial.mean_rate, **line)
+        upper.set(xticks=range(1, most + 1), xlim=(0.5, most + 0.5), ylim=(0, 1.12))
+        upper.set_xlabel("Number of bursts, M")
+        upper.set_title(name.capitalize(), loc="left", size=10, y=1)
+        agree = sum(trial.n_bursts == m for trial in own)
+        upper.legend(title=f"{agree} of {len(own)} peak at", loc="upper right", **LEGEND)
+        edges = max((trial.edges for trial in own), key=len)
+        _draw_truth(lower, truth, edges, history_masses(truth, "gaussian", edges) / np.diff(edges))
+        lower.legend(loc="best", **LEGEND)
+    grid[0, 0].set_ylabel("Posterior probability")
+    top = min(grid[1, 0].get_ylim()[1], TALLEST * max(x.mean_rate.max() for x in every))
+    grid[1, 0].set(ylabel="Mean rate (mass fraction Myr⁻¹)", ylim=(0, top))
+    return figure
 
 
 def _draw_histogram(ax: Axes, fit: Histogram, name: str) -> None:
@@ -134,8 +220,9 @@ def criteria(scanned: Mapping[str, Histogram]) -> Figure:
 
 def relabellings(result: Fitted, m: int) -> Figure:
     """The bursts' times under each way of labelling them."""
-    figure = plots.Sheet((10, 3.2), layout="constrained")
-    titles = {"stephens": "Stephens", "time": "Ordered by time", "map": "Nearest the MAP"}
+    figure = plots.Sheet((12.5, 3.2), layout="constrained")
+    titles = {"stars": "By their stars", "stephens": "By their parameters"}
+    titles |= {"time": "In order of time", "map": "Nearest the MAP"}
     for ax, method in zip(figure.subplots(1, len(METHODS)), METHODS, strict=True):
         plots.marginals(result, "time_myr", m, relabel=method, ax=ax)
         ax.set_title(titles[method], loc="left", fontsize=9)

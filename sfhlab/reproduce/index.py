@@ -10,6 +10,7 @@ from urllib.parse import quote
 
 from sfhlab import paper
 from sfhlab.support.files import atomic
+from sfhlab.support.flags import as_parameters
 
 STATE, NUMBERS = "run.json", "numbers.json"
 MOST_ROWS = 30  # a longer table is only linked
@@ -120,10 +121,15 @@ def _section(folder: Path, state: dict[str, Any]) -> str:
     ]
     if fits := numbers.get("fits"):
         rows = [
-            [name, str(fit["n_bursts"]), f"{fit['chain_spread']:.3f}", fit["verdict"]]
+            [
+                name,
+                str(len(fit.get("episodes", ())) or ""),
+                str(fit["n_bursts"]),
+                as_parameters(fit["verdict"]),
+            ]
             for name, fit in fits.items()
         ]
-        parts.append(_table([["fit", "likeliest M", "chains' gap in P(M)", "verdict"], *rows]))
+        parts.append(_table([["fit", "episodes", "bursts, M", "verdict"], *rows]))
     parts += [f"<p>{escape(note)}</p>" for note in numbers.get("notes", {}).values()]
     for stem in stems(".png"):
         parts.append(

@@ -1,6 +1,7 @@
 """The folder in which a notebook keeps its figures, tables and numbers as it makes them."""
 
 import json
+import textwrap
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -9,19 +10,19 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import sfhlab
-from sfhlab import plots
+from sfhlab import plots, report
 from sfhlab.fitting.prepare import Problem
 from sfhlab.readers import write_csv
 from sfhlab.reproduce.index import NUMBERS
 from sfhlab.reproduce.latex import to_latex
 from sfhlab.results import storage
 from sfhlab.results.result import Result
-from sfhlab.results.words import chances
 from sfhlab.sampler import diagnostics
+from sfhlab.summaries import answer
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import atomic
 
-ENOUGH = 400  # draws with some number of bursts, to describe them
+HELD = 8.0  # as `extra_bursts`, it keeps M near the most that is allowed
 LEAST_ODDS_STEPS = 500_000  # fewer seldom cross between shapes that fit differently
 
 
@@ -84,32 +85,38 @@ class Record:
         return table
 
     def fit(self, name: str, problem: Problem, **changes: Any) -> Result:
-        """Sample, print P(M) and the verdict, and save a result that `sfhlab.load` reopens."""
+        """Sample, print the answer and the verdict, and save a result for `sfhlab.load`."""
+        result = self.fit_quietly(name, problem, **changes)
+        print(f"{name}: {answer.headline(result)} P(M) is {answer.chances(result.p_bursts())}.")
+        print(textwrap.indent(report.verdict(result), "  "))
+        return result
+
+    def fit_quietly(self, name: str, problem: Problem, **changes: Any) -> Result:
+        """The same, for a result that the notebook shows itself."""
         result = sfhlab.fit(problem, progress=False, **changes)
         with atomic(f"{self._claim(f'fits/{name}', 'npz')}.npz", overwrite=True) as temporary:
             storage.write(result, temporary)
-        summary, spread = result.summary(), diagnostics.chain_spread(result.posterior)
-        self._keep("fits", name, summary | {"chain_spread": spread})
-        print(f"{name}, {summary['stars_used']:,} stars. P(M) is {chances(result.p_bursts())}.")
-        print(f"P(episodes) is {chances(result.p_episodes())}.")
-        print(f"The chains' P(M) differ by at most {spread:.3f}. {result.verdict}")
+        spread = diagnostics.chain_spread(result.posterior)
+        self._keep("fits", name, result.summary() | {"chain_spread": spread})
         return result
 
     def given(self, name: str, problem: Problem, result: Result, m: int) -> Result:
-        """A result with enough draws of `m` bursts: this one, or else one with no more allowed.
+        """A result whose most probable number of bursts is `m`: this one, or else a new one.
 
-        Lowering the limit on M leaves the posterior given `m` as it is.
+        That one's prior favours `m` and allows no more, which leaves the posterior given `m` alone.
         """
-        drawn = result.posterior.n_bursts
-        if (drawn == m).sum() >= ENOUGH or m > result.n_bursts:
+        if result.n_bursts == m:
             return result
-        print(f"P(M = {m}) is only {(drawn == m).mean():.2g}, so it gets a fit of its own.")
-        return self.fit(f"{name}_up_to_{m}", problem, max_bursts=m, shape=result.settings.shape)
+        held = {"max_bursts": m, "extra_bursts": HELD, "shape": result.settings.shape}
+        found = self.fit_quietly(f"{name}_up_to_{m}", problem, **held)
+        chains = "which converged" if found.converged else "which has NOT converged"
+        print(f"{name}: M = {m} is not the most probable, so it gets a fit of its own, {chains}.")
+        return found
 
     def odds(self, problem: Problem, first: str, second: str) -> None:
         """Measure, print and keep the posterior odds of one burst shape over another."""
         problem = problem.update(shape=first)
-        steps = max((problem.settings.steps or 6_000_000) // 2, LEAST_ODDS_STEPS)  # for four chains
+        steps = max((problem.settings.steps or 0) // 2, LEAST_ODDS_STEPS)  # for four chains
         odds = sfhlab.compare_shapes(
             problem.likelihood, problem.prior, second,
             steps=steps, seed=problem.settings.seed, progress=False,

@@ -9,10 +9,12 @@ import pandas as pd
 from sfhlab.fitting.prepare import Problem
 from sfhlab.histogram import STATISTICS, Histogram, fit_histogram
 from sfhlab.paper import Estimates
-from sfhlab.results.words import HEADINGS, with_interval
 from sfhlab.sampler.shapes import History, history_masses
+from sfhlab.summaries import answer
 from sfhlab.summaries.bursts import METHODS
 from sfhlab.summaries.fitted import Fitted
+from sfhlab.summaries.intervals import with_interval
+from sfhlab.summaries.names import HEADINGS
 
 QUANTITIES = ("time_myr", "width_myr", "fraction")
 MOST_BINS = 30
@@ -28,29 +30,50 @@ def _ours(burst: Mapping[str, float], name: str) -> str:
     return with_interval(*(burst[name + end] for end in ("", "_lo", "_hi")))
 
 
-def comparison(
-    result: Fitted, m: int, *, truth: Any = None, published: Estimates | None = None
+def variants(
+    results: Mapping[str, Fitted], m: int, *, truth: Any = None, published: Estimates | None = None
 ) -> pd.DataFrame:
-    """Modes and 68% intervals given `m` bursts: a row for each quantity of each burst."""
-    rows = []
-    for k, burst in enumerate(result.bursts(m).to_dict("records")):
-        for j, name in enumerate(QUANTITIES):
-            row = {"burst": k + 1, "quantity": HEADINGS[name], "ours": _ours(burst, name)}
+    """Modes and 68% intervals given `m` bursts: a row for each quantity, a column for each fit."""
+    rows, fitted = [], {name: own.bursts(m).to_dict("records") for name, own in results.items()}
+    for k in range(m):
+        for j, quantity in enumerate(QUANTITIES):
+            row = {"burst": k + 1, "quantity": HEADINGS[quantity]}
+            if truth is not None:
+                row["truth"] = f"{truth[k][j]:.3g}"
             if published:
                 mode, minus, plus = published[k][j]
                 row["paper"] = f"{mode:g} ({mode - minus:g} to {mode + plus:g})"
-            if truth is not None:
-                inside = burst[f"{name}_lo"] <= truth[k][j] <= burst[f"{name}_hi"]
-                row |= {"truth": f"{truth[k][j]:.3g}", "inside ours": "yes" if inside else "no"}
-            rows.append(row)
+            rows.append(row | {name: _ours(own[k], quantity) for name, own in fitted.items()})
     return pd.DataFrame(rows)
 
 
-def variants(results: Mapping[str, Fitted], m: int) -> pd.DataFrame:
-    """The same bursts under other assumptions: a column for each result."""
-    columns = {name: comparison(result, m) for name, result in results.items()}
-    frame = next(iter(columns.values()))[["burst", "quantity"]]
-    return frame.assign(**{name: table["ours"] for name, table in columns.items()})
+def comparison(
+    result: Fitted, m: int, *, truth: Any = None, published: Estimates | None = None
+) -> pd.DataFrame:
+    """`variants` of one fit, and whether each interval holds the truth."""
+    table = variants({"ours": result}, m, truth=truth, published=published)
+    if truth is None:
+        return table
+    lo, hi = (result.bursts(m)[[x + end for x in QUANTITIES]].to_numpy() for end in ("_lo", "_hi"))
+    table["inside ours"] = np.where((lo <= truth) & (truth <= hi), "yes", "no").ravel()
+    return table
+
+
+def counts(results: Mapping[str, Fitted], m: int | None) -> pd.DataFrame:
+    """What each fit finds, under the paper's own `m` bursts if there is such a number."""
+    rows = [{"fit": "paper", "most probable M": str(m)}] if m else []
+    for name, result in results.items():
+        bursts = result.p_bursts()["probability"].max()
+        episodes = result.p_episodes()["probability"].max()
+        rows.append(
+            {
+                "fit": name,
+                "most probable M": f"{result.n_bursts} (P = {bursts:.2f})",
+                "episodes": f"{result.n_episodes} (P = {episodes:.2f})",
+                "their peaks (Myr)": "; ".join(answer.peaks(result, mark_wide=True)),
+            }
+        )
+    return pd.DataFrame(rows).fillna("")
 
 
 def relabellings(result: Fitted, m: int) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from papermill.iorw import load_notebook_node
 from traitlets.config import Config
 
 from sfhlab.support.files import atomic
+from sfhlab.support.flags import as_parameters
 
 
 class _ThisPython(AsyncKernelManager):
@@ -53,10 +54,9 @@ def execute(notebook: str, target: str, parameters: dict[str, Any]) -> None:
                 on_cell_executed=lambda cell_index, **_: _say(done=(cell_index + 1) / cells),
             )
         except papermill.PapermillExecutionError as error:  # the notebook is kept, to show it
-            refused = error.ename in ("InputError", "MissingData")
-            _say(
-                error=error.evalue if refused else f"{error.ename}: {error.evalue}", refused=refused
-            )
+            refused = error.ename == "InputError"
+            reason = as_parameters(error.evalue) if refused else f"{error.ename}: {error.evalue}"
+            _say(error=reason, refused=refused)
 
 
 if __name__ == "__main__":
