@@ -18,7 +18,7 @@ from sfhlab.summaries.chemistry import mean_mh
 from sfhlab.summaries.intervals import LEVEL, as_columns, estimate, estimate_time
 
 SMOOTHING = 0.03  # dex in age
-DIP = 0.85  # between two episodes the rate falls to this share of the lower peak
+DIP = 0.85  # between two episodes the stars per dex fall to this share of the lower peak
 LEAST_STARS, LEAST_SHARE = 3.0, 0.03
 WIDE = 0.2  # an episode is wide if its spread is over this share of (its peak + 10 Myr)
 OFFSET_MYR = 3.0  # is added to ages before their log is taken; younger stars all look alike
@@ -60,8 +60,10 @@ class Episodes:
         draws = posterior.select(limit=limit)
         cells = _Cells.of(draws, n)
         stars = cells.burst_stars.sum(axis=1, dtype=float)
-        smoothed = gaussian_filter1d(stars, SMOOTHING / cells.step_dex, mode="constant")
-        starts = [split(rate, counts) for rate, counts in zip(smoothed, stars, strict=True)]
+        smooth = partial(gaussian_filter1d, sigma=SMOOTHING / cells.step_dex)
+        rates = smooth(cells.mass / np.diff(cells.ages), mode="nearest")
+        shown = smooth(stars, mode="constant")
+        starts = [split(*own) for own in zip(rates, shown, stars, strict=True)]
         count, last = np.array([len(own) for own in starts]), len(cells.ages) - 1
         limits = np.array([own + [last] * (count.max() + 1 - len(own)) for own in starts])
         cell = np.arange(last)
@@ -213,14 +215,19 @@ def estimate_age(ages: np.ndarray, level: float = 0.68, pooled: bool = False) ->
     return {key: max(10**value - OFFSET_MYR, 0.0) for key, value in found.items()}
 
 
-def split(rate: np.ndarray, stars: np.ndarray) -> list[int]:
-    """The first cell of each episode. Peaks that are not distinct join a neighbour, least first."""
+def split(rate: np.ndarray, shown: np.ndarray, stars: np.ndarray) -> list[int]:
+    """The first cell of each episode. Peaks that are not distinct join a neighbour, least first.
+
+    A trough in the `rate` of star formation counts if the smoothed number of stars `shown` dips
+    there too. Neither would do alone: the rate has peaks that hardly a star shows, and the number
+    has bumps at ages when many stars are bright.
+    """
     inner = rate[1:-1]
     starts = [0, *(np.flatnonzero((inner < rate[:-2]) & (inner <= rate[2:])) + 1).tolist()]
     least = max(LEAST_STARS, LEAST_SHARE * stars.sum())
     while len(starts) > 1:
-        peaks, counts = np.maximum.reduceat(rate, starts), np.add.reduceat(stars, starts)
-        valleys = rate[starts[1:]]
+        peaks, counts = np.maximum.reduceat(shown, starts), np.add.reduceat(stars, starts)
+        valleys = shown[starts[1:]]
         depth = valleys / (np.minimum(peaks[1:], peaks[:-1]) + 1e-300)
         if depth.max() > DIP:
             del starts[1 + depth.argmax()]

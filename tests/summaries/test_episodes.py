@@ -52,6 +52,12 @@ def test_the_peak_is_that_of_the_rate_and_not_the_middle_of_the_stars():
     assert found.main_ages[0] > 44 and found.is_wide.tolist() == [True]
 
 
+def test_ages_at_which_many_stars_are_bright_do_not_split_a_burst():
+    centres = (EDGES[1:] + EDGES[:-1]) / 2
+    two_bumps = 1 + 40 * stats.norm.pdf(centres[:, None], [32, 48], 2).sum(axis=1)
+    assert episodes((40, 10, 1.0, 200), n=two_bumps).most_probable == 1
+
+
 def test_a_heavy_burst_with_no_stars_is_not_the_peak():
     found = episodes((100, 10, 0.05, 200), (400, 2, 0.95, 1))
     np.testing.assert_allclose(found.values["peak_myr"], 100, rtol=0.004)

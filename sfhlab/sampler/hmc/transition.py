@@ -21,7 +21,9 @@ class Conditional:
 
     def __init__(self, target: LogPosterior, metric: Metric, rng: np.random.Generator) -> None:
         self.target, ages = target, target.start[target.ages]
-        self.noise = float(np.clip(6 / np.sqrt(target.likelihood.size), 0.05, 0.6))
+        # More noise than about the knots' spacing would mistake a young burst for an old one.
+        most = np.ptp(np.log(np.add(target.prior.time, YOUTH_MYR))) / 12
+        self.noise = float(max(min(6 / np.sqrt(target.likelihood.size), most), 0.05))
         self.copies = rng.normal(ages, self.noise)
         weights = knot_weights(target.prior, np.exp(self.copies) - YOUTH_MYR)
         regional = region_weights(target, self.copies)
