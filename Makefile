@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lab install bench tables calibrate stub tutorials docs
+.PHONY: demo test lab install bench tables calibrate stub tutorials reproduction docs
 
 demo: install
 	$(BIN)/sfhlab demo --out output/demo --overwrite
@@ -38,6 +38,9 @@ docs: .venv/.docs
 
 tutorials: install
 	$(BIN)/python tools/tutorials.py
+
+reproduction: install
+	$(BIN)/python tools/reproduction.py
 
 calibrate: install
 	$(BIN)/python -m pytest -n 2 -m validation

@@ -126,7 +126,8 @@ def estimates(trials: Trials, truth: Any) -> pd.DataFrame:
                 found = [x.bursts.loc[k, columns] for x in own if len(x.bursts)]
                 mode, lo, hi = np.reshape(found, (-1, 3)).T
                 inside = f"{np.sum((lo <= true) & (true <= hi))} of {len(mode)}"
-                typical = f"{np.median(mode):.3g} ± {np.median(hi - lo) / 2:.2g}" if found else ""
-                row[fit] = f"{typical} ({inside})"
+                row[fit] = "too few draws"
+                if found:
+                    row[fit] = f"{np.median(mode):.3g} ± {np.median(hi - lo) / 2:.2g} ({inside})"
             rows.append(row)
     return pd.DataFrame(rows)

@@ -90,7 +90,7 @@ def histories(
     for ax, (name, result) in zip(ours, results.items(), strict=True):
         history(result, m, truth, ax=ax)
         ax.set_title(f"Ours, {name}", loc="left", size=10, y=1)
-    right, top = max(ax.get_xlim()[1] for ax in ours), max(ax.get_ylim()[1] for ax in ours)
+    right = max(ax.get_xlim()[1] for ax in ours)
     if published:
         bursts, ax = paper.modes(published), plots.panel(axes[0], "")
         edges = np.linspace(0, max(right, *(1.1 * time for time, *_ in bursts)), 1000)
@@ -98,11 +98,17 @@ def histories(
         ax.plot((edges[1:] + edges[:-1]) / 2, rate, color=plots.COLOURS[2], lw=1.3)
         ax.set(xlabel="Age (Myr)", ylabel=RELATIVE_RATE, xlim=(0, edges[-1]))
         ax.set_title("The paper, from its table", loc="left", size=10, y=1)
-        ax.set_ylim(0, max(top, 1.1 * rate.max()))
-        top = max(top, 1.1 * rate.max()) if rate.max() < TALLEST * top else top
     for ax in ours:
-        ax.set(xlim=(0, right), ylim=(0, top))
+        ax.set_xlim(0, right)
+    _alike_scales(axes)
     return figure
+
+
+def _alike_scales(axes: Sequence[Axes]) -> None:
+    """Give the panels one scale of rate, but for those that it would flatten."""
+    tops = [ax.get_ylim()[1] for ax in axes]
+    for ax, own in zip(axes, tops, strict=True):
+        ax.set_ylim(0, max(top for top in tops if top < TALLEST * own))
 
 
 def p_bursts(results: Mapping[str, Fitted], m: int | None) -> Figure:
@@ -125,7 +131,7 @@ def p_bursts(results: Mapping[str, Fitted], m: int | None) -> Figure:
 def catalogues(trials: Trials, m: int, truth: History, label: str = "simulated") -> Figure:
     """For each way of fitting, every catalogue's P(M) and mean rate: a line each."""
     figure = plots.Sheet((3.6 * len(trials) + 0.5, 5.8), layout="constrained")
-    grid = figure.subplots(2, len(trials), squeeze=False, sharey="row")
+    grid = figure.subplots(2, len(trials), squeeze=False)
     every = [trial for own in trials.values() for trial in own]
     most = max(m + 1, *(np.flatnonzero(x.p_bursts >= 0.01)[-1] + 1 for x in every))
     line: dict[str, Any] = {"color": plots.COLOURS[0], "lw": 0.8, "alpha": 0.6}
@@ -142,10 +148,11 @@ def catalogues(trials: Trials, m: int, truth: History, label: str = "simulated")
         upper.legend(title=f"{agree} of {len(own)} peak at", loc="upper right", **LEGEND)
         edges = max((trial.edges for trial in own), key=len)
         _draw_truth(lower, truth, edges, history_masses(truth, "gaussian", edges) / np.diff(edges))
+        lower.set_ylim(0, min(lower.get_ylim()[1], TALLEST * max(x.mean_rate.max() for x in own)))
         lower.legend(loc="best", **LEGEND)
     grid[0, 0].set_ylabel("Posterior probability")
-    top = min(grid[1, 0].get_ylim()[1], TALLEST * max(x.mean_rate.max() for x in every))
-    grid[1, 0].set(ylabel="Mean rate (mass fraction Myr⁻¹)", ylim=(0, top))
+    grid[1, 0].set_ylabel("Mean rate (mass fraction Myr⁻¹)")
+    _alike_scales(grid[1])
     return figure
 
 

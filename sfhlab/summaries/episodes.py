@@ -18,7 +18,7 @@ from sfhlab.summaries.chemistry import mean_mh
 from sfhlab.summaries.intervals import LEVEL, as_columns, estimate, estimate_time
 
 SMOOTHING = 0.03  # dex in age
-DIP = 0.85  # between two episodes the stars per dex fall to this share of the lower peak
+DIP = 0.85  # a trough between two episodes falls to this share of the lower peak
 LEAST_STARS, LEAST_SHARE = 3.0, 0.03
 WIDE = 0.2  # an episode is wide if its spread is over this share of (its peak + 10 Myr)
 OFFSET_MYR = 3.0  # is added to ages before their log is taken; younger stars all look alike
@@ -215,20 +215,25 @@ def estimate_age(ages: np.ndarray, level: float = 0.68, pooled: bool = False) ->
     return {key: max(10**value - OFFSET_MYR, 0.0) for key, value in found.items()}
 
 
+def _trough_over_peak(curve: np.ndarray, starts: list[int]) -> np.ndarray:
+    """The curve at each boundary between spans, over the lower of their two highest values."""
+    peaks = np.maximum.reduceat(curve, starts)
+    return curve[starts[1:]] / (np.minimum(peaks[1:], peaks[:-1]) + 1e-300)
+
+
 def split(rate: np.ndarray, shown: np.ndarray, stars: np.ndarray) -> list[int]:
     """The first cell of each episode. Peaks that are not distinct join a neighbour, least first.
 
-    A trough in the `rate` of star formation counts if the smoothed number of stars `shown` dips
-    there too. Neither would do alone: the rate has peaks that hardly a star shows, and the number
-    has bumps at ages when many stars are bright.
+    Troughs are those of the `rate` of star formation. Their depth is the geometric mean of that in
+    the rate and that in the smoothed number of stars `shown`, since the rate alone has ripples
+    which hardly a star supports.
     """
     inner = rate[1:-1]
     starts = [0, *(np.flatnonzero((inner < rate[:-2]) & (inner <= rate[2:])) + 1).tolist()]
     least = max(LEAST_STARS, LEAST_SHARE * stars.sum())
     while len(starts) > 1:
-        peaks, counts = np.maximum.reduceat(shown, starts), np.add.reduceat(stars, starts)
-        valleys = shown[starts[1:]]
-        depth = valleys / (np.minimum(peaks[1:], peaks[:-1]) + 1e-300)
+        depth = np.sqrt(_trough_over_peak(rate, starts) * _trough_over_peak(shown, starts))
+        counts = np.add.reduceat(stars, starts)
         if depth.max() > DIP:
             del starts[1 + depth.argmax()]
         elif counts.min() < least:  # too few stars: they join the nearer neighbour

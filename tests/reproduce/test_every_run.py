@@ -1,4 +1,4 @@
-"""Every run, executed once in the quick profile, and the numbers that the paper's runs give.
+"""The runs, executed once in the quick profile, and the numbers that the paper's runs give.
 
 Tolerances are about three times the scatter between seeds, so they do not lean on the seed.
 """
@@ -9,21 +9,28 @@ import re
 import subprocess
 import sys
 import zlib
+from collections import Counter
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
 import pytest
+import reproduction
+from scipy.signal import find_peaks
+from scipy.stats import gaussian_kde
 
 import sfhlab
 from sfhlab import paper
 from sfhlab.fitting import predictive
+from sfhlab.reproduce.catalogues import AS_PRINTED, CORRECTED, UNSCATTERED
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("runs")]  # one worker executes them
 ROOT = Path(__file__).resolve().parents[2]
-RUNS = sorted(path.stem for path in ROOT.glob("papermill_runs/*.yaml"))
+LIKE_BV = {"ngc1313_vi", "ngc1313_bvi"}  # they differ from ngc1313_bv in `filters` alone
+RUNS = sorted({path.stem for path in ROOT.glob("papermill_runs/*.yaml")} - LIKE_BV)
 POPULATIONS = ["population1", "population1_large", "population2", "population3", "population4"]
 LABELS = dict.fromkeys(POPULATIONS, "simulated") | {"ngc1313": "simulated stand-in", "ngc628": ""}
 
@@ -31,7 +38,8 @@ LABELS = dict.fromkeys(POPULATIONS, "simulated") | {"ngc1313": "simulated stand-
 @pytest.fixture(scope="session")
 def out(tmp_path_factory, data):
     folder = tmp_path_factory.mktemp("runs")
-    command = [sys.executable, "-m", "sfhlab", "reproduce", "--profile", "quick", "--out", "all"]
+    command = [sys.executable, "-m", "sfhlab", "reproduce", *RUNS, "--profile", "quick"]
+    command += ["--out", "all"]
     subprocess.run(command, cwd=folder, env=os.environ | {"SFHLAB_DATA": str(data)})
     return folder / "all"
 
@@ -72,6 +80,12 @@ def test_it_finishes_with_static_figures(out, run):
     cells = json.loads((out / run / f"{run}.ipynb").read_bytes())["cells"]
     shown = [item.get("data", {}) for cell in cells for item in cell.get("outputs", ())]
     assert any("image/png" in item for item in shown)
+    said = [
+        item.get("text") or item.get("data", {}).get("text/plain")
+        for cell in cells
+        for item in cell.get("outputs", ())
+    ]
+    assert not re.findall(r" --[a-z-]+", str(said)), "a notebook has parameters, and no flags"
     if run in LABELS:
         assert sum("image/png" in item for item in shown) > len(list(out.glob(f"{run}/*/*.png")))
         assert not any("widget" in kind for item in shown for kind in item)
@@ -97,13 +111,33 @@ def test_simulated_stars_are_marked_everywhere_and_real_ones_nowhere(out, run, l
     )
 
 
-@pytest.mark.parametrize("run", LABELS)
-def test_chains_agree_on_p_bursts_or_the_verdict_says_not(out, run):
+@pytest.mark.parametrize("run", [*LABELS, "ngc1313_bv"])
+def test_every_fit_converges(out, run):
     for name, fit in numbers(out, run)["fits"].items():
         drawn = sfhlab.load(out / run / "fits" / f"{name}.npz").posterior.n_bursts
         gap = max(np.ptp((drawn == m).mean(axis=1)) for m in range(1, 11))
-        assert fit["chain_spread"] == pytest.approx(gap)
-        assert (gap > 0.03) == ("do not agree on P(M)" in fit["verdict"]), name
+        assert fit["converged"] and fit["chain_spread"] == pytest.approx(gap) and gap <= 0.03, name
+    if run != "ngc628":  # whose stars are real
+        assert (table(out, run, "catalogues")[["catalogues", "converged"]] == 10).all(axis=None)
+
+
+def test_one_combination_of_filters_runs_alone(out):
+    alone, together = (numbers(out, run)["fits"] for run in ("ngc1313_bv", "ngc1313"))
+    assert {name.split("_")[0] for name in alone} == {"bv"}
+    assert alone["bv"]["p_bursts"] == together["bv"]["p_bursts"]
+
+
+def test_the_quickstart_finds_its_two_bursts(out):
+    episodes = pd.read_csv(out / "quickstart" / "episodes.csv")
+    np.testing.assert_allclose(episodes["peak_myr_median"], [30, 50], atol=3)
+
+
+def test_the_method_notebook(out):
+    uniform, flat, printed = (table(out, "method", name) for name in ("uniform", "flat", "printed"))
+    np.testing.assert_allclose(uniform["this notebook"], uniform["sfhlab"], atol=0.05)
+    np.testing.assert_allclose(flat["corrected ratio"], 1 / 6, atol=0.03)
+    np.testing.assert_allclose(flat["printed ratio"], flat["1 / (M M!)"], atol=0.02)
+    np.testing.assert_allclose(printed["printed ratio"], printed["1 / M!"], atol=0.1)
 
 
 @pytest.mark.parametrize(
@@ -135,6 +169,13 @@ def test_population1(out):
     assert fits["as_printed"]["settings"]["cut_model"]
     result = sfhlab.load(out / "population1" / "fits" / "main.npz")
     assert mass_between(result, 0, 15, 75, 120)[1] > 0.85
+    stars = table(out, "population1", "origins").set_index("origin")["stars"]
+    assert min(stars["burst 1"], stars["burst 2"]) > 30
+    ages, times = np.arange(15.0, 80), result.labelled(2).time[0, :, :2].T
+    for own, true in zip(times, (30, 50), strict=True):
+        density = gaussian_kde(own[own < 80])(ages)
+        (peak,), _ = find_peaks(density, prominence=0.2 * density.max())
+        assert ages[peak] == pytest.approx(true, abs=7)
 
 
 def test_population1_large(out):
@@ -195,3 +236,104 @@ def test_ngc628(out, data):
     l1, l2 = (fits[name]["median_age_myr"]["mode"] for name in ("vi_l1", "vi"))
     assert l1 == pytest.approx(l2, abs=2)
     assert "paper, NGC 1313-F3-1" not in table(out, "ngc628", "comparison")
+
+
+def figures_in(cell):
+    return np.array(re.findall(r"\d+\.?\d*", cell.replace(",", "")), float)
+
+
+def test_the_manuals_tables_are_what_the_notebooks_give(out):
+    """Another processor gives other draws of the same catalogues, so they agree only so well."""
+    written, made = reproduction.written(), reproduction.tables(out)
+    assert list(written) == list(made)
+    for name, rows in written.items():
+        assert rows[0] == made[name][0]
+        for row, new_row in zip(rows[1:], made[name][1:], strict=True):
+            for heading, cell, new in zip(rows[0], row, new_row, strict=True):
+                old, now, where = figures_in(cell), figures_in(new), (name, row[:2], heading, new)
+                if heading.startswith(("As printed", "Corrected")) and name == "counts":
+                    assert now == pytest.approx(old, abs=2), where
+                elif "±" in cell:  # within half of its own error, and that within 40%
+                    assert abs(now[0] - old[0]) < 0.5 * old[1] and abs(now[1] / old[1] - 1) < 0.4, (
+                        where
+                    )
+                elif heading in ("Episodes", "Their peaks (Myr)"):
+                    assert now == pytest.approx(old, rel=0.04, abs=0.08), where
+                else:
+                    assert new == cell, where
+
+
+def says(words):
+    """Whether the manual has these words, so that no sentence changes without its check."""
+    return words in " ".join(reproduction.PAGE.read_text(encoding="utf-8").split())
+
+
+def tally(out, run, fit, column):
+    """How many of the catalogues give each number."""
+    text = table(out, run, "catalogues").set_index("fit").loc[fit, column]
+    return Counter(dict(figures_in(text).astype(int).reshape(-1, 2).tolist()))
+
+
+def typical(out, run, fit):
+    """The (bursts, time and width and fraction) median modes, and their half-intervals."""
+    found = np.array([figures_in(cell)[:2] for cell in table(out, run, "estimates")[fit]])
+    return found.T.reshape(2, -1, 3)
+
+
+def test_what_the_manual_says_of_population1(out):
+    published = np.array(paper.POPULATIONS[1].estimates)[..., 1:].mean(axis=-1)
+    assert says("one wide burst often fits as well as two")
+    assert tally(out, "population1", CORRECTED, "most probable M")[1] >= 2
+    assert says("intervals are over twice as wide as the paper's")
+    assert np.median(typical(out, "population1", CORRECTED)[1] / published) > 2
+    assert says("without scatter give its precision, but widths that are too narrow")
+    modes, errors = typical(out, "population1", UNSCATTERED)
+    assert 0.5 < np.median(errors / published) < 1.2 and (modes[:, 1] < [3.2, 6.4]).all()
+    assert says("two episodes in every catalogue, and its errors are under 1 Myr")
+    assert tally(out, "population1_large", CORRECTED, "episodes") == {2: 10}
+    assert typical(out, "population1_large", CORRECTED)[1].max() < 1
+    assert says("As printed it takes further bursts")
+    assert min(tally(out, "population1_large", AS_PRINTED, "most probable M")) > 2
+    assert says("predicts over a tenth too few stars, and BIC picks no more bins than AIC")
+    criteria = table(out, "population1", "criteria").set_index("statistic")
+    assert criteria["stars predicted"]["chi2"] < 180
+    assert (criteria["bins by BIC"] <= criteria["bins by AIC"]).all()
+
+
+def test_what_the_manual_says_of_the_other_populations(out):
+    assert says("finds three bursts and three episodes in at least nine")
+    for fit, column in product(
+        (AS_PRINTED, CORRECTED, UNSCATTERED), ("most probable M", "episodes")
+    ):
+        assert tally(out, "population2", fit, column)[3] >= 9
+    assert says("three bursts have a probability under 0.3")
+    assert numbers(out, "population2")["fits"]["uniform"]["p_bursts"]["3"] < 0.3
+
+    assert says("two episodes in at least nine catalogues. M counts no events here, and is 2 or 3")
+    assert tally(out, "population3", CORRECTED, "episodes")[2] >= 9
+    assert set(tally(out, "population3", CORRECTED, "most probable M")) <= {2, 3}
+    assert says("the older hump becomes a spike over four times too high")
+    rate = sfhlab.load(out / "population3" / "fits" / "as_printed.npz").history()
+    truth = paper.piecewise(np.arange(0.5, 150))
+    assert rate["mean"][rate["age_lo_myr"] > 100].max() > 4 * truth[100:].max() / truth.sum()
+
+    assert says("Two Gaussians usually do")
+    assert tally(out, "population4", CORRECTED, "most probable M")[2] > 6
+    assert says("can count as a second episode")
+    assert set(tally(out, "population4", CORRECTED, "episodes")) == {1, 2}
+    assert says("a few hundred to 1")
+    odds = numbers(out, "population4")["odds"]["rectangle/gaussian"]
+    assert 100 < np.exp(odds["log_odds"]) < 1000
+
+
+def test_what_the_manual_says_of_the_clusters(out):
+    assert says("in some of the ten stand-ins it is not an episode")
+    assert set(tally(out, "ngc1313", CORRECTED, "episodes")) == {2, 3}
+    assert says("We find three in each") and says("median ages within 10% of each other")
+    fits = numbers(out, "ngc1313")["fits"]
+    assert [fits[name]["n_bursts"] for name in ("vi", "bv", "bvi")] == [3, 3, 3]
+    l1, l2 = (fits[name]["median_age_myr"]["median"] for name in ("vi_l1", "vi"))
+    assert l1 == pytest.approx(l2, rel=0.1)
+    assert says("none is graded good, and about a fifth to a third of the stars are outliers")
+    for fit in map(numbers(out, "ngc628")["fits"].get, ("vi", "bv", "bvi")):
+        assert fit["grade"] != "good" and 0.17 < fit["parameters"]["outlier_share"]["median"] < 0.37
