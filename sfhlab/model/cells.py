@@ -13,7 +13,9 @@ from sfhlab.model.survey import Survey
 from sfhlab.model.unknowns import find
 from sfhlab.photometry.catalog import Cells
 
-WIDEST = 0.32  # mag
+# In mag. The cells' sizes fall midway between the lattice's spacings. At an equal spacing, all the
+# cells would meet the lattice's slight ripple in step, and the likelihood would ripple in distance.
+WIDEST = 0.38
 LEVELS = 8
 SPAN, MOST_SPLITS = 2.0, 64  # a user's cell is cut into pieces that span this many standard errors
 JOINED = (2, 4)  # cells along a side
