@@ -29,6 +29,7 @@ SURVEY = {
 SETTINGS = SURVEY | {
     **{"distance_modulus": "10+-0.1", "av": "0:1", "mh": "-0.4:0", "model_error": 1},
     **{"preset": "cluster", "max_bursts": 3, "bin_growth": 0.08, "bin_myr": 2, "outliers": False},
+    "effective_stars": 0,  # these stars do follow the models, and a coarsened fit would over-cover
 }
 # Steps between the draws that are ranked. Correlated draws would crowd the ranks to the ends.
 APART = 2500

@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 import markdown
+import pandas as pd
 
 from sfhlab import datasets
 
@@ -36,7 +37,7 @@ NGC1644 = (
 )
 NGC4147 = (
     f"@ngc4147/NGC4147.dat --axis {ACS}F606W=4,5 --axis {ACS}F814W=8,9 --cut {ACS}F606W=:22.5 "
-    "--distance-modulus 16.34+-0.1 --av 0.06+-0.03 --mh=-1.8+-0.1"
+    "--distance-modulus 16.34+-0.1 --av 0.06+-0.03 --feh=-1.8+-0.15 --alpha-fe 0.3"
 )
 NGC1795 = NGC1644.replace(f"@{LMC}", f"{VALIDATION}/ngc1795/9891_NGC1795_F555W-F814W")
 IN_THE_LMC = "--distance-modulus 18.1:18.8 --av 0:0.5 --mh=-0.8:-0.2"
@@ -53,6 +54,19 @@ def gaia_dr2(name, modulus):
     )
 
 
+def globulars():
+    """NGC 4147's recipe, on the clusters of the validation set."""
+    path = VALIDATION / "globulars" / "reference.csv"
+    return {
+        x.cluster.lower(): (
+            f"{path.with_stem(x.cluster)} --axis {ACS}F606W=v,v_err --axis {ACS}F814W=i,i_err "
+            f"--cut {ACS}F606W={x.bright_cut}:{x.faint_cut} --distance-modulus {x.modulus}+-0.1 "
+            f"--av {x.av}+-0.03 --feh={x.feh}+-0.15 --alpha-fe 0.3 {PRESET}"
+        )
+        for x in (pd.read_csv(path).itertuples() if path.exists() else ())
+    }
+
+
 RUNS = {
     "crater": f"{CRATER} --distance-modulus 20.81 --av 0.15 --mh=-1.65",
     "crater-exact": f"{CRATER} --model-error 0 --distance-modulus 20.81 --av 0.15 --mh=-1.65",
@@ -64,6 +78,7 @@ RUNS = {
     "ap142-uv": f"{AP142} {PRESET}".replace(f"--axis {ACS}F814W", "--axis WFC3_UVIS_F336W"),
     "ap142-four": f"{AP142} {PRESET} --axis WFC3_UVIS_F275W --axis WFC3_UVIS_F336W",
     "ngc4147": f"{NGC4147} {PRESET}",
+    **globulars(),
     "coma": gaia_dr2("ComaBer", 4.669),
     "praesepe": gaia_dr2("Praesepe", 6.35),
     "praesepe-all": gaia_dr2("Praesepe", 6.35) + " --library all",

@@ -65,6 +65,8 @@ def fit(
     distance_modulus: float | str | Sequence[float] | None = None,
     av: float | str | Sequence[float] = 0.0,
     mh: float | str | Sequence[float] | None = None,
+    feh: float | str | Sequence[float] | None = None,
+    alpha_fe: float = 0.0,
     z: float | str | Sequence[float] | None = None,
     chemistry: str = "single",
     rv: float = 3.1,
@@ -88,6 +90,7 @@ def fit(
     cut_model: bool = False,
     error_law: str | float | PathLike[str] | None = None,
     error_floor: float | None = None,
+    effective_stars: float | None = None,
     outliers: bool = True,
     field: Source | None = None,
     field_table: str | float | None = None,
@@ -202,7 +205,11 @@ def fit(
     av : float | str | Sequence[float]
         extinction A_V, in mag
     mh : float | str | Sequence[float] | None
-        metallicity [M/H]
+        metallicity [M/H], of all the metals; in the halo it is 0.2 to 0.3 dex above [Fe/H]
+    feh : float | str | Sequence[float] | None
+        metallicity as [Fe/H], which spectra give, instead of mh; alpha_fe converts it to [M/H]
+    alpha_fe : float
+        [alpha/Fe], with feh: about 0 in the disc, and 0.3 to 0.4 in the halo
     z : float | str | Sequence[float] | None
         metallicity as a mass fraction, instead of mh
     chemistry : str
@@ -228,7 +235,7 @@ def fit(
     model_error : float | None
         the scale of the models' coherent error; by default 1, or 0 for simulated stars
     library : str | None
-        parsec, mist, basti, or all to combine them; by default the first that covers the request
+        parsec, mist, basti, or all to combine them; by default parsec, or mist if metal-poor
     isochrones : str | float | PathLike[str] | None
         a file or folder of isochrones, instead of a built-in library
     filter_curves : str | Sequence[str]
@@ -248,7 +255,9 @@ def fit(
     error_law : str | float | PathLike[str] | None
         errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
     error_floor : float | None
-        added in quadrature to every error; by default 0.03 mag, or less for a thin sequence
+        added in quadrature to every error; by default 0.03 mag
+    effective_stars : float | None
+        trust the models no further than this many stars could; by default 500, or 10,000 for a galaxy, or 0 (no limit) for exact models
     outliers : bool
         allow for stars that no model explains
     field : Source | None
@@ -337,6 +346,8 @@ def prepare(
     distance_modulus: float | str | Sequence[float] | None = None,
     av: float | str | Sequence[float] = 0.0,
     mh: float | str | Sequence[float] | None = None,
+    feh: float | str | Sequence[float] | None = None,
+    alpha_fe: float = 0.0,
     z: float | str | Sequence[float] | None = None,
     chemistry: str = "single",
     rv: float = 3.1,
@@ -360,6 +371,7 @@ def prepare(
     cut_model: bool = False,
     error_law: str | float | PathLike[str] | None = None,
     error_floor: float | None = None,
+    effective_stars: float | None = None,
     outliers: bool = True,
     field: Source | None = None,
     field_table: str | float | None = None,
@@ -461,7 +473,11 @@ def prepare(
     av : float | str | Sequence[float]
         extinction A_V, in mag
     mh : float | str | Sequence[float] | None
-        metallicity [M/H]
+        metallicity [M/H], of all the metals; in the halo it is 0.2 to 0.3 dex above [Fe/H]
+    feh : float | str | Sequence[float] | None
+        metallicity as [Fe/H], which spectra give, instead of mh; alpha_fe converts it to [M/H]
+    alpha_fe : float
+        [alpha/Fe], with feh: about 0 in the disc, and 0.3 to 0.4 in the halo
     z : float | str | Sequence[float] | None
         metallicity as a mass fraction, instead of mh
     chemistry : str
@@ -487,7 +503,7 @@ def prepare(
     model_error : float | None
         the scale of the models' coherent error; by default 1, or 0 for simulated stars
     library : str | None
-        parsec, mist, basti, or all to combine them; by default the first that covers the request
+        parsec, mist, basti, or all to combine them; by default parsec, or mist if metal-poor
     isochrones : str | float | PathLike[str] | None
         a file or folder of isochrones, instead of a built-in library
     filter_curves : str | Sequence[str]
@@ -507,7 +523,9 @@ def prepare(
     error_law : str | float | PathLike[str] | None
         errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
     error_floor : float | None
-        added in quadrature to every error; by default 0.03 mag, or less for a thin sequence
+        added in quadrature to every error; by default 0.03 mag
+    effective_stars : float | None
+        trust the models no further than this many stars could; by default 500, or 10,000 for a galaxy, or 0 (no limit) for exact models
     outliers : bool
         allow for stars that no model explains
     field : Source | None
@@ -601,6 +619,8 @@ def simulate(
     distance_modulus: float | str | Sequence[float] | None = None,
     av: float | str | Sequence[float] = 0.0,
     mh: float | str | Sequence[float] | None = None,
+    feh: float | str | Sequence[float] | None = None,
+    alpha_fe: float = 0.0,
     z: float | str | Sequence[float] | None = None,
     chemistry: str = "single",
     rv: float = 3.1,
@@ -624,6 +644,7 @@ def simulate(
     cut_model: bool = False,
     error_law: str | float | PathLike[str] | None = None,
     error_floor: float | None = None,
+    effective_stars: float | None = None,
     outliers: bool = True,
     field: Source | None = None,
     field_table: str | float | None = None,
@@ -748,7 +769,11 @@ def simulate(
     av : float | str | Sequence[float]
         extinction A_V, in mag
     mh : float | str | Sequence[float] | None
-        metallicity [M/H]
+        metallicity [M/H], of all the metals; in the halo it is 0.2 to 0.3 dex above [Fe/H]
+    feh : float | str | Sequence[float] | None
+        metallicity as [Fe/H], which spectra give, instead of mh; alpha_fe converts it to [M/H]
+    alpha_fe : float
+        [alpha/Fe], with feh: about 0 in the disc, and 0.3 to 0.4 in the halo
     z : float | str | Sequence[float] | None
         metallicity as a mass fraction, instead of mh
     chemistry : str
@@ -774,7 +799,7 @@ def simulate(
     model_error : float | None
         the scale of the models' coherent error; by default 1, or 0 for simulated stars
     library : str | None
-        parsec, mist, basti, or all to combine them; by default the first that covers the request
+        parsec, mist, basti, or all to combine them; by default parsec, or mist if metal-poor
     isochrones : str | float | PathLike[str] | None
         a file or folder of isochrones, instead of a built-in library
     filter_curves : str | Sequence[str]
@@ -794,7 +819,9 @@ def simulate(
     error_law : str | float | PathLike[str] | None
         errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
     error_floor : float | None
-        added in quadrature to every error; by default 0.03 mag, or less for a thin sequence
+        added in quadrature to every error; by default 0.03 mag
+    effective_stars : float | None
+        trust the models no further than this many stars could; by default 500, or 10,000 for a galaxy, or 0 (no limit) for exact models
     outliers : bool
         allow for stars that no model explains
     field : Source | None
@@ -981,6 +1008,8 @@ class Workbench(_Workbench):
         distance_modulus: float | str | Sequence[float] | None = None,
         av: float | str | Sequence[float] = 0.0,
         mh: float | str | Sequence[float] | None = None,
+        feh: float | str | Sequence[float] | None = None,
+        alpha_fe: float = 0.0,
         z: float | str | Sequence[float] | None = None,
         chemistry: str = "single",
         rv: float = 3.1,
@@ -1004,6 +1033,7 @@ class Workbench(_Workbench):
         cut_model: bool = False,
         error_law: str | float | PathLike[str] | None = None,
         error_floor: float | None = None,
+        effective_stars: float | None = None,
         outliers: bool = True,
         field: Source | None = None,
         field_table: str | float | None = None,
@@ -1104,7 +1134,11 @@ class Workbench(_Workbench):
         av : float | str | Sequence[float]
             extinction A_V, in mag
         mh : float | str | Sequence[float] | None
-            metallicity [M/H]
+            metallicity [M/H], of all the metals; in the halo it is 0.2 to 0.3 dex above [Fe/H]
+        feh : float | str | Sequence[float] | None
+            metallicity as [Fe/H], which spectra give, instead of mh; alpha_fe converts it to [M/H]
+        alpha_fe : float
+            [alpha/Fe], with feh: about 0 in the disc, and 0.3 to 0.4 in the halo
         z : float | str | Sequence[float] | None
             metallicity as a mass fraction, instead of mh
         chemistry : str
@@ -1130,7 +1164,7 @@ class Workbench(_Workbench):
         model_error : float | None
             the scale of the models' coherent error; by default 1, or 0 for simulated stars
         library : str | None
-            parsec, mist, basti, or all to combine them; by default the first that covers the request
+            parsec, mist, basti, or all to combine them; by default parsec, or mist if metal-poor
         isochrones : str | float | PathLike[str] | None
             a file or folder of isochrones, instead of a built-in library
         filter_curves : str | Sequence[str]
@@ -1150,7 +1184,9 @@ class Workbench(_Workbench):
         error_law : str | float | PathLike[str] | None
             errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them
         error_floor : float | None
-            added in quadrature to every error; by default 0.03 mag, or less for a thin sequence
+            added in quadrature to every error; by default 0.03 mag
+        effective_stars : float | None
+            trust the models no further than this many stars could; by default 500, or 10,000 for a galaxy, or 0 (no limit) for exact models
         outliers : bool
             allow for stars that no model explains
         field : Source | None

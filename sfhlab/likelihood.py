@@ -151,6 +151,9 @@ class Likelihood:
         own shares of the regions.
     n_regions : numpy.ndarray, optional
         (regions, layers, bins): `n` for each, if they differ. `n` is their mean over the stars.
+    effective_stars : float
+        If positive, the likelihood is coarsened: it is raised to a power below 1, so that the stars
+        say no more than this many would.
 
     Examples
     --------
@@ -169,8 +172,10 @@ class Likelihood:
     n_layers: np.ndarray | None = None
     region: np.ndarray | None = None
     n_regions: np.ndarray | None = None
+    effective_stars: float = 0.0
 
     def __post_init__(self) -> None:
+        _checked("effective_stars", self.effective_stars)
         for name in ("q", "n", "edges", "counts", "membership"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, _checked(name, value))
@@ -251,6 +256,21 @@ class Likelihood:
     def size(self) -> float:
         """The number of stars."""
         return float(self.weights.sum())
+
+    @cached_property
+    def power(self) -> float:
+        """N / (N + S) for N `effective_stars` and S stars, after Miller & Dunson (2019).
+
+        Regions share one power, or their shares of the stars would be biased. S is then the
+        smallest region's, which must not lose its few stars to the size of the others.
+        """
+        stars = np.bincount(self.row_region, self.weights, 1).min()
+        return float(1 / (1 + stars / self.effective_stars)) if self.effective_stars else 1.0
+
+    @cached_property
+    def effective_weights(self) -> np.ndarray:
+        """What each row's log density is multiplied by."""
+        return self.power * self.weights
 
     @cached_property
     def belonging(self) -> float:

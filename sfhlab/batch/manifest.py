@@ -16,6 +16,7 @@ import pandas as pd
 from sfhlab.readers import cells, sources
 from sfhlab.readers.yamlio import MAX_BYTES, read_text, read_yaml
 from sfhlab.settings import Settings
+from sfhlab.settings.definitions import replaced_by
 from sfhlab.settings.kinds import PATH, TABLE, TEXTS
 from sfhlab.support.errors import InputError
 
@@ -82,8 +83,7 @@ def is_file_setting(key: str, value: str) -> bool:
 
 
 def _job(defaults: Entry, entry: Entry, number: int) -> Job:
-    if "mh" in entry or "z" in entry:  # either replaces the shared metallicity
-        defaults = {key: value for key, value in defaults.items() if key not in ("mh", "z")}
+    defaults = {key: value for key, value in defaults.items() if key not in replaced_by(entry)}
     values = defaults | entry
     name = (
         values.pop("name", None) or Path(str(values.get("catalog") or "").removesuffix(".gz")).stem

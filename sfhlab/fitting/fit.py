@@ -18,7 +18,8 @@ from sfhlab.fitting.causes import likeliest_cause
 from sfhlab.fitting.libraries import fit_libraries
 from sfhlab.fitting.prepare import Problem, prepare
 from sfhlab.likelihood import Likelihood
-from sfhlab.model.effects import InferredLaws, Offsets
+from sfhlab.model.effects import InferredLaws
+from sfhlab.model.effects.offsets import OFFSET_NAME
 from sfhlab.model.unknowns import find
 from sfhlab.photometry.axes import cmd_basis
 from sfhlab.photometry.catalog import Source
@@ -193,6 +194,7 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
         grading.strain(posterior, problem.likelihood.free),
         inferred=cmd.survey.inferring,
         interlopers_myr=doubtful_episode(Episodes.of(posterior, likelihood.n), likelihood),
+        doubts=tuple(x.statement for x in cautions if isinstance(x, grading.Doubt)),
     )
     if fitness.doubtful:
         gain, cause = likeliest_cause(problem, values)
@@ -216,7 +218,7 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
             | {name: version(name) for name in PACKAGES},
         },
         notes=tuple(cmd.messages.notes),
-        warnings=(*cmd.messages.warnings, *problem.age_warnings(), *cautions),
+        warnings=(*cmd.messages.warnings, *problem.age_warnings(), *map(str, cautions)),
         p_value=check.p_value,
         fitness=fitness,
         _arrays={
@@ -229,9 +231,9 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
             **check.maps,
         },
     )
-    if offsets := find(cmd.unknowns.effects, Offsets).parameters:
-        result._arrays["offset_mean"] = np.array([prior.mean for prior in offsets.values()])
-        result._arrays["offset_sd"] = np.array([prior.sd for prior in offsets.values()])
+    if offsets := [x for name, x in cmd.unknowns.free.items() if OFFSET_NAME.fullmatch(name)]:
+        result._arrays["offset_mean"] = np.array([prior.mean for prior in offsets])
+        result._arrays["offset_sd"] = np.array([prior.sd for prior in offsets])
     tracks = []  # so that a saved result can draw its CMD without the models
     for age, mh in dict(result._isochrones_wanted(values.get("mh"))).items():
         track = cmd.population.at(values if mh is None else {**values, "mh": mh}).isochrone(age)

@@ -20,12 +20,12 @@ from sfhlab.model.lattice.scan import SCANNED, Guesses, scan
 from sfhlab.model.messages import Messages
 from sfhlab.model.mixture import Values
 from sfhlab.model.regional_responses import with_regional_responses
-from sfhlab.model.sequence_width import USUAL_FLOOR
 from sfhlab.photometry.catalog import Source
 from sfhlab.sampler.prior import Prior
 from sfhlab.settings import Settings
 from sfhlab.settings.definitions import Given
 from sfhlab.settings.kinds import typed
+from sfhlab.settings.presets import CLUSTER_STARS, GALAXY_STARS
 from sfhlab.settings.records import Library, Observing, Physics, resolve
 from sfhlab.settings.signatures import takes_settings
 from sfhlab.support.arrays import return_freed_memory
@@ -70,7 +70,7 @@ class Problem:
         prior = replace(prior, mh=self.prior.mh)
         edges, old = _edges(self.cmd, settings, prior.time), self.likelihood
         if edges[0] < old.edges[0] or edges[-1] > old.edges[-1]:
-            likelihood = _likelihood(self.cmd, edges, None, ())
+            likelihood = _likelihood(self.cmd, settings, edges, None, ())
         else:
             bins = slice(*np.searchsorted(old.edges, edges[[0, -1]]))
             likelihood = replace(old, q=old.q[:, bins], n=old.n[bins], edges=edges)
@@ -86,10 +86,8 @@ class Problem:
                 "the prior, or read P(M) for visible bursts."
             )
         kept = (edges[1:] > lo) & (edges[:-1] < hi)
-        if (
-            ages.shortfall(q, n, self.likelihood.extras, self.likelihood.weights, kept)
-            > ages.NEEDED
-        ):
+        extras, weights = self.likelihood.extras, self.likelihood.effective_weights
+        if ages.shortfall(q, n, extras, weights, kept) > ages.NEEDED:
             warnings.append(
                 f"The age range limits the answer: some stars need ages outside {lo:g} to {hi:g} "
                 "Myr. Widen the time prior."
@@ -157,14 +155,12 @@ def _observed_cmd(source: Source, settings: Settings) -> CMD:
         build.central_modulus(physics),
         messages,
         catalog,
-        narrow=bool(model_error),
     )
     if settings.regions:
         used = selected(catalog, survey, Messages())
         catalog, fakes = assign_regions(catalog, fakes, used, settings, messages)
         regions = list(catalog.info["region"].cat.categories)
         survey = with_regional_responses(survey, fakes, regions, messages)
-    narrowed = USUAL_FLOOR**2 - survey.floor**2 if settings.error_floor is None else 0
     population = build.with_effects(
         population,
         physics,
@@ -175,7 +171,6 @@ def _observed_cmd(source: Source, settings: Settings) -> CMD:
         stars=catalog.values[selected(catalog, survey, Messages())],
         all_stars=catalog.values,
         inferred=build.inferred_laws(survey, observing, catalog, messages),
-        floor_removed=narrowed**0.5,
     )
     if settings.parallax:
         messages.warnings += limit_warnings(catalog, survey.selection)
@@ -253,7 +248,7 @@ def _build_problem(cmd: CMD, settings: Settings) -> Problem:
     if lattice and not np.isin(fine, lattice.edges).all():
         model = LatticeModel(cmd, _lattice(cmd, settings, prior.time), fine)
     in_use = model.between(fine) if lattice else None
-    likelihood = _likelihood(cmd, fine, in_use, guesses)
+    likelihood = _likelihood(cmd, settings, fine, in_use, guesses)
     return Problem(settings, likelihood, prior, cmd, (q, n, edges), oldest, in_use, guesses)
 
 
@@ -297,7 +292,7 @@ def _lattice(cmd: CMD, settings: Settings, span: Sequence[float] | None) -> Latt
 
 
 def _likelihood(
-    cmd: CMD, edges: np.ndarray, model: LatticeModel | None, guesses: Guesses
+    cmd: CMD, settings: Settings, edges: np.ndarray, model: LatticeModel | None, guesses: Guesses
 ) -> Likelihood:
     rows, unknowns, likely, free = cmd.rows, cmd.unknowns, _likely(cmd, guesses), None
     if 4 * len(rows.values) * (len(edges) - 1) > MAX_BYTES:
@@ -342,4 +337,13 @@ def _likelihood(
         membership=rows.membership,
         free=free,
         region=rows.region,
+        effective_stars=_effective_stars(cmd, settings),
     )
+
+
+def _effective_stars(cmd: CMD, settings: Settings) -> float:
+    if settings.effective_stars is not None:
+        return settings.effective_stars
+    if not cmd.population.effects[0].context.model_error:
+        return 0.0
+    return GALAXY_STARS if settings._is_galaxy else CLUSTER_STARS

@@ -13,7 +13,6 @@ from sfhlab.model.effects.base import Context
 from sfhlab.model.messages import Messages
 from sfhlab.model.population import Population
 from sfhlab.model.selection import Selection, direction
-from sfhlab.model.sequence_width import USUAL_FLOOR, default_floor
 from sfhlab.model.survey import Survey
 from sfhlab.parameters import Parameter
 from sfhlab.photometry.axes import Axis, cmd_basis, filters_of
@@ -24,7 +23,8 @@ from sfhlab.stellar.libraries import choose, mh_prior
 from sfhlab.support.errors import InputError
 
 # The part of the effects' `Context` that comes from the catalogue, whatever the library.
-OBSERVED = ("model_error", "real", "magnitude", "stars", "all_stars", "inferred", "floor_removed")
+OBSERVED = ("model_error", "real", "magnitude", "stars", "all_stars", "inferred")
+USUAL_FLOOR = 0.03  # mag
 
 
 def serving(
@@ -33,7 +33,7 @@ def serving(
     """The names of the libraries that are to be used, and notes on that choice."""
     if library.isochrones:
         return [""], []
-    prior = mh_prior(physics.mh, physics.z)
+    prior = mh_prior(physics)
     if physics.z is not None:  # each library converts it with its own Sun
         z = Parameter.parse(physics.z)
         return choose(library.library, (), ages_myr or (), z=(z.lo, z.hi))
@@ -81,7 +81,7 @@ def with_effects(
     """`observed` has any of `OBSERVED`. Models of one [M/H] need no `mh`."""
     central_modulus(physics)  # refuses if there is none
     models = population.models
-    if (metallicity := mh_prior(physics.mh, physics.z, models.library)) is None:
+    if (metallicity := mh_prior(physics, models.library)) is None:
         models.strips(None)  # refuses if there is a choice
     else:
         for value in set(_needed(metallicity)):
@@ -101,10 +101,8 @@ def make_survey(
     distance_modulus: float,
     messages: Messages,
     catalog: Catalog | None = None,
-    narrow: bool = False,
 ) -> Survey:
-    """The selection, errors and completeness. A catalogue lends its errors, and may `narrow` a
-    floor that was not given."""
+    """The selection, errors and completeness. A catalogue lends its errors."""
     names, basis = cmd_basis(axes)
     guide = Axis.parse(observing.completeness_filter or names[0], resolve)
     magnitude = direction(guide, axes)
@@ -119,9 +117,6 @@ def make_survey(
         scales=np.ones((1, len(axes))),
         cut_model=observing.cut_model,
     )
-    if narrow and catalog is not None and observing.error_floor is None:
-        floor = default_floor(catalog, survey.selection.contains(catalog.values))
-        survey = replace(survey, floor=floor)
     if observing.completeness_table:
         table = laws.completeness_table(observing.completeness_table, magnitude)
         survey = replace(survey, table=table)
@@ -146,9 +141,7 @@ def make_survey(
             f"The stars have no errors, so each has just the {survey.floor:g} mag floor. "
             "Name the error columns, or give --fakes, --error-law or --free-laws."
         )
-    thin = observing.error_floor is None and survey.floor < USUAL_FLOOR
-    why = f"; the usual {USUAL_FLOOR:g} is narrowed, since the stars' sequence is thinner" * thin
-    messages.notes.append(f"An error floor of {survey.floor:g} mag is added in quadrature{why}.")
+    messages.notes.append(f"An error floor of {survey.floor:g} mag is added in quadrature.")
     if catalog is not None and catalog.cells is not None:
         selection = survey.selection.along_edges(
             axes, catalog.cells.lo, catalog.cells.hi, catalog.cells.masked

@@ -15,6 +15,7 @@ from sfhlab.parameters import Parameter
 from sfhlab.photometry.catalog import Catalog
 from sfhlab.reproduce import tables
 from sfhlab.settings import Settings
+from sfhlab.settings.definitions import replaced_by
 from sfhlab.summaries.fitted import Fitted
 from sfhlab.support.errors import InputError
 
@@ -70,8 +71,7 @@ def base_settings(faint_limit: float | None, settings: Mapping[str, Any], **give
     """The settings that every combination of filters shares. The cut is by default M_V = -3."""
     if "axes" in settings:
         raise InputError("This notebook chooses the axes. Name their columns with `columns`.")
-    if "mh" in settings:
-        given["z"] = None
+    given |= replaced_by(settings)
     usual = {"likelihood": "L2", "bin_growth": 0, "model_error": 0}
     base = Settings.of(usual | {"completeness_filter": FILTERS["V"]} | given, **settings)
     if base.distance_modulus is None:

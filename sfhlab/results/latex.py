@@ -105,8 +105,8 @@ def table(found: Fitted) -> str:
         caption = f"{count} {caption} {escape(answer.WHAT_AN_EPISODE_IS)}"
         chance = found.p_episodes()["probability"].max()
         opening = [rf"Number of episodes & {found.n_episodes} ($P = {chance:.2f}$) &  \\"]
-    caption += "" if found.converged else " The chains have not converged."
-    caption += "" if found.fitness.grade == "good" else f" The fit is graded `{found.grade}'."
+    reserved = " ".join(map(with_symbols, answer.reservations(found)))
+    caption = f"{caption} {reserved}".strip() if found.converged else f"{reserved} {caption}"
 
     def quoted(*tables: pd.DataFrame) -> list[str]:
         rows = [row for own in tables for row in own.to_dict("records")]

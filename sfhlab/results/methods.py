@@ -9,11 +9,14 @@ from pathlib import Path
 from sfhlab.parameters import Parameter
 from sfhlab.photometry.regions import kind_of
 from sfhlab.readers.parallax import MIN_SIGNAL_TO_NOISE
-from sfhlab.results.latex import escape
+from sfhlab.results.latex import escape, with_symbols
 from sfhlab.sampler.regions import MEAN_CONTRAST
+from sfhlab.settings.definitions import METALLICITIES
 from sfhlab.stellar.imf import LIMITS
 from sfhlab.stellar.libraries import LIBRARIES
-from sfhlab.summaries.age_scale import error_dex
+from sfhlab.stellar.metallicity import mh_over_feh
+from sfhlab.summaries.age_scale import total_dex
+from sfhlab.summaries.answer import reservations
 from sfhlab.summaries.episodes import DIP, LEAST_SHARE, LEAST_STARS, SMOOTHING
 from sfhlab.summaries.fitted import Fitted
 from sfhlab.summaries.summary_json import FORMAT
@@ -31,6 +34,7 @@ PARAMETERS = {
     "distance_modulus": ("the distance modulus", "~mag", False),
     "av": ("$A_V$", "~mag", False),
     "mh": ("[M/H]", "", False),
+    "feh": ("[Fe/H]", "", False),
     "z": ("$Z$", "", False),
     "differential_av": ("the differential $A_V$", "~mag", True),
     "young_av": ("the further differential $A_V$ of young stars", "~mag", True),
@@ -163,15 +167,22 @@ def _models(found: Fitted) -> Iterator[str]:
             "We marginalised over temperature-dependent offsets of the isochrones in each filter, "
             "to allow for errors of the models."
         )
+    if stars := found.likelihood.effective_stars:
+        yield (
+            r"Since the models are imperfect we coarsened the posterior \citep{Miller2019}: the "
+            f"likelihood was raised to the power {found.likelihood.power:.2g}, so that "
+            f"{'the smallest region' if found.likelihood.regions > 1 else 'the catalogue'} counted "
+            f"for no more than {stars:,.0f} stars."
+        )
     if any("offsets are calibrated" in note for note in found.notes):
-        yield "For cool stars their prior was calibrated on the Pleiades, Praesepe and the Hyades."
+        yield "For cool dwarfs their prior was calibrated on the Pleiades, Praesepe and the Hyades."
 
 
 def _parameters(found: Fitted) -> Iterator[str]:
     settings, fixed, free = found.settings, [], []
     unused = {"completeness_scale"} if settings.completeness_limit is None else set()
     if (chemistry := found._chemistry) is not None:
-        unused |= {"mh", "z"}
+        unused |= set(METALLICITIES)
         kind = "Each burst had its own [M/H]"
         if settings.chemistry == "rising":
             kind = "[M/H] followed a fitted relation that rises with time, with an intrinsic spread"
@@ -192,6 +203,11 @@ def _parameters(found: Fitted) -> Iterator[str]:
         yield f"We fixed {_listed(fixed)}."
     if free:
         yield f"We fitted, with priors truncated to the allowed range, {_listed(free)}."
+    if settings.feh is not None:
+        yield (
+            rf"For [$\alpha$/Fe] $= {settings.alpha_fe:g}$ we used scaled-solar isochrones of "
+            rf"[M/H] = [Fe/H] ${mh_over_feh(settings.alpha_fe):+.2f}$ \citep{{Salaris2005}}."
+        )
 
 
 def _contaminants(found: Fitted) -> Iterator[str]:
@@ -269,11 +285,10 @@ def _sampler(found: Fitted) -> Iterator[str]:
             rf"; the largest rank-normalised $\hat{{R}}$ \citep{{Vehtari2021}} was {r_hat:.3f}, "
             f"and the smallest effective sample size {ess:,.0f}"
         )
-    yield run + ("." if found.converged else ". The chains had not converged.")
+    yield f"{run}."
     p = "< 0.001" if found.p_value < 0.001 else f"= {found.p_value:.2g}"
     yield f"A posterior predictive check of the counts in the CMD gave $p {p}$."
-    if found.fitness.grade != "good":
-        yield f"By the size of its misfit, sfhlab graded the fit `{found.grade}'."
+    yield from map(with_symbols, reservations(found))
 
 
 def _intervals(found: Fitted) -> Iterator[str]:
@@ -289,7 +304,7 @@ def _intervals(found: Fitted) -> Iterator[str]:
     yield (
         "We quote posterior medians with the 16th and 84th percentiles. The total error of an age "
         "also includes a log-normal error of the stellar models' age scale, which is "
-        f"{error_dex(age):.2f}~dex at {float(f'{age:.2g}'):g}~Myr."
+        f"{total_dex(age, len(found.libraries) > 1):.2f}~dex at {float(f'{age:.2g}'):g}~Myr."
     )
     redshifts = r", and redshifts assume the cosmology of \citet{Planck2020}" * found.is_galaxy
     yield rf"Corner plots use corner.py \citep{{ForemanMackey2016}}{redshifts}."

@@ -170,6 +170,7 @@ def combine(settings: Settings, fits: Mapping[str, Result], notes: Sequence[str]
     posterior = pooling.pool([found.posterior for found in own])
     name, worst = max(fits.items(), key=lambda item: item[1].fitness.severity)
     cause = f"{worst.fitness.cause} (with {name})" if worst.fitness.cause else ""
+    doubts = [doubt for found in own for doubt in found.fitness.doubts]
     warnings = [
         warning if all(warning in other.warnings for other in own) else f"With {name}: {warning}"
         for name, found in fits.items()
@@ -196,7 +197,7 @@ def combine(settings: Settings, fits: Mapping[str, Result], notes: Sequence[str]
         notes=tuple(dict.fromkeys([*(note for found in own for note in found.notes), *notes])),
         warnings=tuple(dict.fromkeys(warnings)),
         p_value=first.p_value,
-        fitness=replace(worst.fitness, cause=cause),
+        fitness=replace(worst.fitness, cause=cause, doubts=tuple(dict.fromkeys(doubts))),
         _arrays=first._arrays | {"isochrones": tracks},
         libraries=dict(fits),
     )

@@ -49,6 +49,7 @@ def _flattened(found: Fitted) -> tuple[dict[str, Any], dict[str, Any]]:
         "fitness": asdict(found.fitness),
         "prior": asdict(posterior.prior),
         "run": {name: getattr(posterior, name) for name in RUN},
+        "effective_stars": likelihood.effective_stars,
         "components": [
             {k: v for k, v in vars(c).items() if k != "density"} for c in likelihood.components
         ],
@@ -115,16 +116,17 @@ def _rebuild(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str,
         Component(density=arrays[f"components/{c['name']}"], **c | {"prior": tuple(c["prior"])})
         for c in header["components"]
     )
-    likelihood = Likelihood(**group("likelihood"), components=components)
-    run: dict[str, Any] = {
-        k: tuple(x) if isinstance(x, list) else x for k, x in header["run"].items()
-    }
+    likelihood = Likelihood(
+        **group("likelihood"),
+        components=components,
+        effective_stars=header.get("effective_stars", 0.0),  # before format 5 there was no limit
+    )
     posterior = Posterior(
         **group("posterior"),
         parameters=group("parameters"),
         edges=likelihood.edges,
         prior=Prior(**header["prior"]),
-        **run,
+        **_with_tuples(header["run"]),
     )
     if header["format"] < FORMAT:  # saving again raises the format, and must not hide the sampler
         header["provenance"].setdefault("fitted_format", header["format"])
@@ -132,7 +134,7 @@ def _rebuild(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str,
         header = _from_format_1(header, posterior, group("arrays"))
     return {
         "settings": _settings(header),
-        "fitness": Fitness(**header["fitness"]),
+        "fitness": Fitness(**_with_tuples(header["fitness"])),
         "posterior": posterior,
         "likelihood": likelihood,
         "stars": pd.DataFrame(group("stars")),
@@ -144,9 +146,13 @@ def _rebuild(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str,
     }
 
 
+def _with_tuples(record: dict[str, Any]) -> dict[str, Any]:
+    return {name: tuple(x) if isinstance(x, list) else x for name, x in record.items()}
+
+
 def _settings(header: dict[str, Any]) -> Settings:
-    """Before format 5, M was uniform unless a prior was given for it."""
-    saved = header["settings"]
+    """Before format 5, M was uniform unless a prior was given for it, and no fit was coarsened."""
+    saved = {"effective_stars": 0.0} | header["settings"]
     return Settings.of(saved, extra_bursts=saved.get("extra_bursts") or "uniform")
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 import pandas as pd
 
 from sfhlab import plots
+from sfhlab.settings.definitions import METALLICITIES
 from sfhlab.summaries import answer as plain
 from sfhlab.summaries.answer import chances, median_text
 from sfhlab.summaries.bursts import quantities
@@ -100,7 +101,8 @@ def main_age_rows(found: Fitted) -> pd.DataFrame:
 
 
 def _fixed(found: Fitted) -> list[str]:
-    values = {name: getattr(found.settings, name) for name in ("distance_modulus", "av", "mh", "z")}
+    names = "distance_modulus", "av", *METALLICITIES
+    values = {name: getattr(found.settings, name) for name in names}
     if found.settings.parallax and not values["distance_modulus"]:
         del values["distance_modulus"]  # each star has its own
     fixed = [f"{heading(name)} {x:g}" for name, x in values.items() if isinstance(x, float)]
@@ -184,7 +186,18 @@ def _after_the_episodes(found: Fitted) -> list[str]:
 
 
 def _details(found: Fitted) -> list[str]:
-    return [*as_lines(others(found)), *_fixed(found)]
+    return [*as_lines(others(found)), *_fixed(found), *_coarsening(found)]
+
+
+def _coarsening(found: Fitted) -> list[str]:
+    likelihood = found.likelihood
+    if not likelihood.effective_stars:
+        return []
+    return [
+        f"The models are imperfect, so the {likelihood.size:,.0f} stars count as "
+        f"{likelihood.power * likelihood.size:,.0f} in the fit, which widens its intervals "
+        f"(--effective-stars {likelihood.effective_stars:.0f})."
+    ]
 
 
 def _tables(found: Fitted) -> dict[str, pd.DataFrame]:

@@ -10,7 +10,7 @@ from sfhlab.sampler.chains import Chains
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import atomic
 
-FORMAT = 7
+FORMAT = 8
 
 
 def _read(path: str | Path) -> dict[str, np.ndarray]:

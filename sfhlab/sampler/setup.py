@@ -48,11 +48,8 @@ def make_setup(
     for m in range(1, MAX_BURSTS + 1):
         setup["dirichlet"][m] = math.lgamma(prior.alpha * m) - m * math.lgamma(prior.alpha)
     setup["shapes"], setup["rungs"] = [SHAPES.index(shape) for shape in shapes], rungs
-    setup["stars"], setup["layers"], setup["check_every"] = (
-        likelihood.weights.sum(),
-        likelihood.layers,
-        check_every,
-    )
+    setup["stars"], setup["catalogue_size"] = likelihood.effective_weights.sum(), likelihood.size
+    setup["layers"], setup["check_every"] = likelihood.layers, check_every
     setup["components"], setup["membership"] = len(likelihood.components), likelihood.belonging
     names = "share_a", "share_b", "control_count", "control_ratio"
     for name, values in zip(names, likelihood.share_priors, strict=True):

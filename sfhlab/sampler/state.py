@@ -109,7 +109,8 @@ SETUP = np.dtype(
         ("dirichlet", "f8", MAX_BURSTS + 1),  # log normalisation at fixed alpha, by M
         ("shapes", "i8", 2),
         ("rungs", "i8"),  # steps from the first shape to the second; 0 for one shape
-        ("stars", "f8"),
+        ("stars", "f8"),  # as many as they count for in a coarsened likelihood
+        ("catalogue_size", "f8"),
         ("layers", "i8"),
         ("moves_per_step", "i8"),
         ("check_every", "i8"),  # moves on the surrogate between checks; 0 if there is none

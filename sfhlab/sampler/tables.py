@@ -58,7 +58,7 @@ class TableMaker:
             q, n, _ = likelihood.by_age
             best = (q.T * _inverse(self._mean(n))).max(axis=1)
             self.scale = np.maximum(best, likelihood.extras.max(axis=0, initial=0.0))
-        self.offset = float(np.sum(likelihood.weights * np.log(self.scale)))
+        self.offset = float(np.sum(likelihood.effective_weights * np.log(self.scale)))
 
     def _mean(self, n: np.ndarray) -> np.ndarray:
         return n if n.ndim == 1 else self.likelihood.region_shares @ n
@@ -69,10 +69,10 @@ class TableMaker:
 
     def empty(self) -> Tables:
         likelihood, edges = self.likelihood, self.likelihood.edges.copy()
-        self._lay_out(likelihood.weights, counts := np.zeros(self.padded, np.float32))
+        self._lay_out(likelihood.effective_weights, counts := np.zeros(self.padded, np.float32))
         mass = np.tile(self.histories @ np.ones(len(edges) - 1), likelihood.layers)
         rows = aligned((len(mass), self.padded), 1)
-        weighted = likelihood.counts is not None or likelihood.regions > 1
+        weighted = likelihood.counts is not None or likelihood.regions > 1 or likelihood.power < 1
         indices = self.ladder, self.tree, self.starts
         return Tables(rows, 0 * mass, mass, counts, weighted, edges, *indices)
 

@@ -91,7 +91,7 @@ def _log_prior(setup: Record, chain: Record, history: Record) -> float:
 @inline
 def log_share_prior(setup: Record, history: Record) -> float:
     """The components' Beta priors and control samples, with the total number integrated out."""
-    total, exposure, stars = 0.0, 1.0, setup.stars
+    total, exposure, stars = 0.0, 1.0, setup.catalogue_size
     for e in range(setup.components):
         share = history.share[e]
         whole = setup.membership * share + (0.0 if e else 1.0 - setup.membership)

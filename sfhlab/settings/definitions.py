@@ -28,6 +28,15 @@ from sfhlab.support.errors import InputError
 Free = float | str  # fixed, "LO:HI" or "MEAN+-SD"
 Texts = Sequence[str]  # kept as a tuple
 PER_REGION = ("av", "differential_av", "distance_modulus")
+METALLICITIES = ("mh", "feh", "z")  # three ways to give one thing
+
+
+def replaced_by(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Blanks for the settings of an earlier metallicity, if `changes` give it in another way."""
+    if not (given := [name for name in METALLICITIES if not _is_blank(changes.get(name))]):
+        return {}
+    others = [*METALLICITIES, *(() if "feh" in given else ("alpha_fe",))]
+    return {name: None for name in others if name not in changes}
 
 
 def type_hint(setting: Field[Any]) -> str:
@@ -107,7 +116,12 @@ class Settings:
 
     distance_modulus: Free | None = _setting(None, FREE, "model", "true distance modulus, in mag")
     av: Free = _setting(0.0, FREE, "model", "extinction A_V, in mag")
-    mh: Free | None = _setting(None, FREE, "model", "metallicity [M/H]")
+    mh: Free | None = _setting(None, FREE, "model",
+        "metallicity [M/H], of all the metals; in the halo it is 0.2 to 0.3 dex above [Fe/H]")
+    feh: Free | None = _setting(None, FREE, "model",
+        "metallicity as [Fe/H], which spectra give, instead of mh; alpha_fe converts it to [M/H]")
+    alpha_fe: float = _setting(0.0, within(-0.4, 0.8), "model",
+        "[alpha/Fe], with feh: about 0 in the disc, and 0.3 to 0.4 in the halo")
     z: Free | None = _setting(None, FREE, "model", "metallicity as a mass fraction, instead of mh")
     chemistry: str = _setting("single", choice("single", "rising", "bursts"), "model",
         "one [M/H]; one rising with time; or one for each burst. For those two, mh is the range")
@@ -131,7 +145,7 @@ class Settings:
     model_error: float | None = _setting(None, within(0, 10), "model",
         "the scale of the models' coherent error; by default 1, or 0 for simulated stars")
     library: str | None = _setting(None, choice("parsec", "mist", "basti", "all"), "model",
-        "parsec, mist, basti, or all to combine them; by default the first that covers the request")
+        "parsec, mist, basti, or all to combine them; by default parsec, or mist if metal-poor")
     isochrones: str | None = _setting(None, PATH, "model",
         "a file or folder of isochrones, instead of a built-in library")
     filter_curves: Texts = _setting((), TEXTS, "model", "NAME=FILE: a filter of your own")
@@ -151,7 +165,10 @@ class Settings:
     error_law: str | None = _setting(None, PATH, "likelihood",
         "errors by magnitude: a constant, 'paper', MAG:ERROR,MAG:ERROR,... or a file of them")
     error_floor: float | None = _setting(None, within(0, 1), "likelihood",
-        "added in quadrature to every error; by default 0.03 mag, or less for a thin sequence")
+        "added in quadrature to every error; by default 0.03 mag")
+    effective_stars: float | None = _setting(None, within(0, 1e12), "likelihood",
+        "trust the models no further than this many stars could; by default 500, or 10,000 for a "
+        "galaxy, or 0 (no limit) for exact models")
     outliers: bool = _setting(True, FLAG, "likelihood", "allow for stars that no model explains")
     field: str | None = _setting(None, TABLE, "likelihood", "a catalogue of a control field")
     field_table: str | None = _setting(None, TEXT, "likelihood", "its table, in a file of several")
@@ -222,8 +239,12 @@ class Settings:
                     f"The setting {setting.name} is {shown}. Give {kind.expected}."
                 ) from None
             object.__setattr__(self, setting.name, value)
-        if self.mh is not None and self.z is not None:
-            raise InputError("Both mh and z give the metallicity. Keep one of them.")
+        if len(given := [name for name in METALLICITIES if getattr(self, name) is not None]) > 1:
+            raise InputError(
+                f"Both {given[0]} and {given[1]} give the metallicity. Keep one of them."
+            )
+        if self.alpha_fe and self.feh is None:
+            raise InputError("The setting alpha_fe converts [Fe/H]. Give that as feh, not mh or z.")
         if self.library and self.isochrones:
             raise InputError("Both library and isochrones give the models. Keep one of them.")
         if unknown := set(self.per_region) - set(PER_REGION):
@@ -237,6 +258,10 @@ class Settings:
         if setting.name == "distance_modulus" and self.parallax:
             return 0.0  # the magnitudes are absolute
         return PRESETS.get(self.preset or "", {}).get(setting.name, setting.default)
+
+    @property
+    def _is_galaxy(self) -> bool:
+        return self.preset == "galaxy" or (self.preset is None and self.chemistry == "rising")
 
     @property
     def from_preset(self) -> dict[str, Any]:

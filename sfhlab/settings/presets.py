@@ -5,6 +5,10 @@ Values are written as `Settings` keeps them. docs/settings.md gives the reasons 
 
 from typing import Any
 
+# The models misjudge the count in any one part of a CMD by some 15%, which 50 stars there would
+# show. A cluster's sequence has about ten such parts, and a galaxy's CMD about two hundred.
+CLUSTER_STARS, GALAXY_STARS = 500.0, 10_000.0  # the defaults of `effective_stars`
+
 PRESETS: dict[str, dict[str, Any]] = {
     "cluster": {
         # Most clusters formed in one event, and past 100 Myr their numbers fall as they dissolve.

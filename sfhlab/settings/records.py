@@ -52,6 +52,8 @@ class Physics:
 
     distance_modulus: Free | None
     mh: Free | None
+    feh: Free | None
+    alpha_fe: float
     z: Free | None
     young_av: float
     imf: str

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sfhlab.stellar.metallicity import MAX_Z, z_to_mh
+from sfhlab.stellar.metallicity import MAX_Z, mh_over_feh, z_to_mh
 from sfhlab.stellar.text import fields, numbers, starts_with_number
 from sfhlab.support.errors import InputError
 
@@ -199,7 +199,7 @@ def read_isochrone_table(path: Path, lines: list[str]) -> IsochroneTable:
         iron, alpha = (_tabled(name, lines, rows, other) for name in ("[Fe/H]", "[a/Fe]"))
         mh = iron if mh is None else mh
         if mh is not None and alpha is not None:  # Salaris, Chieffi and Straniero (1993)
-            mh = mh + np.log10(0.694 * 10 ** alpha.clip(-2, 2) + 0.306)
+            mh = mh + mh_over_feh(alpha.clip(-2, 2))
     # Z is a magnitude only if something else gives the metallicity, and it is no metal fraction.
     z_is_metals = False
     if "Z" in names:

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sfhlab.support.errors import InputError
 
@@ -32,6 +33,11 @@ def z_to_mh(z: float, composition: Composition = PARSEC) -> float:
         )
     solar, helium, slope = composition
     return math.log10(z / (1 - helium - (1 + slope) * z) / solar)
+
+
+def mh_over_feh(alpha_fe: ArrayLike) -> np.ndarray:
+    """[M/H] - [Fe/H] of a mixture with this [alpha/Fe], after Salaris & Cassisi (2005)."""
+    return np.log10(0.694 * np.power(10.0, alpha_fe) + 0.306)
 
 
 def _mh_to_z(mh: float) -> float:

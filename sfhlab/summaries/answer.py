@@ -2,13 +2,20 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
+from sfhlab.parameters import Parameter
 from sfhlab.summaries.fitted import Fitted
 from sfhlab.summaries.history import PERCENTILES
 from sfhlab.summaries.intervals import with_interval
 
 SETTLED = 2 / 3  # the probability from which a number of episodes is stated without a caveat
+# Rotation widens the turn-offs of stars with convective cores, as would a spread of up to about a
+# quarter of the age (Niederhofer et al. 2015). A spread under a twentieth is too small to mislead.
+ROTATING_MYR, ROTATION_SPREAD = (20.0, 2000.0), (0.05, 0.25)
+# Most massive stars exchange mass with a companion (Sana et al. 2012), and the gainers look young.
+REJUVENATED_MYR, UPPER_MAIN_SEQUENCE = 50.0, 2.0  # the second is an absolute magnitude
 WHAT_AN_EPISODE_IS = (
     "An episode is a separate peak of the rate of star formation. Its spread is half the range of "
     "the central 68% of its stars' ages."
@@ -71,7 +78,7 @@ def briefly(found: Fitted) -> list[str]:
 
 
 def caveats(found: Fitted) -> list[str]:
-    """A sentence if the number is in doubt, and one for each episode that is wide."""
+    """A sentence if the number is in doubt, and one for each episode that is wide or mimicked."""
     said = []
     if found.p_episodes()["probability"].max() < SETTLED:
         said.append(
@@ -85,4 +92,37 @@ def caveats(found: Fitted) -> list[str]:
                 f"Episode {row['episode']} is wide: with a spread of {spread} Myr, no single age "
                 "describes it."
             )
-    return said
+    return said + ([] if found.label else [*_rotation(found), *_interacting_binaries(found)])
+
+
+def _rotation(found: Fitted) -> list[str]:
+    table = found.episodes()
+    age, relative = table["peak_myr_median"], table["spread_myr_median"] / table["peak_myr_median"]
+    like = age.between(*ROTATING_MYR) & relative.between(*ROTATION_SPREAD)
+    return [
+        f"The spread of episode {k} is no more than rotation, which the models leave out, could "
+        "give to stars of one age."
+        for k in table["episode"][like]
+    ]
+
+
+def _interacting_binaries(found: Fitted) -> list[str]:
+    """They mimic young stars on the upper main sequence, and not before the main sequence."""
+    modulus = found.posterior.parameters.get("distance_modulus")
+    if modulus is None:
+        modulus = np.array(Parameter.parse(found.settings.distance_modulus).mean)
+    if np.median(found._arrays["cmd"][:, 0]) - np.median(modulus) > UPPER_MAIN_SEQUENCE:
+        return []
+    younger = found.episodes().iloc[:-1]
+    return [
+        f"Some or all of episode {k} could be older stars that merged or gained mass in binaries, "
+        "which the models leave out."
+        for k in younger["episode"][younger["peak_myr_median"] < REJUVENATED_MYR]
+    ]
+
+
+def reservations(found: Fitted) -> list[str]:
+    """What must go with the numbers into a paper. A lack of convergence comes first."""
+    said = [] if found.converged else ["The chains have not converged."]
+    said += [] if found.fitness.grade == "good" else [f"The fit is graded {found.grade}."]
+    return [*said, *found.fitness.doubts]

@@ -81,8 +81,7 @@ class Fitted:
     @property
     def is_galaxy(self) -> bool:
         """Whether the history is extended, so that t50 and t90 describe it and no main age does."""
-        preset = self.settings.preset
-        return preset == "galaxy" or (preset is None and self.settings.chemistry == "rising")
+        return self.settings._is_galaxy
 
     @property
     def n_bursts(self) -> int:
@@ -104,7 +103,7 @@ class Fitted:
 
     @property
     def _mh_prior(self) -> Parameter | None:
-        return mh_prior(self.settings.mh, self.settings.z, self.provenance.get("library"))
+        return mh_prior(self.settings, self.provenance.get("library"))
 
     @cached_property
     def _chemistry(self) -> Chemistry | None:
@@ -181,19 +180,21 @@ class Fitted:
         --------
         >>> result.main_age_total_myr()["median"]
         """
-        return age_scale.total(self._episodes.main_ages, self.posterior.edges)
+        return self._total(self._episodes.main_ages)
+
+    def _total(self, ages: np.ndarray) -> dict[str, float]:
+        return age_scale.total(ages, self.posterior.edges, pooled=len(self.libraries) > 1)
 
     @cached_property
     def _totals(self) -> dict[str, dict[str, float]]:
         draws = {"main_age": self._episodes.main_ages}
         draws |= {f"episode_{k}": x for k, x in enumerate(self._episodes.likeliest("age_myr"), 1)}
         draws |= history.formation_draws(self.posterior)
-        return {name: age_scale.total(ages, self.posterior.edges) for name, ages in draws.items()}
+        return {name: self._total(ages) for name, ages in draws.items()}
 
     @cached_property
     def _peak_totals(self) -> list[dict[str, float]]:
-        peaks = self._episodes.likeliest("peak_myr")
-        return [age_scale.total(ages, self.posterior.edges) for ages in peaks]
+        return [self._total(ages) for ages in self._episodes.likeliest("peak_myr")]
 
     @property
     def _has_one_age(self) -> bool:

@@ -1,5 +1,6 @@
 """Is the fit right? A grade from the size of the misfit, which a p-value does not measure."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,14 @@ MEASURES = {
 }
 
 
+class Doubt(str):
+    """A warning that some number cannot be quoted as it stands. Its first sentence says which."""
+
+    @property
+    def statement(self) -> str:
+        return self.split(". ")[0].removesuffix(".") + "."
+
+
 @dataclass(frozen=True)
 class Fitness:
     """How far a fit is from its stars, by the `MEASURES`, and the likeliest `cause` if far.
@@ -27,8 +36,8 @@ class Fitness:
     the posterior and the Gaussian priors, in standard deviations. `gain` is the rise in
     log-likelihood per star from correcting one likely mistake, such as a wrong distance.
 
-    Where the errors were `inferred`, the models' offsets also take up the photometry's bias, which
-    nothing has measured. Strain alone then calls for caution at most.
+    `doubts` has the statement of each `Doubt`, such as of a mass that no star fixes, or of a
+    parameter at its limit. A fit with any is not good.
     """
 
     misfit: float = 0.0
@@ -36,20 +45,19 @@ class Fitness:
     strain: float = 0.0
     gain: float = 0.0
     cause: str = ""
-    inferred: bool = False
+    inferred: bool = False  # whether the photometric errors were
     interlopers_myr: float = 0.0  # the age of a small old episode that could as well be field stars
+    doubts: Sequence[str] = ()
 
     def _severity(self, name: str) -> float:
         """0 for a perfect fit, 1 where caution starts and 2 where bad does."""
         caution, bad, _ = MEASURES[name]
         value = getattr(self, name)
-        if name == "strain" and self.inferred:
-            value = min(value, caution)
         return value / caution if value < caution else 1 + (value - caution) / (bad - caution)
 
     @property
     def severity(self) -> float:
-        return max(1.0 * bool(self.interlopers_myr), *map(self._severity, MEASURES))
+        return max(1.0 * bool(self.interlopers_myr or self.doubts), *map(self._severity, MEASURES))
 
     @property
     def doubtful(self) -> bool:
@@ -65,6 +73,8 @@ class Fitness:
         if self.grade == "good":
             return "the model describes the stars."
         worst = max(MEASURES, key=self._severity)
+        if self._severity(worst) < 1 and not self.interlopers_myr:
+            return f"the model describes the stars, with a reservation. {self.doubts[0]}"
         if self._severity(worst) < 1:
             return (
                 f"the small episode at {self.interlopers_myr:,.0f} Myr could as well be field "

@@ -23,7 +23,7 @@ def doubtful_episode(episodes: Episodes, likelihood: Likelihood) -> float:
     q = likelihood.with_membership(
         likelihood.q.T / (likelihood.n[:, None] + 1e-300), likelihood.extras
     )
-    visible, weights = 1.0 * (likelihood.n > 0), likelihood.weights
+    visible, weights = 1.0 * (likelihood.n > 0), likelihood.effective_weights
     for k in range(shares.argmax() + 1, len(ages)):
         if shares[k] < SMALL and shortfall(q.T, visible, extras, weights, nearest != k) < NEEDED:
             return float(ages[k])

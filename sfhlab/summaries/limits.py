@@ -7,10 +7,11 @@ import numpy as np
 from sfhlab.parameters import Parameter
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.stellar.metallicity import ROUNDING
+from sfhlab.summaries.grading import Doubt
 
 # Draws reach a limit if their 5th percentile is this near it, in units of the distance from that
 # percentile to their median. A Gaussian does so when it is cut 1.6 sigma from its peak.
-REACHED = 0.25
+REACHED, AT_LIMIT = 0.25, 0.14  # the second is for one cut 0.8 sigma from its peak
 PRESSED = 0.12  # and they pile up if a quarter lie in this share of the prior's range
 FAR = 1.8  # standard deviations of a Gaussian prior
 STEEP_TILT = 1.0
@@ -29,13 +30,13 @@ def warnings(
     age_range_myr: tuple[float, float],
     mh_range: tuple[float, float],
 ) -> list[str]:
-    """A sentence or two for each limit that the draws meet.
+    """A sentence or two for each limit that the draws meet: a `Doubt`, if that sets a number.
 
     `free` has the priors of the free parameters, as cut to the models. `age_range_myr` is from the
     youngest isochrone to the oldest, where zero is taken as 1 Myr. `mh_range` is the models'.
     """
     draws = posterior.select()
-    found = _ages(draws, age_range_myr)
+    found: list[str] = list(map(Doubt, _ages(draws, age_range_myr)))
     for name, prior in free.items():
         values = draws.parameters[name].ravel()
         if name == "imf_tilt":
@@ -48,9 +49,9 @@ def warnings(
     return found
 
 
-def _reaches(values: np.ndarray, limit: float) -> bool:
+def _reaches(values: np.ndarray, limit: float, near: float = REACHED) -> bool:
     nearest, middle = np.quantile(np.abs(values - limit), [0.05, 0.5])
-    return bool(nearest <= REACHED * (middle - nearest))
+    return bool(nearest <= near * (middle - nearest))
 
 
 def _piles_up(values: np.ndarray, limit: float, prior: Parameter) -> bool:
@@ -66,16 +67,18 @@ def _ends(
     for limit, last, side in zip((prior.lo, prior.hi), mh_range, ("lower", "higher"), strict=True):
         if name in METALS and abs(limit - last) <= ROUNDING:
             if _reaches(values, limit):
-                found.append(
+                text = (
                     f"{METALS[name]} reaches {limit:g}, where the stellar models end, and may be "
                     f"{side}. The age, distance and extinction then make up for it. Use a "
                     "--library or --isochrones that go further."
                 )
+                found.append(Doubt(text) if _reaches(values, limit, AT_LIMIT) else text)
         elif (limit != 0 or name in SIGNED) and _piles_up(values, limit, prior):
-            found.append(
+            text = (
                 f"{NAMES.get(name, name)} piles up at its limit, {limit:g}, so the prior sets it. "
                 f"Widen the prior if it can be {side}."
             )
+            found.append(Doubt(text))
     return found
 
 
@@ -101,11 +104,12 @@ def _tilt(values: np.ndarray, prior: Parameter) -> list[str]:
         else "bright stars are missing, as when they saturate; or else faint field stars are let in"
     )
     limit = f", and piles up at its limit, {ends[0]:g}" if ends else ""
-    return [
-        f"The IMF is tilted by {tilt:.1f}{limit}. That is first a sign of incompleteness: {cause}. "
-        "The mass formed carries the tilt on to all masses, and is not to be trusted: fix imf_tilt "
-        "at 0 for it."
-    ]
+    text = (
+        f"The IMF is tilted by {tilt:.1f}{limit}; the mass formed carries that on to all masses, "
+        f"and is not to be trusted. It is first a sign of incompleteness: {cause}. For a mass, fix "
+        "imf_tilt at 0."
+    )
+    return [Doubt(text)]
 
 
 def _ages(draws: Posterior, age_range_myr: tuple[float, float]) -> list[str]:

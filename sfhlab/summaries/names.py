@@ -21,6 +21,7 @@ HEADINGS = {
     "recent_rate_msun_yr": "recent SFR (Msun/yr)",
     "av": "A_V (mag)",
     "mh": "[M/H]",
+    "feh": "[Fe/H]",
     "z": "Z",
     "mh_now": "present-day [M/H] of the age-metallicity relation",
     "mh_steady_rise": "linear enrichment over 14 Gyr (dex)",

@@ -9,7 +9,7 @@ from sfhlab.likelihood import Likelihood
 from sfhlab.sampler import diagnostics
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.settings import Settings
-from sfhlab.summaries.grading import MEASURES, Fitness
+from sfhlab.summaries.grading import MEASURES, Doubt, Fitness
 from sfhlab.summaries.history import age_quantile
 
 SMALL_P = 0.01  # a p-value under this is explained, if the misfit is small
@@ -21,8 +21,9 @@ STRAGGLING_MYR = 1000.0  # populations older than this have blue stragglers
 def text(grade: str, fitness: Fitness, chains: str, p_value: float, warnings: Sequence[str]) -> str:
     """The whole verdict. `chains` is what `convergence` says."""
     reason = fitness.sentence
-    if grade != fitness.grade:
-        reason = "the chains have not converged, so take more steps."
+    if chains.startswith("Not converged"):
+        so_far = f" So far, {reason}" * (fitness.grade != "good")
+        reason = f"the chains have not converged, so take more steps.{so_far}"
     p = "under 0.001" if p_value < 0.001 else f"{p_value:.2g}"
     lines = [f"Grade {grade}: {reason}", f"{chains} The predictive p-value is {p}."]
     if p_value < SMALL_P and fitness.grade == "good":
@@ -58,16 +59,18 @@ def _sampler(posterior: Posterior) -> list[str]:
     found, (diverged, updates) = [], posterior.divergences
     if apart := diagnostics.separated(posterior):
         medians = (f"{k} {' / '.join(f'{x:.4g}' for x in v)}" for k, v in list(apart.items())[:3])
-        found.append(
+        text = (
             f"The chains found different modes. Their medians are: {'; '.join(medians)}. The "
             "intervals span the modes, but do not weigh them. Narrow a prior to choose one."
         )
+        found.append(Doubt(text))
     if gaps := posterior.restarts:
-        found.append(
-            f"In warm-up, {len(gaps)} of the {len(posterior.mass)} chains settled on another mode, "
-            f"lower by {min(gaps):.0f} or more in log posterior, and were restarted from the best. "
-            "That mode is not sampled."
+        text = (
+            "Another mode was found in warm-up, and is not sampled. "
+            f"{len(gaps)} of the {len(posterior.mass)} chains settled on it, lower by "
+            f"{min(gaps):.0f} or more in log posterior, and were restarted from the best."
         )
+        found.append(Doubt(text))
     if diverged:
         advice = "They may have missed a narrow part of the posterior: check with another seed."
         found.append(
@@ -95,10 +98,11 @@ def cautions(posterior: Posterior) -> list[str]:
             "max_bursts; if P(M) stays flat, the data do not fix the number of bursts."
         )
     if (hidden := np.nansum(draws.fraction * (draws.stars < 3), axis=-1).mean()) > 0.2:
-        found.append(
+        text = (
             f"{hidden:.0%} of the mass is in bursts that show under 3 stars, so the prior sets "
             "much of the mass and the median age. Narrow the time prior, or use fainter stars."
         )
+        found.append(Doubt(text))
     return found
 
 
@@ -150,8 +154,9 @@ def unconstrained_old_mass(
     free |= set() if draws.mh is None else {"mh"}
     advice = [f"free {words}" for name, words in names.items() if name not in free]
     advice += [f"allow for {effect}" for effect in missing]
-    return [
+    text = (
         f"A quarter of the mass is older than {old:,.0f} Myr, yet under 3 stars are clearly that "
         "old. The prior can do this, and so can a main sequence a little off the models. You can "
         f"{', or '.join([*advice, 'narrow the time and width priors'])}."
-    ]
+    )
+    return [Doubt(text)]

@@ -8,6 +8,7 @@ from typing import Any
 import ipywidgets as w
 
 from sfhlab.parameters import Parameter
+from sfhlab.settings.definitions import replaced_by
 from sfhlab.settings.kinds import FLAG, SPAN, TEXTS, typed
 from sfhlab.stellar import z_to_mh
 from sfhlab.support.errors import InputError
@@ -28,6 +29,7 @@ PLACEHOLDERS = {
     "where": "crowd < 0.5",
     "exclude": "NAME=LO:HI,NAME=LO:HI",
     "model_error": "1, or 0 if simulated",
+    "effective_stars": "500, or 10000 for a galaxy",
     "membership": "a column",
     "extra_bursts": "a mean, paper or uniform",
     "regions": "rings:4, or grid:3x3",
@@ -46,7 +48,6 @@ SLIDERS = {  # the least value, the most, and the step
     "max_bursts": (1, 20, 1),
     "alpha": (0.1, 5, 0.1),
 }
-ALTERNATIVES = {"mh": "z", "z": "mh"}
 _thread = threading.local()
 
 
@@ -155,17 +156,13 @@ class Control:
         if self.name == "distance_modulus":
             with quietly():
                 self.entry.value = value = as_modulus(value)
-        alternative = (
-            {ALTERNATIVES[self.name]: None} if self.name in ALTERNATIVES and value.strip() else {}
-        )
         self._place({self.name: value})
-        self.change(**{self.name: value}, **alternative)
+        self.change(**{self.name: value}, **replaced_by({self.name: value}))
 
     def _slid(self, _: int, value: float) -> None:
         with quietly():
             self.entry.value = typed(value)
-        alternative = {ALTERNATIVES[self.name]: None} if self.name in ALTERNATIVES else {}
-        self.change(**{self.name: self.entry.value}, **alternative)
+        self.change(**{self.name: self.entry.value}, **replaced_by({self.name: value}))
 
     def _place(self, values: Mapping[str, Any]) -> None:
         """Put the slider at the value; that of the distance spans only its neighbourhood."""

@@ -24,6 +24,8 @@ LABELS = {
     "distance_modulus": "Distance (modulus, or pc)",
     "av": "A_V (mag)",
     "mh": "[M/H] (dex)",
+    "feh": "[Fe/H] (dex)",
+    "alpha_fe": "[\u03b1/Fe] (dex)",
     "z": "Z",
     "rv": "R_V",
     "differential_av": "Extra A_V (mag)",

@@ -13,6 +13,7 @@ from sfhlab.fitting.reading import read_artificial
 from sfhlab.parameters import number
 from sfhlab.photometry.catalog import Catalog
 from sfhlab.settings import Settings
+from sfhlab.settings.definitions import METALLICITIES
 from sfhlab.settings.presets import PRESETS
 from sfhlab.support.errors import InputError
 from sfhlab.workbench import figures, markup
@@ -38,7 +39,8 @@ TABS = {
     "Data": ("", "data"),
     "Cuts": ("cuts exclude polygons", ""),
     "Model": (
-        "preset distance_modulus av mh z chemistry library imf binary_fraction differential_av",
+        "preset distance_modulus av mh feh alpha_fe z chemistry library imf binary_fraction "
+        "differential_av",
         "model",
     ),
     "Regions": ("regions centre ellipse per_region parallax", ""),
@@ -215,7 +217,7 @@ class Page:
             self.regions.follow(self.data.labels.table)
         for name in PRESET_NAMES if "preset" in changes else ():
             self.controls[name].show(self.session.values)
-        for name in changes.keys() & {"mh", "z"}:
+        for name in changes.keys() & {*METALLICITIES, "alpha_fe"}:
             if changes[name] is None:
                 self.controls[name].show(self.session.values)
         groups = {FIELDS[name].metadata["group"] for name in changes}

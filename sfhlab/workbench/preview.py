@@ -19,6 +19,7 @@ from sfhlab.plots import axis_label
 from sfhlab.sampler.prior import Prior
 from sfhlab.settings import Settings
 from sfhlab.settings.records import Library, Observing, Physics, resolve
+from sfhlab.stellar.libraries import mh_prior
 from sfhlab.support.errors import InputError
 from sfhlab.workbench.first_guess import first_guess
 
@@ -148,7 +149,7 @@ def _with_model(
         preview.stars.axes, library, physics, name, preview.stars.systems
     )
     models = population.models
-    if settings.mh is None and settings.z is None and np.ptp(models.mh_range) > 0:
+    if mh_prior(settings) is None and np.ptp(models.mh_range) > 0:
         raise InputError("Give the metallicity, under Model.")
     population = build.with_effects(population, physics, settings.to_dict())
     plane = preview.plane(preview.colour, preview.names[0])

@@ -19,6 +19,7 @@ from sfhlab.results.result import Result
 from sfhlab.sampler.run import Progress
 from sfhlab.sampler.shapes import History
 from sfhlab.settings import Settings
+from sfhlab.settings.definitions import replaced_by
 from sfhlab.settings.kinds import PATH, TABLE
 from sfhlab.settings.records import Library, resolve
 from sfhlab.summaries.names import split_region
@@ -87,7 +88,7 @@ class Session:
             self.source = Source(catalog, EXAMPLES[FIRST].truth)
             asked = settings if isinstance(settings, Mapping) else given.to_dict(changed=True)
             asked = {**asked, **changes}
-            given = Settings.of({**usual, **({} if given.mh is None else {"z": None}), **asked})
+            given = Settings.of({**usual, **replaced_by(asked), **asked})
         if isinstance(catalog, Catalog) and not given.axes:
             given = Settings.of(given, axes=[axis.name for axis in catalog.axes])
         self.values = given.to_dict()
@@ -143,7 +144,7 @@ class Session:
         medians = medians.groupby(lambda name: split_region(name)[0]).mean()  # over any regions
         best = {name: float(medians[name]) for name in ISOCHRONE_PARAMETERS if name in medians}
         best_settings = Settings.of(
-            settings, **best, z=None if "mh" in best else settings.z,
+            settings, **best, **replaced_by(best),
             library=result.provenance.get("library"),
         )  # fmt: skip
         single = settings.chemistry == "single"

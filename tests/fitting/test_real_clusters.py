@@ -7,6 +7,12 @@ import pytest
 
 import sfhlab
 from sfhlab import InputError, plots
+from sfhlab.model import build
+from sfhlab.model.effects import Offsets
+from sfhlab.model.effects.base import Traits
+from sfhlab.model.unknowns import find
+from sfhlab.photometry.axes import Axis
+from sfhlab.settings.records import Library, Physics, resolve
 
 SHORT = {"steps": 8000, "burn": 0, "chains": 2, "seed": 1}
 CASE = {"axes": ["Bessell_V=V,eV", "Bessell_I=I,eI"], "distance_modulus": 12, "seed": 1}
@@ -111,3 +117,34 @@ def test_the_offsets_are_calibrated_for_real_stars_in_gaias_filters(ic2602):
     assert any("offsets are calibrated" in note for note in ic2602.notes)
     # No star above this cut is so cool. Uncalibrated, the prior would be 0 +- 0.11.
     assert offsets.mean() > 0.1 and offsets.std() < 0.06
+
+
+def gaia_offsets(axes=("Gaia_G", "Gaia_BP-Gaia_RP"), mh=0):
+    """The effect, as real stars at 10 pc would get it."""
+    settings, axes = sfhlab.Settings(distance_modulus=0, mh=mh), list(map(Axis.parse, axes))
+    physics = resolve(Physics, settings)
+    population = build.make_population(axes, resolve(Library, settings), physics, "parsec")
+    effects = build.with_effects(population, physics, settings.to_dict(), model_error=1, real=True)
+    return find(effects.effects, Offsets)
+
+
+def test_a_third_band_keeps_the_calibration_and_another_metallicity_drops_it():
+    two, three = gaia_offsets(), gaia_offsets(["Gaia_G", "Gaia_BP-Gaia_RP", "Gaia_G-2MASS_J"])
+    for name, prior in two.parameters.items():
+        other = three.parameters[name]
+        assert (other.mean, other.sd) == pytest.approx((prior.mean, prior.sd), abs=1e-9)
+    assert two.parameters["offset of Gaia_G at 3300 K"].mean == pytest.approx(0.173)
+    assert not any(prior.mean for prior in gaia_offsets(mh=-1).parameters.values())
+
+
+def test_cool_giants_do_not_take_the_dwarfs_calibration():
+    offsets = gaia_offsets()
+    dwarf_and_giant = Traits(
+        np.array([[7, 0], [1.4, 1.4]]), np.log10([4400] * 2), np.zeros(2), None
+    )
+    to_shift = offsets.units.reshape(len(offsets.parameters), 2, -1) @ offsets.basis(
+        dwarf_and_giant
+    )
+    in_g, means = to_shift[:, 0], [prior.mean for prior in offsets.parameters.values()]
+    assert means @ in_g == pytest.approx([0.081, 0])
+    assert np.sqrt(np.diag(in_g.T @ offsets.covariance @ in_g)) == pytest.approx([0.016, 0.04])

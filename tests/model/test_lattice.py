@@ -10,7 +10,6 @@ from scipy.stats import multivariate_normal
 import sfhlab
 from sfhlab.model.lattice.least_width import Grid, no_narrower
 from sfhlab.model.mixture import GaussianMixture
-from sfhlab.model.sequence_width import default_floor
 from sfhlab.sampler.shapes import history_masses
 
 SLOW = pytest.mark.slow  # each number of axes is compiled on its own
@@ -40,23 +39,17 @@ def test_the_lattice_agrees_with_the_exact_integration(name):
         assert abs(found[measure]) < bound, measure
 
 
-def test_the_default_floor_narrows_smoothly_and_a_typed_one_stands():
-    survey = {"axes": ["Bessell_V", "Bessell_I"], "distance_modulus": 15, "mh": -1}
-    survey |= {"cuts": "Bessell_V=:20", "error_law": 0.004, "time": (7000, 9000)}
-    stars = sfhlab.simulate([(8000, 100, 1)], survey, error_floor=0, stars=5000, seed=1)
-    floors = [default_floor(stars, np.arange(5000) < count) for count in (50, 999, 1000, 5000)]
-    assert floors == pytest.approx([0.03, 0.021, 0.021, 0.0127], abs=2e-4)
-    thin, usual = (
-        sfhlab.prepare(stars, survey, model_error=1, cells=False, error_floor=floor)
-        for floor in (None, 0.03)
-    )
-    assert (thin.cmd.survey.floor, usual.cmd.survey.floor) == (floors[-1], 0.03)
-    assert any("is narrowed" in note for note in thin.cmd.messages.notes)
-    ours, theirs = (p.model.by_age(p.likelihood.free.mean)[0].sum(axis=0) for p in (thin, usual))
-    v, colour = stars.values[:, 0], stars.values[:, 0] - stars.values[:, 1]
-    clump, dwarfs = (np.abs(v - 15.5) < 0.15) & (colour < 0.85), v > 19.5
-    assert clump.sum() > 5 and np.median((ours / theirs)[clump]) == pytest.approx(1, abs=0.05)
-    assert np.median((ours / theirs)[dwarfs]) > 2  # but stars that burn helium keep the whole floor
+def test_cells_of_stars_do_not_beat_against_the_lattice():
+    """With cells of the lattice's own spacing, this ripples by tens."""
+    survey = {"axes": ["Bessell_V", "Bessell_I"], "distance_modulus": 15, "mh": -0.5}
+    survey |= {"cuts": "Bessell_V=:21", "error_law": 0.004, "time": (7000, 9000)}
+    stars = sfhlab.simulate([(8000, 300, 1)], survey, error_floor=0.03, stars=20_000, seed=1)
+    likelihood = sfhlab.prepare(stars, survey, distance_modulus="14.9:15.1").likelihood
+    masses = history_masses([(8000, 300, 1)], "gaussian", likelihood.edges)[None]
+    shifts = np.linspace(-0.04, 0.04, 17)
+    found = [likelihood.free.model.predict(np.array([15 + x]), masses).density for x in shifts]
+    curve = np.log(np.add(found, 1e-3)) @ likelihood.weights
+    assert np.std(curve - np.polyval(np.polyfit(shifts, curve, 3), shifts)) < 2
 
 
 def test_one_history_is_the_sum_over_its_ages_and_survives_a_slice():

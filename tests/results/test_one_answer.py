@@ -1,6 +1,7 @@
 """The text, the figures, the tables and the stars tell one story. The stars are simulated."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 
 import sfhlab
 from sfhlab import paper, plots, report
-from sfhlab.results import latex, words
+from sfhlab.results import latex, methods, words
 from sfhlab.support.flags import as_parameters
 
 SHORT = {"steps": 100_000, "chains": 2, "seed": 1}
@@ -130,3 +131,26 @@ def test_three_filters_show_every_colour_with_isochrones():
         assert {ax.get_xlabel() for ax in diagrams} == colours
         assert all(len(ax.lines) == result.n_episodes == 2 for ax in diagrams)
     assert result._arrays["expected_2"].sum() == pytest.approx(150, rel=0.05)
+
+
+def test_a_parameter_at_its_limit_lowers_the_grade_and_reaches_the_paper(stars):
+    result = sfhlab.fit(stars, paper.SETTINGS, av="0.2:1", time=(0, 120), chains=2, seed=1)
+    statement = "piles up at its limit, 0.2, so the prior sets it."
+    assert result.converged and result.grade == "caution"
+    for text in (result.verdict.splitlines()[0], latex.table(result), methods.paragraph(result)):
+        assert statement in " ".join(text.split())
+
+
+def test_a_lack_of_convergence_comes_before_all_else(stars):
+    result = sfhlab.fit(stars, paper.SETTINGS, distance_modulus=1, steps=200, chains=2, seed=1)
+    assert result.verdict.startswith("Grade bad: the chains have not converged")
+    assert r"\caption{The chains have not converged. The fit is graded bad." in latex.table(result)
+
+
+def test_real_stars_are_told_what_rotation_and_binaries_can_mimic(two):
+    as_if_real = replace(two[1], provenance=two[1].provenance | {"simulated": False})
+    assert "rotation" not in str(two[1]) and "binaries" not in str(two[1])
+    for text in (str(as_if_real), latex.table(as_if_real)):
+        assert "spread of episode 2 is no more than rotation" in text
+        assert "episode 1 could be older stars that merged" in text
+        assert "episode 2 could be older" not in text

@@ -55,12 +55,14 @@ def test_an_age_at_either_end_stays_inside_the_bins(end):
     assert found["hi"] - found["lo"] > 0.6 * np.diff(EDGES)[end]
 
 
-def test_the_total_interval_against_random_draws():
+@pytest.mark.parametrize("pooled", [False, True])
+def test_the_total_interval_against_random_draws(pooled):
     rng = np.random.default_rng(1)
     ages = np.append(8 * 10 ** (0.1 * NORMAL), 900 * 10 ** (0.03 * NORMAL[::2]))
     true = rng.choice(ages, 10**6)
-    true *= 10 ** rng.normal(0, age_scale.error_dex(true))
-    found = age_scale.total(ages, np.geomspace(1, 14_000, 1000))
+    between_libraries = 0 if pooled else rng.normal(0, age_scale.library_dex(true))
+    true *= 10 ** (rng.normal(0, age_scale.error_dex(true)) + between_libraries)
+    found = age_scale.total(ages, np.geomspace(1, 14_000, 1000), pooled)
     expected = np.quantile(true, [0.5, 0.16, 0.84, 0.025, 0.975])
     assert list(found) == ["median", "lo", "hi", "lo95", "hi95"]
     np.testing.assert_allclose(list(found.values()), expected, rtol=0.005)

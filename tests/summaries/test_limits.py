@@ -9,6 +9,7 @@ from scipy import stats
 from sfhlab import Posterior, Prior
 from sfhlab.parameters import Parameter
 from sfhlab.summaries import limits
+from sfhlab.summaries.grading import Doubt
 
 SHARES = (np.arange(1000) + 0.5) / 1000
 AGES, METALS = (1.0, 14_000.0), (-2.0, 0.3)
@@ -49,7 +50,7 @@ def check(found, words):
         ("distance_modulus", (18, 28, 23), cut(18.3, 0.05), ""),
         ("distance_modulus", (5.5, 6.5, 6, 0.1), cut(5.8, 0.03), "2.0 sigma below its prior of 6"),
         ("distance_modulus", (5.5, 6.5, 6, 0.1), cut(6.15, 0.03), ""),
-        ("imf_tilt", (-2.5, 2.5, 0, 0.5), cut(-2.6, 0.1, lo=-2.5), "-2.5. That is first a sign"),
+        ("imf_tilt", (-2.5, 2.5, 0, 0.5), cut(-2.6, 0.1, lo=-2.5), "limit, -2.5; the mass formed"),
         ("imf_tilt", (-0.5, 0.5, 0), cut(-0.6, 0.1, lo=-0.5), "incompleteness: faint stars"),
         ("imf_tilt", (-3, 3, 0), cut(1.3, 0.1), "incompleteness: bright stars"),
         ("imf_tilt", (-2.5, 2.5, 0, 0.5), cut(-0.5, 0.2), ""),
@@ -88,3 +89,18 @@ def test_the_main_bursts_own_metallicity():
     draws = replace(draws, prior=replace(draws.prior, mh=(-2, -0.5)))
     for mh, words in ((metals, "reaches -2"), (metals[::-1], "")):
         check(limits.warnings(replace(draws, mh=np.dstack(mh)), {}, AGES, METALS), words)
+
+
+@pytest.mark.parametrize(
+    ("name", "prior", "values", "doubted"),
+    [
+        ("mh", (-0.75, 0.3, 0, 0.15), cut(0.1, 0.14, hi=0.3), False),
+        ("mh", (-0.75, 0.3, 0, 0.15), cut(0.25, 0.14, hi=0.3), True),
+        ("av", (0.2, 1, 0.6), cut(0, 0.1, lo=0.2), True),
+        ("imf_tilt", (-3, 3, 0), cut(1.3, 0.1), True),
+        ("distance_modulus", (5.5, 6.5, 6, 0.1), cut(5.8, 0.03), False),
+    ],
+)
+def test_a_limit_lowers_the_grade_only_if_it_sets_a_number(name, prior, values, doubted):
+    (found,) = limits.warnings(posterior(**{name: values}), {name: Parameter(*prior)}, AGES, METALS)
+    assert isinstance(found, Doubt) == doubted

@@ -31,7 +31,6 @@ class Context:
     stars: np.ndarray | None = None  # (stars, axes): those inside the cuts
     all_stars: np.ndarray | None = None  # likewise, with those outside
     inferred: tuple[str, ...] = ()  # "errors" and "completeness", if nothing gives them
-    floor_removed: float = 0.0  # mag, in quadrature: by how much the error floor was narrowed
 
     @property
     def matrix(self) -> np.ndarray:

@@ -16,11 +16,10 @@ from scipy.interpolate import BSpline
 
 from sfhlab.model.effects.base import Context, Effect, Term, Traits, hats
 from sfhlab.model.mixture import Values
-from sfhlab.model.sequence_width import USUAL_FLOOR
 from sfhlab.photometry.axes import cmd_basis
 from sfhlab.stellar import dust_weights
 
-# In dex. If the models have an error of their own, the step grows with the floor, to twice that.
+# In dex. If the models have an error of their own, the step is twice that.
 STEP, MOST_STEPS = 0.08, 14
 SETTLED_MYR = 100.0  # an age whose main sequence is long
 ABSOLUTE = np.arange(-1.0, 10.0)  # the magnitudes at which the move is tabulated
@@ -42,8 +41,7 @@ class Metallicity(Effect):
     @cached_property
     def _knots(self) -> np.ndarray:
         """Even steps over the prior's range, and two more past each end."""
-        prior, kept = self.parameters["mh"], 1 - (self.context.floor_removed / USUAL_FLOOR) ** 2
-        step = STEP * (max(2 * np.sqrt(kept), 1) if self.context.model_error else 1)
+        prior, step = self.parameters["mh"], STEP * (2 if self.context.model_error else 1)
         lo, hi, (least, most) = prior.lo, prior.hi, self.context.models.mh_range
         steps = min(int(np.ceil((hi - lo) / step)), MOST_STEPS)
         # The layers lie half a step outside the knots, and must be within the models.

@@ -4,8 +4,9 @@ All the stars of one temperature lie off the models together, so no number of th
 away. Each filter has an offset at each knot, and is linear in log temperature between them.
 Stars that burn helium have a further offset: mass loss, overshoot and helium all move them.
 
-For cool stars the error is the same in every cluster. So where `tools/offsets.py` has measured it
-on benchmark clusters, the prior is centred on that, and is narrower.
+For cool dwarfs of about solar metallicity the error is the same in every cluster. So where
+`tools/offsets.py` has measured it on benchmark clusters, the prior is centred on that, and is
+narrower. Those clusters have no red giant branch, so cool giants then get an offset of their own.
 """
 
 import json
@@ -20,7 +21,7 @@ from sfhlab import stellar
 from sfhlab.model.effects.base import Context, Effect, Term, Traits, hats
 from sfhlab.model.mixture import Values
 from sfhlab.parameters import Parameter
-from sfhlab.photometry.axes import cmd_basis
+from sfhlab.photometry.axes import Axis, cmd_basis, combination
 
 KELVIN = np.array([3300, 4400, 6000, 9000, 20_000])
 # A filter's standard deviation at each knot, in mag. Molecules and spots make cool stars worse.
@@ -32,6 +33,8 @@ ROUGH = 0.03  # the share of their variance that each knot has of its own
 # prior's width that is left. The benchmarks' hot stars are near their turn-offs, where an offset
 # cannot be told from age or rotation. Only a few burn helium.
 CALIBRATED, NARROWER = np.array([1, 1, 1, 0, 0, 1]), np.array([0.4, 0.4, 0.4, 1.0, 1.0, 1.0])
+LIKE_THE_BENCHMARKS = (-0.3, 0.4)  # [M/H]: theirs is from 0 to 0.15
+GIANTS = (2.5, 3.5)  # the absolute magnitudes between which cool giants give way to dwarfs
 TABLE = Path(stellar.__file__).parent / "tables" / "offsets.json"
 OFFSET_NAME = re.compile(r"offset of (.+) (?:at (\d+) K|in helium burning)")
 
@@ -42,6 +45,35 @@ def calibrations() -> dict[str, dict[str, list[float]]]:
     return json.loads(TABLE.read_text(encoding="utf-8"))["offsets"]
 
 
+def _measured(context: Context) -> tuple[np.ndarray, np.ndarray] | None:
+    """The calibrated offsets, as (places, measured quantities), and the matrix that makes those
+    quantities of this CMD's own. None if the stars or the filters are unlike the benchmarks'."""
+    known, (lo, hi) = calibrations().get(context.models.library), LIKE_THE_BENCHMARKS
+    if not (
+        known and context.real and context.metallicity and lo <= context.metallicity.mean <= hi
+    ):
+        return None
+    own = [Axis.parse(name.replace("_DR2", "")) for name in cmd_basis(context.axes)[0]]
+    rows = [row for name in known if (row := combination(Axis.parse(name), own)) is not None]
+    if len(rows) < len(known):
+        return None
+    return np.array(list(known.values())).T * CALIBRATED[:, None], np.array(rows)
+
+
+def _calibrated(
+    covariance: np.ndarray, offsets: np.ndarray, to_measured: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The prior's mean and covariance. Any further colour follows those that were measured, as
+    far as the prior correlates them."""
+    means, narrowing, size = [], [], to_measured.shape[1]
+    for place, (offset, narrower) in enumerate(zip(offsets, NARROWER, strict=True)):
+        own = covariance[place * size :, place * size :][:size, :size]
+        follows = own @ to_measured.T @ np.linalg.inv(to_measured @ own @ to_measured.T)
+        means.append(follows @ offset)
+        narrowing.append(np.eye(size) - (1 - narrower) * follows @ to_measured)
+    return np.ravel(means), block_diag(*narrowing) @ covariance @ block_diag(*narrowing).T
+
+
 class Offsets(Effect):
     """Its parameters are those of one magnitude and of the colours, knot after knot."""
 
@@ -50,36 +82,43 @@ class Offsets(Effect):
         self.calibrated = False
         if not context.model_error:
             return
-        quantities, to_cmd = cmd_basis(context.axes)
+        quantities, self.to_cmd = cmd_basis(context.axes)
         # Models are twice as uncertain in the ultraviolet, which is where dust dims most.
         factor = np.interp(context.models.typical_extinction, [1.35, 1.6], [1, 2])
-        from_filters, knots = to_cmd @ context.matrix * factor, np.arange(len(KELVIN))
+        from_filters, knots = self.to_cmd @ context.matrix * factor, np.arange(len(KELVIN))
         smooth = np.exp(-0.5 * ((knots - knots[:, None]) / SMOOTHNESS) ** 2)
         along = np.outer(OFFSET_SD, OFFSET_SD) * ((1 - ROUGH) * smooth + ROUGH * np.eye(len(knots)))
-        own, brighter = from_filters @ from_filters.T, np.eye(len(to_cmd))[:1]
+        own, brighter = from_filters @ from_filters.T, np.eye(len(quantities))[:1]
         helium = HELIUM_SD[0] ** 2 * brighter.T @ brighter + HELIUM_SD[1] ** 2 * own
-        self.covariance = context.model_error**2 * block_diag(np.kron(along, own), helium)
+        covariance = block_diag(np.kron(along, own), helium)
         places = [*(f"at {kelvin} K" for kelvin in KELVIN), "in helium burning"]
-        names = [f"offset of {quantity} {place}" for place in places for quantity in quantities]
-        # A horizontal branch or a clump can often be matched to the models in two ways.
-        self.multimodal = names[-len(quantities) :]
-        known, means = calibrations().get(context.models.library, {}), [0.0] * len(names)
-        measured = [known.get(quantity.replace("_DR2", ""), []) for quantity in quantities]
-        if context.real and len(measured) == len(known) and all(measured):
-            means = (np.array(measured) * CALIBRATED).T.ravel().tolist()
-            narrower = NARROWER.repeat(len(known))
-            self.calibrated, self.covariance = True, self.covariance * np.outer(narrower, narrower)
+        means = np.zeros(len(covariance))
+        if measured := _measured(context):
+            means, covariance = _calibrated(covariance, *measured)
+            means = np.append(means, np.zeros(len(own)))
+            covariance = block_diag(covariance, OFFSET_SD[1] ** 2 * own)
+            self.calibrated, places = True, [*places, "in cool giants"]
             self.notes = [
-                "Cool stars' offsets are calibrated on the Pleiades, Praesepe and Hyades."
+                "Cool dwarfs' offsets are calibrated on the Pleiades, Praesepe and Hyades."
             ]
-        priors = zip(names, means, np.sqrt(np.diag(self.covariance)).tolist(), strict=True)
+        self.covariance = context.model_error**2 * covariance
+        names = [f"offset of {quantity} {place}" for place in places for quantity in quantities]
+        self.multimodal = [x for x in names if "helium" in x]
+        priors = zip(names, means.tolist(), np.sqrt(np.diag(self.covariance)).tolist(), strict=True)
         self.parameters = {name: Parameter(-np.inf, np.inf, mean, sd) for name, mean, sd in priors}
-        units = np.einsum("aq,pk->pqak", np.linalg.inv(to_cmd), np.eye(len(places)))
+        units = np.einsum("aq,pk->pqak", np.linalg.inv(self.to_cmd), np.eye(len(places)))
         self.units = units.reshape(len(names), -1)  # the shift for each parameter
         self.derivatives = dict(zip(names, units.reshape(-1, *units.shape[2:]), strict=True))
 
     def basis(self, traits: Traits) -> np.ndarray:
-        return np.vstack([hats(traits.log_te, np.log10(KELVIN)), traits.helium])
+        by_temperature = hats(traits.log_te, np.log10(KELVIN))
+        if not self.calibrated:
+            return np.vstack([by_temperature, traits.helium])
+        dimming = self.context.central("distance_modulus") + self.context.central("av")
+        luminous = np.interp(self.to_cmd[0] @ traits.position - dimming, GIANTS, [1, 0])
+        of_giants = by_temperature[:2] * luminous * (1 - traits.helium)
+        by_temperature[:2] -= of_giants
+        return np.vstack([by_temperature, traits.helium, of_giants.sum(axis=0)])
 
     def shift(self, values: Values) -> Term:
         shift = [values[name] for name in self.parameters] @ self.units

@@ -18,12 +18,10 @@ def half_normal(sd: float, context: Context) -> Parameter:
 
 
 class Scatter(Effect):
-    """Stars that burn helium have lost unequal mass, and keep any error floor that others lose."""
-
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.parameters = {name: half_normal(sd, context) for name, sd in PRIOR_SD.items()}
-        self.units = np.eye(len(self.further))[..., None] * np.eye(3)[:, None, None]
+        self.units = np.eye(len(self.further))[..., None] * np.eye(2)[:, None, None]
 
     @property
     def active(self) -> bool:
@@ -32,9 +30,9 @@ class Scatter(Effect):
 
     def basis(self, traits: Traits) -> np.ndarray:
         cool = np.interp(traits.log_te, np.log10(KELVIN), COOLNESS**2)
-        return np.array([np.ones(len(cool)), cool, traits.helium])
+        return np.array([np.ones(len(cool)), cool])
 
     def variance(self, values: Values) -> Term:
-        (every, cool, helium), own, further = self.units, values["scatter"], values["cool_scatter"]
-        total = own**2 * every + further**2 * cool + self.context.floor_removed**2 * helium
+        (every, cool), own, further = self.units, values["scatter"], values["cool_scatter"]
+        total = own**2 * every + further**2 * cool
         return Term(total, {"scatter": 2 * own * every, "cool_scatter": 2 * further * cool})

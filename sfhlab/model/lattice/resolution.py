@@ -2,7 +2,6 @@
 
 A part that no theta can bring near a star only counts towards n, and can be coarse. A
 chemistry makes the model wide, mostly where stars are few or faint: those parts are coarser.
-Likewise an error floor that was narrowed for a crowded sequence is resolved only near that.
 """
 
 from dataclasses import replace
@@ -23,7 +22,6 @@ from sfhlab.stellar import Strip
 
 COARSENESS = 1.2  # standard errors
 FINEST = 0.0125  # mag: the least cell
-UNNARROWED = 0.025 * 2**0.5  # mag: the cell that the usual error floor gives
 SPARSE = 0.04  # the share of the stars that lie where a chemistry's cells are twice as wide
 COOL_DWARFS = 8.0  # the absolute magnitude from which stars are cooler than 4,000 K
 PIXEL, NEAR = 0.05, 0.15  # mag: of the map of where stars can be, and its margin
@@ -47,10 +45,8 @@ def resolution(cmd: CMD, reference: Values) -> CellSize:
     plane = np.vstack([cmd_basis(stars.axes)[1], 0 * further])[:2]
     seen, shifts = cmd.rows.values @ plane.T, [move @ plane.T for move in moves]
     near = _reachable(np.vstack([seen, _before_offsets(cmd, reference) @ plane.T]), shifts)
-    chemistry, narrowed = cmd.unknowns.chemistry, stars.effects[0].context.floor_removed
-    crowded = (
-        _reachable(seen[_crowded(cmd, plane)], shifts, PIXEL) if chemistry or narrowed else near
-    )
+    chemistry = cmd.unknowns.chemistry
+    crowded = _reachable(seen[_crowded(cmd, plane)], shifts, PIXEL) if chemistry else near
     laws = find(stars.effects, InferredLaws)
     survey = replace(cmd.survey, coarseness=COARSENESS)
 
@@ -64,11 +60,10 @@ def resolution(cmd: CMD, reference: Values) -> CellSize:
         centre = np.einsum("na,pa->np", middle, plane)
         half = np.einsum("na,pa->np", (hi - lo) / 2, np.abs(plane))
         reached = _touches(*near, centre, half + 3 * size[:, None])
-        if crowded is not near:
+        if chemistry:
             # The errors carry stars into the crowd from afar, as from just beyond a faint cut.
             feeds_crowd = _touches(*crowded, centre, half + 3 * usual[:, None])
-            sparse = 2 * usual if chemistry else (usual > 0) * UNNARROWED
-            size = np.where(feeds_crowd, size, np.maximum(size, sparse))
+            size = np.where(feeds_crowd, size, np.maximum(size, 2 * usual))
         return np.where(size > 0, np.maximum(size, np.where(reached, FINEST, REMOTE)), 0)
 
     return cell_size

@@ -26,12 +26,12 @@ def jump_contaminants(target: LogPosterior, rng: np.random.Generator) -> Point:
         parts = target.sources(found, free.model.extras(theta)) + FLOOR
         best = np.ones(len(parts))
         for _ in range(EM_STEPS):
-            best = best * (parts @ (likelihood.weights / (best @ parts))) + 1
+            best = best * (parts @ (likelihood.effective_weights / (best @ parts))) + 1
         return parts, best
 
     def log_posterior(theta: np.ndarray, shares: np.ndarray, parts: np.ndarray) -> float:
         prior = free.log_prior(theta) + likelihood.log_share_prior(shares[1:])[0]
-        return prior + np.log(shares).sum() + likelihood.weights @ np.log(shares @ parts)
+        return prior + np.log(shares).sum() + likelihood.effective_weights @ np.log(shares @ parts)
 
     theta, shares = point.theta, np.append(1 - point.shares.sum(), point.shares)
     parts, best = mixture(theta)

@@ -133,7 +133,7 @@ class LogPosterior:
             return -np.inf
         shares = np.append(1 - point.shares.sum(), point.shares)
         density = shares @ self.sources(found, found.extras) + float(FLOOR)
-        total = float(self.likelihood.weights @ np.log(density))
+        total = float(self.likelihood.effective_weights @ np.log(density))
         return total if np.isfinite(total) else -np.inf
 
     def _sources_transposed(
@@ -155,7 +155,7 @@ class LogPosterior:
             return -np.inf, gradient
         shares, sources = point.shares, self.sources(found, found.extras)
         density = (1 - shares.sum()) * sources[0] + shares @ sources[1:] + float(FLOOR)
-        by_density = likelihood.weights / density
+        by_density = likelihood.effective_weights / density
         by_theta, by_bin = self._sources_transposed(found, shares, by_density)
         of_bursts = point.by_region[: len(bursts)]
         by_region, by_bin = bursts @ by_bin.T, of_bursts @ by_bin
@@ -167,7 +167,7 @@ class LogPosterior:
         if moving_regions(likelihood):
             by_factor = point.mass[:, None] * (by_region - by_mass[:, None])
             gradient[self.regions] = (of_bursts * (by_factor + gradient[self.masses, None])).ravel()
-        return float(likelihood.weights @ np.log(density)), gradient
+        return float(likelihood.effective_weights @ np.log(density)), gradient
 
     def _log_prior_and_gradient(self, point: Point, size: int) -> tuple[float, np.ndarray]:
         """As a density in these coordinates, so that each log adds its Jacobian."""

@@ -30,7 +30,9 @@ def jump_regions(target: LogPosterior, rng: np.random.Generator) -> Point:
             return np.full(likelihood.regions, np.nan), np.ones(likelihood.regions)
         kept = first._replace(density=found.density * (first.by_region / found.by_region)[region])
         density = shares @ target.sources(kept, found.extras) + float(FLOOR)
-        return np.bincount(region, likelihood.weights * np.log(density)), first.n / found.n
+        return np.bincount(
+            region, likelihood.effective_weights * np.log(density)
+        ), first.n / found.n
 
     def log_prior(theta: np.ndarray, factors: np.ndarray) -> float:
         totals = masses @ factors

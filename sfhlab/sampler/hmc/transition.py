@@ -23,7 +23,8 @@ class Conditional:
         self.target, ages = target, target.start[target.ages]
         # More noise than about the knots' spacing would mistake a young burst for an old one.
         most = np.ptp(np.log(np.add(target.prior.time, YOUTH_MYR))) / 12
-        self.noise = float(max(min(6 / np.sqrt(target.likelihood.size), most), 0.05))
+        stars = target.likelihood.effective_weights.sum()
+        self.noise = float(max(min(6 / np.sqrt(stars), most), 0.05))
         self.copies = rng.normal(ages, self.noise)
         weights = knot_weights(target.prior, np.exp(self.copies) - YOUTH_MYR)
         regional = region_weights(target, self.copies)
