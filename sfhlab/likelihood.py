@@ -87,7 +87,6 @@ class Free:
     of_components: tuple[str, ...] = ()  # the names of those that change only their densities
     in_logs: tuple[str, ...] = ()  # and of fractions, whose curvature is unbounded towards zero
     of_regions: tuple[tuple[int, ...], ...] = ()  # for each that regions have: its places in theta
-    degenerate: tuple[str, ...] = ()  # the names of those that may trade against much else
 
     @cached_property
     def logged(self) -> np.ndarray:

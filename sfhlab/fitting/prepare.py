@@ -308,7 +308,6 @@ def _likelihood(
         q = q.T.copy()
         if unknowns.names:
             lo, hi, mean = map(unknowns.column, ("lo", "hi", "mean"))
-            degenerate = set(SCANNED).union(*(effect.multimodal for effect in unknowns.effects))
             free = Free(
                 unknowns.names,
                 lo,
@@ -320,7 +319,6 @@ def _likelihood(
                 tuple(unknowns.of_contaminants),
                 tuple(name for effect in unknowns.effects for name in effect.in_logs),
                 unknowns.places_of_regions,
-                tuple(name for name in unknowns.names if name in degenerate),
             )
     n = n.reshape(len(cmd.sightlines), -1, len(edges) - 1)
     arrays: dict[str, Any] = {"q": q, "n_regions": n if len(n) > 1 else None}

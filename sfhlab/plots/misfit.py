@@ -1,5 +1,7 @@
 """Where the model and the stars differ."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
@@ -73,7 +75,7 @@ def hess(result: Fitted) -> Figure:
 
 def _observed_and_predicted(ax: Axes, result: Fitted, colour: int) -> None:
     stars = result._arrays["cmd"][:: len(result.stars) // MOST_POINTS + 1]
-    style = {"s": float(np.clip(200 / np.sqrt(len(stars)), 1, 12)), "lw": 0}
+    style: dict[str, Any] = {"s": float(np.clip(200 / np.sqrt(len(stars)), 1, 12)), "lw": 0}
     style["rasterized"] = len(stars) > 500
     ax.scatter(*cmd_plane(stars, colour), color="k", label="observed", **style)
     replicate = cmd_plane(result._arrays["replicate"], colour)

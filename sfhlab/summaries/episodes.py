@@ -192,8 +192,8 @@ def _peak_and_spread(
     younger = np.pad(stars.cumsum(axis=1), ((0, 0), (1, 0))) / (stars.sum(axis=1)[:, None] + 1e-300)
     first, last = (younger <= 0.05).sum(axis=1) - 1, (younger < 0.95).sum(axis=1)
     first, last = first.clip(max=len(cells.ages) - 2), last.clip(max=len(cells.ages) - 1)
-    ends = cells.ages[[first, last]] + OFFSET_MYR
-    ages = np.geomspace(*ends, CLOSE_CELLS + 1, axis=1) - OFFSET_MYR
+    youngest, oldest = cells.ages[[first, last]] + OFFSET_MYR
+    ages = np.geomspace(youngest, oldest, CLOSE_CELLS + 1, axis=1) - OFFSET_MYR
 
     close = np.einsum("dk,dkc->dc", cells.stars_per_n, _profiles(draws, ages, 0.0))
     close = np.pad((close * _mean_between(ages, n, draws.edges)).cumsum(axis=1), ((0, 0), (1, 0)))

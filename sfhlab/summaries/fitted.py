@@ -112,7 +112,7 @@ class Fitted:
 
     def _isochrones_wanted(self, single: float | None) -> list[tuple[float, float | None]]:
         """The age and [M/H] of each burst, and of each episode's peak."""
-        wanted = []
+        wanted: list[tuple[float, float | None]] = []
         for table, column in ((self.bursts(), "time_myr"), (self.episodes(), "peak_myr_median")):
             ages, metallicities = table[column], [single] * len(table)
             if "mh" in table:

@@ -104,5 +104,5 @@ def table(of_episodes: pd.DataFrame, of_bursts: pd.DataFrame) -> pd.DataFrame:
     bursts = bursts + 1e-12
     bursts = bursts.mul(episodes.sum(axis=1) / bursts.sum(axis=1), axis=0).round(5)
     found = bursts.join(of_episodes.drop(columns=episodes.columns))
-    episode = [AS_EPISODE.get(x, x).removeprefix("episode ") for x in likely(of_episodes)]
+    episode = [AS_EPISODE.get(x, str(x)).removeprefix("episode ") for x in likely(of_episodes)]
     return found.assign(origin=likely(found), episode=episode).join(episodes)

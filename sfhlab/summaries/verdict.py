@@ -56,7 +56,8 @@ def convergence(table: pd.DataFrame, needed: diagnostics.Standard) -> str:
 
 def _sampler(posterior: Posterior) -> list[str]:
     """What the Hamiltonian updates met: other modes, and divergences."""
-    found, (diverged, updates) = [], posterior.divergences
+    found: list[str] = []
+    diverged, updates = posterior.divergences
     if apart := diagnostics.separated(posterior):
         medians = (f"{k} {' / '.join(f'{x:.4g}' for x in v)}" for k, v in list(apart.items())[:3])
         text = (

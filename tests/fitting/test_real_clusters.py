@@ -139,12 +139,9 @@ def test_a_third_band_keeps_the_calibration_and_another_metallicity_drops_it():
 
 def test_cool_giants_do_not_take_the_dwarfs_calibration():
     offsets = gaia_offsets()
-    dwarf_and_giant = Traits(
-        np.array([[7, 0], [1.4, 1.4]]), np.log10([4400] * 2), np.zeros(2), None
-    )
-    to_shift = offsets.units.reshape(len(offsets.parameters), 2, -1) @ offsets.basis(
-        dwarf_and_giant
-    )
+    position = np.array([[7, 0], [1.4, 1.4]])  # a dwarf and a giant
+    basis = offsets.basis(Traits(position, np.log10([4400, 4400]), np.zeros(2), None))
+    to_shift = offsets.units.reshape(len(offsets.parameters), 2, -1) @ basis
     in_g, means = to_shift[:, 0], [prior.mean for prior in offsets.parameters.values()]
     assert means @ in_g == pytest.approx([0.081, 0])
     assert np.sqrt(np.diag(in_g.T @ offsets.covariance @ in_g)) == pytest.approx([0.016, 0.04])

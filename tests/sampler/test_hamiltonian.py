@@ -95,31 +95,6 @@ def test_a_chain_in_a_far_worse_mode_is_restarted_and_it_is_said():
     assert found.restarts == pytest.approx([30, 30], abs=3) and "restarted from the best" in words
 
 
-def curved_ridge(**options):
-    """x has two modes, with 0.3 and 0.7 of the mass, and y lies near x squared."""
-
-    def arrays(theta):
-        x, y = theta
-        modes = 0.3 * np.exp(-((x + 0.6) ** 2) / 0.02) + 0.7 * np.exp(-((x - 0.6) ** 2) / 0.02)
-        density = modes * np.exp(-0.5 * ((y - x * x) / 0.03) ** 2)
-        return np.full((1, 10), density), np.ones(10), np.zeros((0, 1))
-
-    likelihood = moving(arrays, EDGES, {"x": (-1, 1, 0, np.inf), "y": (-1, 2, 0, np.inf)})
-    guesses = tuple((np.array([x, x * x]), 50.0) for x in (-0.6, 0.6))
-    return replace(likelihood, free=replace(likelihood.free, guesses=guesses, **options))
-
-
-def test_steps_along_a_profile_weigh_modes_that_trajectories_do_not_cross():
-    plain = sample(curved_ridge(), PRIOR, 10_000, 4, 1, burn=0).parameters["x"]
-    assert set((plain > 0).mean(axis=1)) == {0, 1}
-    found = sample(curved_ridge(degenerate=("x",)), PRIOR, 100_000, 4, 1, burn=0).parameters
-    x, off_ridge = found["x"], found["y"] - found["x"] ** 2
-    assert (x > 0).mean() == pytest.approx(0.7, abs=0.04)
-    assert (x > 0).mean(axis=1) == pytest.approx([0.7] * 4, abs=0.1)
-    assert (x[x > 0].mean(), x[x > 0].std()) == pytest.approx((0.6, 0.1), abs=0.01)
-    assert (off_ridge.mean(), off_ridge.std()) == pytest.approx((0, 0.03), abs=0.003)
-
-
 def test_divergences_are_counted(monkeypatch):
     smooth, cliff = (lambda x: -x * x), (lambda x: -x * x - 60 * stats.norm.cdf(x, 0.3, 0.001))
     assert sample(with_theta(smooth), PRIOR, 20_000, 2, 1).divergences == (0, 160)

@@ -83,7 +83,6 @@ class Effect:
     before_errors: Step | None = None
     after_errors: Step | None = None
     covariance: np.ndarray | None = None  # of its parameters' prior, if they are correlated
-    multimodal: Sequence[str] = ()  # the parameters that take long steps, in case of other modes
     notes: Sequence[str] = ()  # what a result says of it
 
     def __init__(self, context: Context) -> None:

@@ -49,9 +49,8 @@ def _measured(context: Context) -> tuple[np.ndarray, np.ndarray] | None:
     """The calibrated offsets, as (places, measured quantities), and the matrix that makes those
     quantities of this CMD's own. None if the stars or the filters are unlike the benchmarks'."""
     known, (lo, hi) = calibrations().get(context.models.library), LIKE_THE_BENCHMARKS
-    if not (
-        known and context.real and context.metallicity and lo <= context.metallicity.mean <= hi
-    ):
+    alike = context.real and context.metallicity and lo <= context.metallicity.mean <= hi
+    if not (known and alike):
         return None
     own = [Axis.parse(name.replace("_DR2", "")) for name in cmd_basis(context.axes)[0]]
     rows = [row for name in known if (row := combination(Axis.parse(name), own)) is not None]
@@ -103,7 +102,6 @@ class Offsets(Effect):
             ]
         self.covariance = context.model_error**2 * covariance
         names = [f"offset of {quantity} {place}" for place in places for quantity in quantities]
-        self.multimodal = [x for x in names if "helium" in x]
         priors = zip(names, means.tolist(), np.sqrt(np.diag(self.covariance)).tolist(), strict=True)
         self.parameters = {name: Parameter(-np.inf, np.inf, mean, sd) for name, mean, sd in priors}
         units = np.einsum("aq,pk->pqak", np.linalg.inv(self.to_cmd), np.eye(len(places)))

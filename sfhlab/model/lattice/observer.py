@@ -91,7 +91,7 @@ class Observer:
         def transpose(slope: GaussianMixture, gradient: Gradient) -> None:
             place_transposed(observe_transposed(slope, gradient), gradient)
 
-        for_q = [self.survey.for_q, widen] if self.survey.own_errors else []
+        for_q: list[Step] = [self.survey.for_q, widen] if self.survey.own_errors else []
         return seen, transpose, partial(chain, for_q)
 
     def _cut_model(self, seen: GaussianMixture, _: Values) -> tuple[GaussianMixture, Transpose]:

@@ -56,7 +56,8 @@ def learn(
     bursts = _described(draws.time[0], draws.width[0], draws.fraction[0])
     stars = np.nan_to_num(draws.stars[0] / np.nansum(draws.stars[0], axis=1, keepdims=True))
     furthest, out.root[:] = FAR**2, 0
-    for centre in np.arange(*np.log(np.add(draws.prior.time, YOUTH_MYR)), SPAN / 2):
+    youngest, oldest = np.log(np.add(draws.prior.time, YOUTH_MYR))
+    for centre in np.arange(youngest, oldest, SPAN / 2):
         inside = stars * (np.abs(bursts[..., 0] - centre) < SPAN)
         present = (inside.max(axis=1) > PRESENT) & (draws.n_bursts[0] > 1)
         absent = inside.sum(axis=1) < ABSENT
@@ -115,8 +116,9 @@ def _born(
     allowed = prior.time[0] < time[0] < prior.time[1] and narrowest < width < widest
     if not allowed or len(point.time) == prior.max_bursts or _deviations(episode, burst) > REACH:
         return None, burst
-    arrays = (point.time, time), (point.width, width), (point.mass * (1 - fraction), fraction)
-    return _with_history(target, *(np.append(*pair) for pair in arrays), episode.shift), burst
+    times, widths = np.append(point.time, time), np.append(point.width, width)
+    masses = np.append(point.mass * (1 - fraction), fraction)
+    return _with_history(target, times, widths, masses, episode.shift), burst
 
 
 def _died(

@@ -1,18 +1,15 @@
-"""Find the posterior's peaks: those from which the chains start, and those along a profile."""
+"""Find the posterior's peaks, from which the chains start."""
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
 from sfhlab.likelihood import Likelihood
 from sfhlab.sampler.hmc.log_posterior import LogPosterior, Point
-from sfhlab.sampler.hmc.metric import KNOTS
 from sfhlab.sampler.prior import Prior
 from sfhlab.sampler.regions import nearly_even
 
 EVALUATIONS = 35
 INSET = 0.02  # of a coordinate's scale: no draw would lie on a limit
-NEWTON_STEPS, CLOSE_ENOUGH = 12, 0.04  # the latter is the rise in log posterior that is left
 
 
 def one_burst(likelihood: Likelihood, prior: Prior, theta: np.ndarray, age: float) -> Point:
@@ -49,67 +46,3 @@ def ascend(target: LogPosterior) -> tuple[Point, float]:
         loss, np.clip(0, *bounds.T), jac=True, method="L-BFGS-B", bounds=bounds, options=options
     )
     return target.point(position(found.x)), -float(found.fun)
-
-
-def common_age(target: LogPosterior) -> np.ndarray:
-    """The matrix that takes a change in `Maximiser`'s coordinates to one in the target's."""
-    matrix = np.eye(len(target.start), target.ages.start + 1)
-    matrix[target.ages, -1] = 1
-    return matrix
-
-
-class Maximiser:
-    """A quasi-Newton method that starts from the metric, and so needs only a few steps.
-
-    A place has theta, the shares' log odds, and one change in log age for all the bursts.
-    """
-
-    def __init__(self, target: LogPosterior, root: np.ndarray) -> None:
-        self.target, self.to_position, ages = target, common_age(target), target.ages
-        to_metric = block_diag(np.eye(ages.start), np.ones((KNOTS, 1)))
-        whitened = np.linalg.inv(root)[:, : len(to_metric)] @ to_metric
-        self.precision, self.start = whitened.T @ whitened, self.place_of(target)
-        limits = np.array([target.lo, target.hi])
-        below, above = limits[:, ages] - target.start[ages]
-        self.limits = np.column_stack([limits[:, : ages.start], [below.max(), above.min()]])
-
-    def place_of(self, other: LogPosterior) -> np.ndarray:
-        """Another chain's, as far as these coordinates go."""
-        there, here = (x.start[x.ages][_most_stars(x)] for x in (other, self.target))
-        return np.append(other.start[: other.ages.start], there - here)
-
-    def _at(self, place: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = self.target(self.target.start + self.to_position @ (place - self.start))
-        return value, gradient @ self.to_position
-
-    def maximum(self, place: np.ndarray, held: int) -> tuple[np.ndarray, float]:
-        """With one coordinate held, and any that is pressed against a limit."""
-        lo, hi = self.limits
-        (value, gradient), damping = self._at(place := place.clip(lo, hi)), 1.0
-        for _ in range(NEWTON_STEPS):
-            moves = np.where(gradient > 0, place < hi, place > lo)
-            moves[held], step = False, np.zeros(len(place))
-            step[moves] = np.linalg.solve(self.precision[np.ix_(moves, moves)], gradient[moves])
-            if gradient @ step / 2 < CLOSE_ENOUGH:
-                break
-            reached, slope = self._at(tried := (place + damping * step).clip(lo, hi))
-            self._update_precision(tried - place, gradient - slope)
-            if reached > value:
-                place, value, gradient, damping = tried, reached, slope, 1.0
-            else:
-                damping /= 2
-        return place, value
-
-    def _update_precision(self, step: np.ndarray, change: np.ndarray) -> None:
-        """By the BFGS formula, unless the curvature along the step is next to none."""
-        expected = self.precision @ step
-        if step @ change > 0.1 * step @ expected > 0:
-            self.precision += np.outer(change, change) / (step @ change)
-            self.precision -= np.outer(expected, expected) / (step @ expected)
-
-
-def _most_stars(target: LogPosterior) -> int:
-    """Which burst shows about the most."""
-    likelihood, point = target.likelihood, target.first
-    shown = np.interp(point.time, likelihood.edges[1:], likelihood.n)
-    return int((point.mass * shown).argmax())

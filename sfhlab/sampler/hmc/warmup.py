@@ -1,7 +1,7 @@
 """Hamiltonian Monte Carlo of theta, the free parameters: the warm-up, and each chain's updates.
 
 A sweep is two trajectories at a fixed number of bursts, some Metropolis steps of the parameters
-that are degenerate or have several modes, and then many reversible jumps at fixed theta.
+that have several modes, and then many reversible jumps at fixed theta.
 
 Warm-up first optimises. Then, as in Stan, it adapts the metric and the step size in windows that
 grow, but it pools all the chains. The user's `steps` do not count it. After it only the
@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sfhlab.likelihood import Likelihood
-from sfhlab.sampler.hmc import episodes, metric, profiles
+from sfhlab.sampler.hmc import episodes, metric
 from sfhlab.sampler.hmc.contaminants import jump_contaminants
 from sfhlab.sampler.hmc.leapfrog import Trajectory, drift
-from sfhlab.sampler.hmc.log_posterior import LogPosterior, Point, moving_regions
+from sfhlab.sampler.hmc.log_posterior import LogPosterior, Point
 from sfhlab.sampler.hmc.optimise import ascend, one_burst
 from sfhlab.sampler.hmc.regions import jump_regions
 from sfhlab.sampler.hmc.transition import Conditional, update
@@ -46,8 +46,8 @@ FIRST_LOOK, LOOK_GROWTH = 16, 1.25  # the sweeps after warm-up at which an episo
 class Schedule(NamedTuple):
     """`windows` has the sweep at which each stage ends.
 
-    Stage 0 optimises. Stages 1 to 4 tune the step size and end with a new metric, and the last of
-    them with the profiles. Stage 5 tunes the step size alone.
+    Stage 0 optimises. Stages 1 to 4 tune the step size and end with a new metric. Stage 5 tunes
+    the step size alone.
     """
 
     sweep: int  # reversible-jump steps in a sweep
@@ -85,11 +85,6 @@ class Hamiltonian:
         self.root, self.hessian = metric.inverse_root(precision), precision
         self.slope, self.duration = np.zeros(thetas), np.array(DURATION[:1])
         self.window = metric.Window.zeros(chains, size, thetas)
-        # Many bursts, or regions with their own dust, follow theta by changing their masses, which
-        # a profile holds fixed. They get longer trajectories instead.
-        masses_follow = prior.is_extended or moving_regions(likelihood)
-        self.profiled = () if masses_follow else self.free.degenerate
-        self.profiles = profiles.Profile.empty(len(self.profiled), thetas + shares + 1)
         self.episode = episodes.Episode.unknown(thetas + shares)
         self.jumps_episodes = not (prior.is_extended or prior.mh or rungs or likelihood.regions > 1)
         self.log_posterior = np.zeros(chains)  # each chain's mean over a window, to compare them
@@ -99,7 +94,7 @@ class Hamiltonian:
     @property
     def arrays(self) -> dict[str, np.ndarray]:
         own = {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
-        for name in ("window", "profiles", "episode"):
+        for name in ("window", "episode"):
             own |= {f"{name}/{field}": x for field, x in getattr(self, name)._asdict().items()}
         return own
 
@@ -186,17 +181,9 @@ class Hamiltonian:
         adapted = metric.Metric(self.root, self.slope)
         return update(target, adapted, self.step_size[k], duration, rng)
 
-    def _profiles(self) -> list[tuple[int, profiles.Profile]]:
-        """Each degenerate parameter's place in theta, and its profile."""
-        places = map(self.free.names.index, self.profiled)
-        return list(zip(places, map(profiles.Profile, *self.profiles), strict=True))
-
     def _jump(self, target: LogPosterior, rng: np.random.Generator) -> Point:
-        """Metropolis steps: of an episode, along the profiles, and of the contaminants' and the
-        regions' own theta."""
+        """Metropolis steps: of an episode, and of the contaminants' and the regions' own theta."""
         target = episodes.jump_episode(target, self.episode, rng)
-        for parameter, profile in self._profiles():
-            target = profiles.jump_along(target, parameter, profile, rng)
         return jump_regions(self._target(jump_contaminants(target, rng)), rng)
 
     def _warm_up(self, k: int, point: Point, sweep: int, rng: np.random.Generator) -> Point:
@@ -232,17 +219,13 @@ class Hamiltonian:
             list(pooled(self._probe, chains, states, each_chains_steps))
             self._update_metric(doubt=0.01)
         if 0 < stage < len(windows) - 1:
-            self._update_metric(doubt=MEMORY, durations_too=stage > 2 and not self.profiled)
+            self._update_metric(doubt=MEMORY, durations_too=stage > 2)
         self.step_size[:] = np.exp(np.mean(np.log(self.step_size)))
         best = int(self.log_posterior.argmax())
         for k in chains if stage in (3, 4) else ():
             if (gap := self.log_posterior[best] - self.log_posterior[k]) > WORSE:
                 self._put(k, states[k][0], self._point(best, states[best][0]))
                 self.restarted[k] = gap
-        if stage == 4:
-            best_first = np.argsort(-self.log_posterior).tolist()
-            targets = [self._target(self._point(k, states[k][0])) for k in best_first]
-            list(pooled(lambda each: profiles.trace(targets, self.root, *each), self._profiles()))
 
     def _probe(self, k: int, state: np.ndarray, steps: np.ndarray) -> None:
         """Add to chain k's window the change in gradient over each of some short `steps`."""

@@ -23,7 +23,8 @@ def mh_prior(settings: Any, library: str | None = None) -> Parameter | None:
     """The setting `mh`, `feh` or `z` as [M/H], against this library's Sun or else PARSEC's."""
     if settings.feh is not None:
         iron, more = Parameter.parse(settings.feh), round(float(mh_over_feh(settings.alpha_fe)), 3)
-        return Parameter(*(round(x + more, 9) for x in (iron.lo, iron.hi, iron.mean)), iron.sd)
+        lo, hi, mean = (round(x + more, 9) for x in (iron.lo, iron.hi, iron.mean))
+        return Parameter(lo, hi, mean, iron.sd)
     if (z := settings.z) is None:
         return None if settings.mh is None else Parameter.parse(settings.mh)
     if math.isfinite((given := Parameter.parse(z)).sd):
