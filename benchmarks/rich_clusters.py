@@ -13,7 +13,7 @@ import numpy as np
 
 from sfhlab.stellar import LIBRARIES
 
-# VandenBerg et al. (2013) for the globular clusters, and the middle of the published fits of Crater
+# VandenBerg et al. (2013) for the globular clusters. Crater's are from 6,300 to 7,500.
 PUBLISHED_MYR = {"m55": 13_000, "ngc5466": 12_500, "ngc6362": 12_500, "ngc4147": 12_250}
 PUBLISHED_MYR |= {"crater-free": 6500, "ngc1644": None, "ngc1795": None}
 

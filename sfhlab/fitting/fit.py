@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sfhlab
-from sfhlab.fitting import predictive, turn_off
+from sfhlab.fitting import predictive, tracks, turn_off
 from sfhlab.fitting.causes import likeliest_cause
 from sfhlab.fitting.libraries import fit_libraries
 from sfhlab.fitting.prepare import Problem, prepare
@@ -234,11 +234,9 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
     if offsets := [x for name, x in cmd.unknowns.free.items() if OFFSET_NAME.fullmatch(name)]:
         result._arrays["offset_mean"] = np.array([prior.mean for prior in offsets])
         result._arrays["offset_sd"] = np.array([prior.sd for prior in offsets])
-    tracks = []  # so that a saved result can draw its CMD without the models
-    for age, mh in dict(result._isochrones_wanted(values.get("mh"))).items():
-        track = cmd.population.at(values if mh is None else {**values, "mh": mh}).isochrone(age)
-        tracks.append(
-            np.column_stack([np.full(len(track), age), np.einsum("na,ba->nb", track, basis)])
-        )
-    result._arrays["isochrones"] = np.concatenate(tracks).astype(np.float32)
+    isochrones = [
+        tracks.isochrone(cmd, values if mh is None else {**values, "mh": mh}, age)
+        for age, mh in dict(result._isochrones_wanted(values.get("mh"))).items()
+    ]
+    result._arrays["isochrones"] = np.concatenate(isochrones).astype(np.float32)
     return result

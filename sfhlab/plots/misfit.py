@@ -79,7 +79,7 @@ def _observed_and_predicted(ax: Axes, result: Fitted, colour: int) -> None:
     style["rasterized"] = len(stars) > 500
     ax.scatter(*cmd_plane(stars, colour), color="k", label="observed", **style)
     replicate = cmd_plane(result._arrays["replicate"], colour)
-    under = style | {"s": 2.2 * style["s"], "zorder": 0}
+    under: dict[str, Any] = style | {"s": 2.2 * style["s"], "zorder": 0}
     ax.scatter(*replicate, color=COLOURS[4], marker="s", alpha=0.5, label="predicted", **under)
     if not result.is_galaxy:
         draw_isochrones(ax, result, None, colour)

@@ -16,6 +16,7 @@ from astropy.units import Quantity
 import sfhlab
 from sfhlab import InputError, paper
 from sfhlab.cli import main
+from sfhlab.fitting import tracks
 
 QUICK = {"steps": 40_000, "chains": 2, "seed": 1, "time": (0, 120)}
 
@@ -120,3 +121,10 @@ def test_the_models_do_not_depend_on_the_cores_that_prepared_them(tmp_path):
         with np.load(path) as stored:
             grids.append(stored["points"])
     np.testing.assert_array_equal(*grids)
+
+
+def test_an_isochrone_is_drawn_behind_the_dust_of_the_stars_that_are_seen(stars):
+    """Young stars reach far above the cut. The oldest pass it only where the dust is least."""
+    cmd = sfhlab.prepare(stars, paper.SETTINGS, differential_av=2, time=(20, 40)).cmd
+    young, old = (tracks.dust_of_the_seen(cmd, cmd.unknowns.at(), age) for age in (5, 110))
+    assert 0.6 < young < 1 and old < 0.4

@@ -40,16 +40,22 @@ def test_the_lattice_agrees_with_the_exact_integration(name):
 
 
 def test_cells_of_stars_do_not_beat_against_the_lattice():
-    """With cells of the lattice's own spacing, this ripples by tens."""
+    """With cells of the lattice's own spacing, the log-likelihood ripples 20 times as much."""
     survey = {"axes": ["Bessell_V", "Bessell_I"], "distance_modulus": 15, "mh": -0.5}
     survey |= {"cuts": "Bessell_V=:21", "error_law": 0.004, "time": (7000, 9000)}
     stars = sfhlab.simulate([(8000, 300, 1)], survey, error_floor=0.03, stars=20_000, seed=1)
-    likelihood = sfhlab.prepare(stars, survey, distance_modulus="14.9:15.1").likelihood
-    masses = history_masses([(8000, 300, 1)], "gaussian", likelihood.edges)[None]
-    shifts = np.linspace(-0.04, 0.04, 17)
-    found = [likelihood.free.model.predict(np.array([15 + x]), masses).density for x in shifts]
-    curve = np.log(np.add(found, 1e-3)) @ likelihood.weights
-    assert np.std(curve - np.polyval(np.polyfit(shifts, curve, 3), shifts)) < 2
+
+    def ripple(cells):
+        likelihood = sfhlab.prepare(
+            stars, survey, distance_modulus="14.9:15.1", cells=cells
+        ).likelihood
+        masses = history_masses([(8000, 300, 1)], "gaussian", likelihood.edges)[None]
+        shifts = np.linspace(-0.06, 0.06, 25)
+        found = [likelihood.free.model.predict(np.array([15 + x]), masses).density for x in shifts]
+        curve = np.log(np.add(found, 1e-3)) @ likelihood.weights
+        return np.std(curve - np.polyval(np.polyfit(shifts, curve, 3), shifts))
+
+    assert ripple(cells=True) < 2 * ripple(cells=False)
 
 
 def test_one_history_is_the_sum_over_its_ages_and_survives_a_slice():

@@ -87,7 +87,7 @@ def test_the_methods_follow_the_fit():
     assert "the distance modulus (uniform, $19.8$ to $20.2$~mag)" in text
     assert "We fixed $A_V$ at $0.3$~mag, [M/H] at $-0.5$" in text
     assert "offsets" in text and "offsets" not in prose(saved("format-1"))
-    assert "had not converged" in text and "Kroupa2001" in text
+    assert "have not converged" in text and "Kroupa2001" in text
     new = replace(
         old,
         settings=Settings.of(old.settings, imf="salpeter", fakes="fakes.dat"),

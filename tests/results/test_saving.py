@@ -9,7 +9,7 @@ import pytest
 
 import sfhlab
 from sfhlab import InputError, plots
-from sfhlab.summaries import intervals
+from sfhlab.summaries import age_scale, intervals
 from sfhlab.summaries.intervals import with_interval
 from sfhlab.support.files import checksum
 
@@ -61,8 +61,10 @@ def test_every_format_still_opens(name, monkeypatch):
     """Each JSON holds what the release that saved the file said of it.
 
     Those before format 4 did not widen ages to their bins, which tests/summaries checks. Episodes
-    are found afresh, by a finer rule than before format 5, so they need only be close.
+    are found afresh, by a finer rule than before format 5, so they need only be close. Nor did
+    their total intervals have the scatter between libraries.
     """
+    monkeypatch.setattr(age_scale, "library_dex", lambda ages: 0.0)
     if name < "format-4":
         monkeypatch.setattr(intervals, "blurred", lambda ages, edges: ages)
     old, said = sfhlab.load(SAVED / f"{name}.npz"), (SAVED / f"{name}.json").read_text()
@@ -74,6 +76,9 @@ def test_every_format_still_opens(name, monkeypatch):
         for key, close in RECOMPUTED.items():
             if key in part:
                 part[key] = {k: pytest.approx(x, **close) for k, x in then[key].items()}
+    if name == "format-4":  # a quarter of its draws now split in two, and the richer part counts
+        for key in ("main_age_myr", "main_age_total_myr"):
+            expected[key] = {"median": pytest.approx(plain[key]["median"], rel=0.08)}
     if "distance_modulus" in expected:
         modes = old.parameters().set_index("parameter")["mode"]
         assert modes["distance_modulus"] == expected.pop("distance_modulus")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import sfhlab
-from sfhlab import InputError
+from sfhlab import InputError, Settings
 from sfhlab.stellar import IMF, LIBRARIES, load_models, z_to_mh
 from sfhlab.stellar.libraries import choose, mh_prior
 
@@ -119,11 +119,13 @@ def test_refusals_give_the_ranges(asked, mh, ages, message):
 def test_z_is_converted_by_each_library():
     assert choose(None, (), (), z=[0.015]) == (["parsec"], [])  # [M/H] = 0.009 only looks like Z
     assert choose("all", (), (), z=[0.045])[0] == ["mist"]  # [M/H] = 0.55 on PARSEC's scale
-    assert mh_prior(None, "0.0048313:0.01471").spec == mh_prior(None, (0.0048313, 0.01471), "").spec
+    assert mh_prior(Settings(z="0.0048313:0.01471")) == mh_prior(
+        Settings(z=(0.0048313, 0.01471)), ""
+    )
     # The header of BaSTI's public file, and that of MIST 2.5's solar tracks.
-    assert mh_prior(None, 0.01258, "basti").mean == pytest.approx(-0.08, abs=0.001)
-    assert mh_prior(None, 0.0163577, "mist").mean == pytest.approx(0, abs=0.001)
-    assert mh_prior(-0.3, None, "mist").mean == -0.3
+    assert mh_prior(Settings(z=0.01258), "basti").mean == pytest.approx(-0.08, abs=0.001)
+    assert mh_prior(Settings(z=0.0163577), "mist").mean == pytest.approx(0, abs=0.001)
+    assert mh_prior(Settings(mh=-0.3), "mist").mean == -0.3
 
 
 def test_mist_has_the_sun_at_the_z_of_its_solar_calibration():
