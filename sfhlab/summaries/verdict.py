@@ -68,8 +68,8 @@ def _sampler(posterior: Posterior) -> list[str]:
     if gaps := posterior.restarts:
         text = (
             "Another mode was found in warm-up, and is not sampled. "
-            f"It is lower by {min(gaps):.0f} or more in log posterior, so the chains that lay there "
-            f"({len(gaps)} of {len(posterior.mass)}) were restarted from the best."
+            f"It is lower by {min(gaps):.0f} or more in log posterior, so the chains that lay "
+            f"there ({len(gaps)} of {len(posterior.mass)}) were restarted from the best."
         )
         found.append(Doubt(text))
     if diverged:
