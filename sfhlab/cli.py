@@ -79,9 +79,13 @@ def _read(arguments: argparse.Namespace) -> int:
 
 
 def _fit(arguments: argparse.Namespace) -> int:
-    from sfhlab import report
+    from sfhlab.support import workers
 
     settings, out = _settings(arguments), Path(arguments.out).expanduser()
+    if settings.preset:  # it frees parameters, and so the fit will use the other cores
+        workers.preload("sfhlab.fitting.fit")
+    from sfhlab import report
+
     source = Path(arguments.catalog)
     identity = (settings, source.resolve(), source.is_file() and source.stat().st_mtime_ns)
     checkpoint = out / f"checkpoint-{hashlib.sha256(repr(identity).encode()).hexdigest()[:12]}.npz"

@@ -2,14 +2,17 @@
 
 import importlib.util
 import logging
+from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from typing import Any
+from urllib.parse import urlsplit
 
 from sfhlab.batch.task import Task
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import cache_dir
+from sfhlab.support.workers import sharing_cores
 
 log = logging.getLogger("sfhlab")
 LOOPBACK = "127.0.0.1"
@@ -79,10 +82,24 @@ def _local(workers: int) -> Any:
     )
 
 
+def _threads_on_one_host(client: Any) -> int:
+    """The most jobs that any one machine of the cluster can run at once."""
+    threads = Counter[str | None]()
+    for address, count in client.nthreads().items():
+        threads[urlsplit(address).hostname] += count
+    return max(threads.values(), default=0)
+
+
+def _run_beside(task: Task, at_once: int) -> str:
+    with sharing_cores(at_once):
+        return task.run()
+
+
 def _gather(client: Any, tasks: Sequence[Task]) -> Iterator[tuple[Task, str]]:
     from distributed import KilledWorker, as_completed
 
-    futures = dict(zip(client.map(Task.run, tasks, pure=False), tasks, strict=True))
+    at_once = [min(_threads_on_one_host(client) or len(tasks), len(tasks))] * len(tasks)
+    futures = dict(zip(client.map(_run_beside, tasks, at_once, pure=False), tasks, strict=True))
     for future in as_completed(futures, loop=client.loop):
         try:
             error = future.result()

@@ -13,7 +13,8 @@ from sfhlab.batch.manifest import read_manifest
 from sfhlab.batch.task import Task
 from sfhlab.readers import write_csv
 from sfhlab.support.errors import InputError
-from sfhlab.support.files import atomic, cores
+from sfhlab.support.files import atomic
+from sfhlab.support.workers import cores
 
 log = logging.getLogger("sfhlab")
 TABLE, JOBS, OWNER = "results.csv", "jobs", ".sfhlab-batch"

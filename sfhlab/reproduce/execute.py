@@ -20,7 +20,8 @@ from sfhlab.reproduce import index
 from sfhlab.reproduce.index import STATE, read_state
 from sfhlab.reproduce.runs import Run
 from sfhlab.support.errors import InputError
-from sfhlab.support.files import atomic, cores
+from sfhlab.support.files import atomic
+from sfhlab.support.workers import cores
 
 BAR = "{percentage:3.0f}%|{bar}| {elapsed} {desc}"
 # The runs share the cores, and the sampler has threads of its own.
@@ -49,7 +50,8 @@ def reproduce(
         if read_state(out / run.name).get("status", "skipped") == "skipped":
             _write_state(out / run.name, {"status": "skipped", "reason": reason, "files": []})
 
-    workers, shares = _Workers(), dict[str, float]()
+    at_once = max(min(jobs or cores(), len(ready)), 1)
+    workers, shares = _Workers(max(cores() // at_once, 1)), dict[str, float]()
     bar = tqdm(total=len(ready), bar_format=BAR, disable=quiet or None, leave=False)
 
     def advance(name: str, share: float) -> None:
@@ -58,7 +60,7 @@ def reproduce(
             bar.n = sum(shares.values())
             bar.set_description_str(", ".join(key for key, done in shares.items() if done < 1))
 
-    with bar, ThreadPoolExecutor(jobs or cores()) as pool:
+    with bar, ThreadPoolExecutor(at_once) as pool:
         try:
             started = {
                 pool.submit(_run, run, out, profile, workers, partial(advance, run.name)): run
@@ -161,7 +163,8 @@ def _run(
 class _Workers:
     """The processes that execute notebooks. A kernel ends when its process does."""
 
-    def __init__(self) -> None:
+    def __init__(self, cores_each: int) -> None:
+        self.env = ONE_THREAD | dict(os.environ) | {"SFHLAB_CORES": str(cores_each)}
         self.processes: list[subprocess.Popen[str]] = []
         self.stopped, self.lock = False, threading.Lock()
 
@@ -180,7 +183,7 @@ class _Workers:
                 process = subprocess.Popen(
                     [sys.executable, "-P", "-m", "sfhlab.reproduce.worker"],
                     stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log,
-                    text=True, errors="replace", env=ONE_THREAD | dict(os.environ),
+                    text=True, errors="replace", env=self.env,
                 )  # fmt: skip
                 self.processes.append(process)
             with process:

@@ -1,7 +1,9 @@
-"""A set of chains on one problem: their start, their threads, and their draws."""
+"""A set of chains on one problem: their start, their turns on the cores, and their draws."""
 
+import weakref
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import numpy as np
@@ -19,11 +21,11 @@ from sfhlab.sampler.surrogate import CHECK_EVERY, LEAST_ROWS, SurrogateLikelihoo
 from sfhlab.sampler.tables import TableMaker, Tables
 from sfhlab.support.arrays import aligned
 from sfhlab.support.errors import InputError
-from sfhlab.support.files import cores
+from sfhlab.support.workers import Pool, cores
 
 
 class Chains:
-    """The result depends on the seed and the steps, never on threads or on how a run is cut up.
+    """The result depends on the seed and the steps, never on the cores or on how a run is cut up.
 
     With `other_shape`, the chains also move between the two shapes, over `rungs` blends.
     `rates` replaces the rates of the move set, for testing moves apart.
@@ -75,17 +77,18 @@ class Chains:
             chain["unchecked"] = state.FORCED * on_surrogate
             for work, first in zip(pair, self.work[0], strict=True):
                 work.vectors[:] = first.vectors
+        # The compiled moves run side by side in threads, but updates of theta need processes.
+        self.threads = min(cores(), chains)
+        self.pool = Pool(likelihood, free, size=self.threads if free else 1)
+        weakref.finalize(self, self.pool.close)
         if self.hmc:
             self.setup["trusted"] = self.hmc.window_ends[0]
-            with self._pool() as pool, threadpool_limits(1):
-                self.hmc.start(self.states, pool.map)
+            with threadpool_limits(1):
+                self.hmc.start(self.states, self.pool)
         self.filled = [False] * chains  # whether each chain's tables are those of its theta
         sizes = len(likelihood.components), len(free.names if free else ()), prior.max_bursts
         self.draws = state.Draws.empty((chains, capacity), *sizes, likelihood.regions)
         self.interrupted = False
-
-    def _pool(self) -> ThreadPoolExecutor:
-        return ThreadPoolExecutor(min(cores(), len(self.states)))
 
     def _tables(self) -> tuple[Tables, Tables]:
         """Those that the moves use, and the whole likelihood's."""
@@ -162,34 +165,53 @@ class Chains:
         job.result()
 
     def _run_all(self, until: int) -> None:
-        chains, hmc, now = range(len(self.states)), self.hmc, self.warmup + self.steps
-        with self._pool() as pool, threadpool_limits(1) if hmc else nullcontext():
+        hmc, now = self.hmc, self.warmup + self.steps
+        with threadpool_limits(1) if hmc else nullcontext():
             for end in hmc.window_ends if hmc else ():
                 if hmc and now < end <= until:
-                    list(pool.map(self._run_one, chains, [end] * len(chains)))
-                    hmc.adapt(self.states, pool.map)
+                    self._take_turns(end)
+                    hmc.adapt(self.states, self.pool)
                     if self.surrogate:
                         self._fill(0, hmc.free.model.by_age(hmc.theta[0]), learn=True)
-            list(pool.map(self._run_one, chains, [until] * len(chains)))
+            self._take_turns(until)
 
-    def _run_one(self, k: int, until: int) -> None:
+    def _take_turns(self, until: int) -> None:
+        """Each thread gives a sweep to the chain that has waited longest, so all end together."""
+        waiting = deque(range(len(self.states)))
+
+        def next_chain() -> int | None:
+            with suppress(IndexError):
+                return waiting.popleft()
+            return None
+
+        def work(_: int) -> None:
+            while (k := next_chain()) is not None:
+                self._sweep(k, until)
+                if self.states[k]["step"][0] < until:
+                    waiting.append(k)
+
+        with ThreadPoolExecutor(self.threads) as threads:
+            list(threads.map(work, range(self.threads)))
+
+    def _sweep(self, k: int, until: int) -> None:
+        """Advance chain k to its next update of theta, or to `until` if that comes first."""
         tables, work, chain = self.tables[k], self.work[k], self.states[k]
         draws = state.Draws(*(array[k] for array in self.draws))
         if (hmc := self.hmc) is None:
             advance(tables, self.setup, work, chain, until, self.thin, draws)
             return
+        if (step := int(chain["step"][0])) >= until:
+            return
         sweep = hmc.schedule.sweep
-        while (step := int(chain["step"][0])) < until:
-            if step and step % sweep == 0:
-                hmc.move(k, chain[0])
-                self.filled[k], chain["unchecked"] = False, state.FORCED * bool(self.surrogate)
-            if not self.filled[k]:
-                self._fill(k, hmc.free.model.by_age(hmc.theta[k]))
-                self.filled[k] = True
-            end = min(until, (step // sweep + 1) * sweep)
-            advance(tables, self.setup, work, chain, end, self.thin, draws)
-            first, last = (max(s - self.warmup - self.burn, 0) // self.thin for s in (step, end))
-            draws.theta[first:last] = hmc.theta[k]
+        if step and step % sweep == 0:
+            self._fill(k, hmc.move(k, chain, self.pool))
+            chain["unchecked"] = state.FORCED * bool(self.surrogate)
+        elif not self.filled[k]:
+            self._fill(k, hmc.free.model.by_age(hmc.theta[k]))
+        self.filled[k], end = True, min(until, (step // sweep + 1) * sweep)
+        advance(tables, self.setup, work, chain, end, self.thin, draws)
+        first, last = (max(s - self.warmup - self.burn, 0) // self.thin for s in (step, end))
+        draws.theta[first:last] = hmc.theta[k]
 
     def posterior(self, discard: float = 0.0, stopped: str = "steps") -> Posterior:
         """The draws so far, less the first `discard` of them, with bursts ordered by age."""

@@ -1,4 +1,4 @@
-"""What sfhlab asks of the machine: safe writing, checksums, a cache folder and cores."""
+"""What sfhlab asks of the machine: safe writing, checksums and a cache folder."""
 
 import hashlib
 import os
@@ -68,8 +68,3 @@ def cache_dir() -> Path:
     # Child processes inherit the choice, so they share what this one compiles and parses.
     os.environ["SFHLAB_CACHE"] = tempfile.mkdtemp(prefix="sfhlab-")
     return Path(os.environ["SFHLAB_CACHE"])
-
-
-def cores() -> int:
-    """The number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

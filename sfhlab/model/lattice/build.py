@@ -1,9 +1,7 @@
 """Every age, metallicity and kind of system, as weights on one lattice of sites in the CMD."""
 
-from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
+from itertools import islice, product
 
 import numpy as np
 from scipy import sparse
@@ -30,8 +28,8 @@ from sfhlab.stellar import Strip
 from sfhlab.stellar.dust import KNOTS
 from sfhlab.support.arrays import return_freed_memory
 from sfhlab.support.errors import InputError
-from sfhlab.support.files import cores
 from sfhlab.support.simd import WIDTH, to_half
+from sfhlab.support.workers import Pool
 
 STRETCH = 1.13  # of the spacing over the resolution, which makes it at most 1.36 standard errors
 PAIR_CELLS = 1.25  # pairs fill a band, and can be integrated in cells this much wider
@@ -79,7 +77,7 @@ def build_lattice(cmd: CMD, edges: np.ndarray) -> Lattice:
 
     def integrated(layer: int, strips: list[Strip], pairs: float, span: np.ndarray) -> Sources:
         stars = population.at(layers[layer] | {"binary_fraction": pairs})
-        found = _patches(stars, touching(strips, span), span, cell_size, rarest, bool(chemistry))
+        found = _patches(stars, strips, span, cell_size, rarest, bool(chemistry))
         if metallicity.active:
             metallicity.align(found.traits[:, : size + 1], layer)
         found.traits[:, :size] = found.traits[:, :size] @ grid_axes
@@ -97,21 +95,26 @@ def build_lattice(cmd: CMD, edges: np.ndarray) -> Lattice:
         used=np.zeros(1, np.int64),
     )
 
-    def of_layer(layer: int, pool: Executor) -> Iterator[tuple[int, Stored]]:
-        strips = thinned(population.at(layers[layer]), edges, cell_size)
-        spans = [span for span in _spans(edges) if touching(strips, span)]
-        for kind, pairs in kinds.items():
-            found = pool.map(partial(integrated, layer, strips, pairs), spans)
-            parts = [Stored.of(_shared(patches, size, spread, sites), edges) for patches in found]
-            return_freed_memory()
-            yield kind, (stored := Stored.join(parts))
-            if kind == SINGLES and given["stragglers"].hi:
-                yield STRAGGLERS, Stored.of(_stragglers(stored.expanded(), strips, edges), edges)
-
+    # One stream of work for all the layers, so that no core waits for a layer to end.
+    strips = [thinned(population.at(values), edges, cell_size) for values in layers]
+    spans = [[span for span in _spans(edges) if touching(own, span)] for own in strips]
+    columns = list(product(range(len(layers)), kinds))
+    work = [
+        (layer, touching(strips[layer], span), kinds[kind], span)
+        for layer, kind in columns
+        for span in spans[layer]
+    ]
     entries: dict[tuple[int, int], Stored] = {}
-    with ThreadPoolExecutor(cores()) as pool:
-        for layer in range(len(layers)):
-            entries |= {(layer, kind): stored for kind, stored in of_layer(layer, pool)}
+    with Pool(integrated) as pool:
+        found = pool.map(integrated, *zip(*work, strict=True))
+        for layer, kind in columns:
+            own = islice(found, len(spans[layer]))
+            parts = [Stored.of(_shared(patches, size, spread, sites), edges) for patches in own]
+            entries[layer, kind] = stored = Stored.join(parts)
+            return_freed_memory()
+            if kind == SINGLES and given["stragglers"].hi:
+                stragglers = _stragglers(stored.expanded(), strips[layer], edges)
+                entries[layer, STRAGGLERS] = Stored.of(stragglers, edges)
     traits, steps = _site_traits(sites, size, spread)
     traits[:size], steps[:, :size] = grid_axes @ traits[:size], grid_axes @ steps[:, :size]
     order, place = _in_blocks(traits[:size].T, sites.spacing[: sites.used[0]])

@@ -9,7 +9,7 @@ from sfhlab.likelihood import best_mixture
 from sfhlab.model.lattice.evaluator import LatticeModel
 from sfhlab.model.unknowns import Unknowns
 from sfhlab.support.errors import InputError
-from sfhlab.support.files import cores
+from sfhlab.support.workers import cores
 
 # The parameters that are scanned, and about how finely. The others start at their priors' centres.
 SCANNED = {

@@ -8,12 +8,12 @@ grow, but it pools all the chains. The user's `steps` do not count it. After it 
 proposal of `episodes` adapts, and ever more rarely.
 """
 
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from sfhlab.likelihood import Likelihood
+from sfhlab.likelihood import Arrays, Likelihood
 from sfhlab.sampler.hmc import episodes, metric
 from sfhlab.sampler.hmc.contaminants import jump_contaminants
 from sfhlab.sampler.hmc.leapfrog import Trajectory, drift
@@ -24,8 +24,8 @@ from sfhlab.sampler.hmc.transition import Conditional, update
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.sampler.prior import MAX_BURSTS, Prior
 from sfhlab.sampler.state import Record
+from sfhlab.support.workers import Pool
 
-Map = Callable[..., Iterator[Any]]  # such as a pool's
 ACCEPTANCE = 0.75  # the step size's target, as Stan's adapt_delta
 # The limits of the integration time, and that time per unit of the widest parameter's standard
 # deviation over the metric's. A Gaussian that the metric fits is crossed in a time of about 2.
@@ -140,7 +140,7 @@ class Hamiltonian:
         now["by_region"][_rows(m, components), : now["regions"]] = point.by_region
         now["slot"][:m], chain["stale"] = components + np.arange(m), 1
 
-    def start(self, states: list[np.ndarray], pooled: Map) -> None:
+    def start(self, states: list[np.ndarray], pool: Pool) -> None:
         """Optimise a one-burst history from each guess, and start the chains at the best modes.
 
         The second chain starts at the first guess unoptimised, in case no single age fits. If over
@@ -152,15 +152,30 @@ class Hamiltonian:
             self.theta[:] = guesses[0][0]
             return
         points = [one_burst(self.likelihood, self.prior, *guess) for guess in guesses]
-        peaks = sorted(pooled(ascend, map(self._target, points)), key=lambda peak: -peak[1])
+        peaks = sorted(pool.map(ascend, map(self._target, points)), key=lambda peak: -peak[1])
         starts = [point for point, value in peaks if value >= peaks[0][1] - WORSE]
         starts.insert(1, points[0])
         for k, chain in enumerate(states):
             self._put(k, chain[0], starts[k % len(starts)])
 
-    def move(self, k: int, chain: Record) -> None:
-        """The part of chain k's sweep that changes theta: optimise, warm up or sample."""
-        sweep, point = int(chain["step"]) // self.schedule.sweep, self._point(k, chain)
+    def move(self, k: int, state: np.ndarray, pool: Pool) -> Arrays:
+        """The part of chain k's sweep that changes theta. Returns the model at the new theta."""
+        own, state[:], model = pool.call(self._move, k, state)
+        self._take_back(k, own)
+        return model
+
+    def _own(self, k: int) -> list[np.ndarray]:
+        """Views of what chain k's updates change, which a worker process must send back."""
+        arrays = self.theta, self.step_size, self.log_posterior, self.updates, self.divergences
+        return [array[k : k + 1] for array in (*arrays, *self.window)]
+
+    def _take_back(self, k: int, own: list[np.ndarray]) -> None:
+        for view, changed in zip(self._own(k), own, strict=True):
+            view[:] = changed
+
+    def _move(self, k: int, state: np.ndarray) -> tuple[list[np.ndarray], np.ndarray, Arrays]:
+        """Optimise, warm up or sample."""
+        sweep, point = int(state["step"][0]) // self.schedule.sweep, self._point(k, state[0])
         windows, rng = self.schedule.windows, np.random.default_rng([self.seed, 4, k, sweep])
         if sweep < windows[0]:
             point = ascend(self._target(point))[0]
@@ -173,7 +188,8 @@ class Hamiltonian:
                 self.updates[k] += 1
                 self.divergences[k] += path.divergent
             point = self._jump(target, rng)
-        self._put(k, chain, point)
+        self._put(k, state[0], point)
+        return self._own(k), state, self.free.model.by_age(self.theta[k])
 
     def _update(
         self, k: int, target: LogPosterior, duration: float, rng: np.random.Generator
@@ -207,7 +223,7 @@ class Hamiltonian:
     def _window(self, k: int) -> metric.Window:
         return metric.Window(*(sums[k] for sums in self.window))
 
-    def adapt(self, states: list[np.ndarray], pooled: Map) -> None:
+    def adapt(self, states: list[np.ndarray], pool: Pool) -> None:
         """End a stage for all the chains: pool the metric and step size, and restart laggards."""
         windows, chains = self.schedule.windows, range(len(states))
         stage = windows.index(int(states[0]["step"][0]) // self.schedule.sweep)
@@ -216,7 +232,8 @@ class Hamiltonian:
                 length * np.linalg.qr(np.random.default_rng(number).normal(size=self.root.shape))[0]
             )
             each_chains_steps = [directions[k :: len(states)] for k in chains]
-            list(pooled(self._probe, chains, states, each_chains_steps))
+            for k, own in enumerate(pool.map(self._probe, chains, states, each_chains_steps)):
+                self._take_back(k, own)
             self._update_metric(doubt=0.01)
         if 0 < stage < len(windows) - 1:
             self._update_metric(doubt=MEMORY, durations_too=stage > 2)
@@ -227,7 +244,7 @@ class Hamiltonian:
                 self._put(k, states[k][0], self._point(best, states[best][0]))
                 self.restarted[k] = gap
 
-    def _probe(self, k: int, state: np.ndarray, steps: np.ndarray) -> None:
+    def _probe(self, k: int, state: np.ndarray, steps: np.ndarray) -> list[np.ndarray]:
         """Add to chain k's window the change in gradient over each of some short `steps`."""
         target, window = self._target(self._point(k, state[0])), self._window(k)
         no_slope = metric.Metric(self.root, 0 * self.slope)
@@ -241,6 +258,7 @@ class Hamiltonian:
                 change = (there - gradient) @ conditional.space.root
                 window.add_steps(drifted[2][None], change[None], np.inf)
         window.add_point(target, gradient)
+        return self._own(k)
 
     def _update_metric(self, doubt: float, durations_too: bool = False) -> None:
         """Estimate it from every chain's window, and empty those.
