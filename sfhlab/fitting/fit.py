@@ -121,6 +121,7 @@ def _fit_one(
         burn=chosen.burn,
         moves=chosen.moves,
         ess=chosen.ess,
+        galaxy=chosen._is_galaxy,
         max_draws=MAX_DRAWS,
         checkpoint=checkpoint,
         progress=progress,
@@ -172,7 +173,7 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
     likelihood = _mixed(_averaged(problem.likelihood, posterior), posterior)
     values, draws = predictive.representative(problem, posterior)
     check, (names, basis) = predictive.check(problem, values, draws), cmd_basis(catalog.axes)
-    cautions = verdict.cautions(posterior)
+    cautions = verdict.cautions(posterior, problem.settings._is_galaxy)
     cautions += (
         verdict.stragglers(posterior) if not cmd.unknowns.parameters["stragglers"].hi else []
     )

@@ -18,10 +18,12 @@ from sfhlab.reproduce.latex import to_latex
 from sfhlab.results import storage
 from sfhlab.results.result import Result
 from sfhlab.sampler import diagnostics
+from sfhlab.sampler.run import ESS_RANGE
 from sfhlab.summaries import answer
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import atomic
 
+AGREEMENT = 0.03  # between any two chains, in each P(M)
 HELD = 8.0  # as `extra_bursts`, it keeps M near the most that is allowed
 LEAST_ODDS_STEPS = 500_000  # fewer seldom cross between shapes that fit differently
 
@@ -94,6 +96,9 @@ class Record:
     def fit_quietly(self, name: str, problem: Problem, **changes: Any) -> Result:
         """The same, for a result that the notebook shows itself."""
         result = sfhlab.fit(problem, progress=False, **changes)
+        while _needs_more_draws(result):
+            ess = min(3 * int(result.diagnostics()["ess"].min()), ESS_RANGE[1])
+            result = sfhlab.fit(problem, progress=False, **changes | {"ess": ess})
         with atomic(f"{self._claim(f'fits/{name}', 'npz')}.npz", overwrite=True) as temporary:
             storage.write(result, temporary)
         spread = diagnostics.chain_spread(result.posterior)
@@ -124,3 +129,11 @@ class Record:
         finite = {key: value if value == value else None for key, value in vars(odds).items()}
         self._keep("odds", f"{first}/{second}", finite)
         self.note("odds", f"Posterior odds: {odds}")
+
+
+def _needs_more_draws(result: Result) -> bool:
+    """P(M) is compared with the paper's, so it must be surer than convergence alone makes it."""
+    posterior = result.posterior
+    if posterior.stopped != "converged" or posterior.moving or posterior.ess == ESS_RANGE[1]:
+        return False
+    return diagnostics.chain_spread(posterior) > AGREEMENT

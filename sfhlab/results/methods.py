@@ -279,7 +279,7 @@ def _sampler(found: Fitted) -> Iterator[str]:
     run = f"We ran {chains} chain{'s' * (chains > 1)} of "
     run += f"{'at least ' * bool(found.libraries)}{posterior.steps:,} steps"
     run += " for each set of isochrones" * bool(found.libraries)
-    r_hat, ess = found.diagnostics()["r_hat"].max(), found.diagnostics()["ess"].min()
+    r_hat, ess = found._tested["r_hat"].max(), found._tested["ess"].min()
     if math.isfinite(r_hat):
         run += (
             rf"; the largest rank-normalised $\hat{{R}}$ \citep{{Vehtari2021}} was {r_hat:.3f}, "

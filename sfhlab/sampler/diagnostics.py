@@ -1,7 +1,8 @@
 """Have the chains converged? R-hat and effective size, from arviz-stats.
 
 Burst parameters can look converged while P(M) is far off, so the quantities are M, the
-log-likelihood, the rate, the age of each region, and whatever else was free.
+log-likelihood, the rate, the age of each region, and whatever else was free. A galaxy's bursts are
+only pieces of its history, so its M is not tested.
 """
 
 from dataclasses import dataclass
@@ -19,13 +20,15 @@ class Standard:
 
     r_hat: float
     ess: int
-    spread: float
+    spread: float = 1.0
 
 
 FIXED_ESS = 400
+FOR_A_PAPER = Standard(1.01, FIXED_ESS)  # that of Vehtari et al. (2021)
 # An update of theta costs as much as thousands of steps of the history. This leaves an error of at
 # most a tenth of a standard deviation in any mean.
 FREE_ESS = 100
+STANDARD_ERRORS = 2.5  # by chance, two of four chains differ by more in about one run of twenty
 WINDOWS = 6  # the rate is diagnosed as the mass in this many spans of age
 
 
@@ -67,7 +70,15 @@ def diagnose(posterior: Posterior) -> pd.DataFrame:
 def standard(posterior: Posterior) -> Standard:
     """One for every quantity. R-hat is too noisy for a limit of 1.01 below a size of 400."""
     ess = posterior.ess or (FREE_ESS if posterior.moving else FIXED_ESS)
-    return Standard(1.01, ess, 0.03) if ess >= FIXED_ESS else Standard(1.05, ess, 0.1)
+    # The standard error of a probability of a half, in one chain with its share of that size.
+    one_chains_error = 0.5 / np.sqrt(ess / len(posterior.n_bursts))
+    spread = STANDARD_ERRORS * np.sqrt(2) * one_chains_error
+    return Standard(1.01 if ess >= FIXED_ESS else 1.05, ess, float(spread))
+
+
+def tested(table: pd.DataFrame, galaxy: bool) -> pd.DataFrame:
+    """The rows of `diagnose` that must meet the standard."""
+    return table.drop([name for name in table.index if galaxy and name.startswith("bursts")])
 
 
 def is_converged(table: pd.DataFrame, needed: Standard) -> bool:

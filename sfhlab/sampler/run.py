@@ -56,6 +56,7 @@ def sample(
     burn: int | None = None,
     moves: str = "tuned",
     ess: int | None = None,
+    galaxy: bool = False,
     max_draws: int = 100_000,
     checkpoint: str | Path | None = None,
     progress: bool | None = None,
@@ -81,6 +82,8 @@ def sample(
         The set of moves.
     ess : int, optional
         The effective sample size to run for: by default 400, or 100 with free parameters.
+    galaxy : bool
+        The bursts are only pieces of an extended history, so their number need not converge.
     max_draws : int
         Each chain keeps at most this many, evenly spaced.
     checkpoint : str or Path, optional
@@ -141,7 +144,7 @@ def sample(
             try:
                 driver.run_to(target)
                 if not steps and not run.interrupted:
-                    if (longer := _longer_needed(run.posterior(discard))) == 1:
+                    if (longer := _longer_needed(run.posterior(discard), galaxy)) == 1:
                         stopped = "converged"
                         break
                     driver.expected_end = min(burn + int(longer * (target - burn)), last)
@@ -183,10 +186,11 @@ def _tests(burn: int, last: int, pace: Pace) -> Iterator[int]:
     yield last
 
 
-def _longer_needed(posterior: Posterior) -> float:
+def _longer_needed(posterior: Posterior, galaxy: bool) -> float:
     """1 if the chains have converged, and else about how many times as long they must be."""
-    needed, table = diagnostics.standard(posterior), diagnostics.diagnose(posterior)
-    agree = diagnostics.chain_spread(posterior) <= needed.spread
+    needed = diagnostics.standard(posterior)
+    table = diagnostics.tested(diagnostics.diagnose(posterior), galaxy)
+    agree = galaxy or diagnostics.chain_spread(posterior) <= needed.spread
     if agree and diagnostics.is_converged(table, needed):
         return 1
     by_r_hat = (table["r_hat"].max() - 1) / (needed.r_hat - 1)

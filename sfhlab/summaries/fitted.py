@@ -97,6 +97,10 @@ class Fitted:
             for name, own in self.libraries.items()
         )
 
+    @property
+    def _tested(self) -> pd.DataFrame:
+        return diagnostics.tested(self._diagnostics, self.is_galaxy)
+
     @cached_property
     def _episodes(self) -> Episodes:
         return Episodes.of(self.posterior, self.likelihood.n, self._chemistry)
@@ -126,7 +130,7 @@ class Fitted:
     @property
     def converged(self) -> bool:
         """Whether R-hat and the effective sample sizes in `diagnostics` meet their thresholds."""
-        return diagnostics.is_converged(self._diagnostics, diagnostics.standard(self.posterior))
+        return diagnostics.is_converged(self._tested, diagnostics.standard(self.posterior))
 
     @property
     def grade(self) -> str:
@@ -139,7 +143,7 @@ class Fitted:
     def verdict(self) -> str:
         """The grade and its reason on the first line; then convergence, and every warning."""
         needed = diagnostics.standard(self.posterior)
-        chains = verdict.convergence(self._diagnostics, needed)
+        chains = verdict.convergence(self._tested, needed)
         return verdict.text(self.grade, self.fitness, chains, self.p_value, self.warnings)
 
     @property

@@ -44,7 +44,9 @@ def convergence(table: pd.DataFrame, needed: diagnostics.Standard) -> str:
         f"{table['ess'].min():,.0f}"
     )
     if diagnostics.is_converged(table, needed):
-        return f"Converged: {figures}."
+        for_a_paper = diagnostics.is_converged(table, diagnostics.FOR_A_PAPER)
+        advice = f" The standard for a paper is --ess {diagnostics.FIXED_ESS}."
+        return f"Converged: {figures}.{'' if for_a_paper else advice}"
     worst = (
         table["r_hat"].idxmax() if table["r_hat"].max() > needed.r_hat else table["ess"].idxmin()
     )
@@ -81,16 +83,16 @@ def _sampler(posterior: Posterior) -> list[str]:
     return found
 
 
-def cautions(posterior: Posterior) -> list[str]:
+def cautions(posterior: Posterior, galaxy: bool = False) -> list[str]:
     prior, draws, found = posterior.prior, posterior.select(), []
     if posterior.stopped == "interrupted":
         found.append(f"The run was stopped early, after {posterior.steps:,} steps a chain.")
     found += _sampler(posterior)
     allowed = diagnostics.standard(posterior).spread
-    if (spread := diagnostics.chain_spread(posterior)) > allowed:
+    if (spread := diagnostics.chain_spread(posterior)) > allowed and not galaxy:
         found.append(
-            f"The chains do not agree on P(M): they differ by up to {spread:.3f}, more than "
-            f"{allowed}. Take more steps before you quote it."
+            f"The chains do not agree on P(M): they differ by up to {spread:.2f}, more than "
+            f"{allowed:.2f}. Take more steps before you quote it."
         )
     at_limit = np.mean(posterior.n_bursts == prior.max_bursts)
     if prior.max_bursts > 1 and at_limit > AT_MAX_BURSTS:
