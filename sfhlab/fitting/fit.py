@@ -71,7 +71,7 @@ def fit(
     checkpoint : str or Path, optional
         A file to which the run is saved as it goes, and from which it resumes.
     progress : bool, optional
-        Show a progress bar. By default, on a terminal.
+        Show a progress bar. By default a terminal does, and elsewhere lines go to the log.
     callback : callable, optional
         Called a few times a second with the run's progress. It stops the run by returning True.
 

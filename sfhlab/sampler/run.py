@@ -89,7 +89,7 @@ def sample(
     checkpoint : str or Path, optional
         A file to which the run is saved as it goes, and from which it resumes.
     progress : bool, optional
-        Show a progress bar. By default, on a terminal.
+        Show a progress bar. By default a terminal does, and elsewhere lines go to the log.
     callback : callable, optional
         Called a few times a second. Returning True stops the run, as Ctrl-C does.
 
@@ -137,7 +137,7 @@ def sample(
         saver.resume()
     discard = 0.0 if steps else pace.discard
     stopped = "steps" if steps else "cap"
-    with Driver(run, saver, progress, callback, discard) as driver:
+    with Driver(run, saver, progress, callback, discard, galaxy) as driver:
         for target in [steps] if steps else _tests(burn, last, pace):
             if target < run.steps:
                 continue
