@@ -12,6 +12,8 @@ from sfhlab import paper
 ROOT = Path(__file__).resolve().parent.parent
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("SFHLAB_DATA", str(ROOT.parent / "shared" / "data"))
+if "PYTEST_XDIST_WORKER" in os.environ:  # the tests already run on every core
+    os.environ.setdefault("SFHLAB_CORES", "1")
 
 
 def pytest_sessionstart(session):

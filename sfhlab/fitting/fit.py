@@ -122,11 +122,13 @@ def _fit_one(
         moves=chosen.moves,
         ess=chosen.ess,
         galaxy=chosen._is_galaxy,
+        quick=chosen.quick,
         max_draws=MAX_DRAWS,
         checkpoint=checkpoint,
         progress=progress,
         callback=callback,
     )
+    log.info("Checking the fit")
     return_freed_memory()
     with threadpool_limits(1):
         return _result(problem, posterior)
@@ -173,7 +175,8 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
     likelihood = _mixed(_averaged(problem.likelihood, posterior), posterior)
     values, draws = predictive.representative(problem, posterior)
     check, (names, basis) = predictive.check(problem, values, draws), cmd_basis(catalog.axes)
-    cautions = verdict.cautions(posterior, problem.settings._is_galaxy)
+    quick = problem.settings.quick
+    cautions = verdict.cautions(posterior, tests_m=not (quick or problem.settings._is_galaxy))
     cautions += (
         verdict.stragglers(posterior) if not cmd.unknowns.parameters["stragglers"].hi else []
     )

@@ -34,6 +34,7 @@ from sfhlab.support.errors import InputError
 log = logging.getLogger("sfhlab")
 MAX_BYTES = 2e9  # of q
 SURVEY_GROWTH = 0.06  # of the coarse age bins that find the range of ages
+QUICK_BINS, QUICK_CELLS = 2.0, 1.6  # how much wider a quick look's age bins and lattice are
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +65,11 @@ class Problem:
             name = build.serving(library, physics, settings.time)[0][0]
             if name != self.cmd.population.models.library:
                 return with_library(replace(self, settings=settings), name)
-        if self.model and settings.time != self.settings.time:
-            return build_problem(self.cmd, settings)  # the guesses depend on the ages
+        if self.model and (settings.time, settings.quick) != (
+            self.settings.time,
+            self.settings.quick,
+        ):
+            return build_problem(self.cmd, settings)  # each changes the lattice and the guesses
         prior = make_prior(settings, self.cmd.population.models.age_range_myr, self.oldest_visible)
         prior = replace(prior, mh=self.prior.mh)
         edges, old = _edges(self.cmd, settings, prior.time), self.likelihood
@@ -278,17 +282,19 @@ def _edges(cmd: CMD, settings: Settings, span: tuple[float, float]) -> np.ndarra
     cmd.population.models.refuse_gaps(span)
     if not limits[0] <= span[0] < span[1]:
         raise InputError(f"The time prior must start at {limits[0]:g} Myr or more.")
-    return ages.age_edges(limits, span, settings.bin_myr, settings.bin_growth)
+    coarser = QUICK_BINS if settings.quick and cmd.needs_lattice else 1
+    return ages.age_edges(limits, span, coarser * settings.bin_myr, coarser * settings.bin_growth)
 
 
 def _lattice(cmd: CMD, settings: Settings, span: Sequence[float] | None) -> Lattice:
     """With no `span` yet it has all ages, in the final bins unless those would be too many."""
     limits = cmd.population.models.age_range_myr
+    coarser = QUICK_CELLS if settings.quick else 1.0
     if span is None and settings.bin_growth < Settings.bin_growth:
-        return build_lattice(cmd, ages.age_edges(limits, limits, 2.0, SURVEY_GROWTH))
+        return build_lattice(cmd, ages.age_edges(limits, limits, 2.0, SURVEY_GROWTH), coarser)
     lo, hi = span or limits
     lo = limits[0] if cmd.unknowns.parameters["stragglers"].hi else lo  # they are made of the young
-    return build_lattice(cmd, _edges(cmd, settings, (lo, hi)))
+    return build_lattice(cmd, _edges(cmd, settings, (lo, hi)), coarser)
 
 
 def _likelihood(

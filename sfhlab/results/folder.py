@@ -91,12 +91,7 @@ def write(found: Fitted, folder: Path, overwrite: bool, figures: bool) -> None:
         if found.likelihood.regions > 1:
             write_csv(found.region_rates(), draft / "region_rates.csv")
         write_csv(found.star_table(), draft / "stars.csv")
-        paragraph = methods.paragraph(found)
-        for file, text in (
-            ("table.tex", latex.table(found)),
-            ("methods.txt", paragraph),
-            ("references.bib", methods.references(paragraph)),
-        ):
+        for file, text in () if found.settings.quick else _for_a_paper(found).items():
             (draft / file).write_text(text, encoding="utf-8")
         possible: dict[str, object] = {
             "positions": plots.position_columns(found),
@@ -118,6 +113,15 @@ def write(found: Fitted, folder: Path, overwrite: bool, figures: bool) -> None:
             if (draft / file).exists():
                 (folder / file).parent.mkdir(exist_ok=True)
                 move(draft / file, folder / file)
+
+
+def _for_a_paper(found: Fitted) -> dict[str, str]:
+    paragraph = methods.paragraph(found)
+    return {
+        "table.tex": latex.table(found),
+        "methods.txt": paragraph,
+        "references.bib": methods.references(paragraph),
+    }
 
 
 def _set_aside(folder: Path, aside: Path) -> None:

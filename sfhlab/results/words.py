@@ -115,7 +115,8 @@ def left_out(found: Fitted) -> list[str]:
 
 def _title(found: Fitted) -> str:
     origin = found.provenance
-    mark = " (simulated)" if found.label and found.label != origin["catalog"] else ""
+    mark = " (simulated)" * (found._simulated and "simulated" not in origin["catalog"])
+    mark += " (quick look)" * found.settings.quick
     return (
         f"{origin['catalog']}{mark}: {origin['stars_used']:,} of {origin['stars_read']:,} stars, "
         "ages {:.5g} to {:.5g} Myr, seed {}".format(

@@ -46,6 +46,7 @@ class Chains:
         other_shape: str | None = None,
         rungs: int = 0,
         ess: int | None = None,
+        quick: bool = False,
     ) -> None:
         edges = likelihood.edges
         if prior.time[0] < edges[0] or prior.time[1] > edges[-1] * (1 + 1e-9):
@@ -60,7 +61,7 @@ class Chains:
         shapes, free = (prior.shape, other_shape or prior.shape), likelihood.free
         if (likelihood.layers > 1) != (prior.mh is not None):
             raise InputError("A prior with mh needs a likelihood with layers, and no other does.")
-        self.hmc = Hamiltonian(likelihood, prior, shapes[1], rungs, chains, seed) if free else None
+        self.hmc = free and Hamiltonian(likelihood, prior, shapes[1], rungs, chains, seed, quick)
         self.warmup = self.hmc.window_ends[-1] if self.hmc else 0  # the steps before step zero
         on_surrogate = len(likelihood.q) >= LEAST_ROWS and moves == "tuned" and not rungs
         self.maker, check_every = TableMaker(likelihood, prior, shapes), CHECK_EVERY * on_surrogate

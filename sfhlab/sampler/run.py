@@ -34,6 +34,9 @@ class Pace:
 FIXED = Pace(100_000, 25, 200_000, 1.5, 0.2)
 FREE = Pace(0, 125, 30_000, 1.2, 0.1)  # after warm-up
 FREE_EXTENDED = Pace(0, 1000, 250_000, 1.2, 0.1)
+# A quick look's chains, and the steps of each: with nothing free; and else after its warm-up.
+QUICK_CHAINS, QUICK_STEPS = 2, {FIXED: 60_000, FREE: 6000, FREE_EXTENDED: 60_000}
+QUICK_DRAWS = 300
 REGION_DRAWS = 40_000  # the most that a chain keeps, times the regions, if there are several
 
 
@@ -57,6 +60,7 @@ def sample(
     moves: str = "tuned",
     ess: int | None = None,
     galaxy: bool = False,
+    quick: bool = False,
     max_draws: int = 100_000,
     checkpoint: str | Path | None = None,
     progress: bool | None = None,
@@ -84,6 +88,8 @@ def sample(
         The effective sample size to run for: by default 400, or 100 with free parameters.
     galaxy : bool
         The bursts are only pieces of an extended history, so their number need not converge.
+    quick : bool
+        A first look: two short chains, after a short warm-up, whether or not they converge.
     max_draws : int
         Each chain keeps at most this many, evenly spaced.
     checkpoint : str or Path, optional
@@ -107,8 +113,12 @@ def sample(
     max_draws = whole("max_draws", max_draws, 100, 10**6)
     steps = None if steps is None else whole("steps", steps, 100, 10**11)
     ess = None if ess is None else whole("ess", ess, *ESS_RANGE)
-    last = steps or step_cap(likelihood, prior, ess)
     pace = (FREE_EXTENDED if prior.is_extended else FREE) if likelihood.free else FIXED
+    if quick:
+        chains, steps = min(chains, QUICK_CHAINS), QUICK_STEPS[pace]
+        burn = 0 if likelihood.free else steps // 2
+        max_draws = min(max_draws, QUICK_DRAWS)
+    last = steps or step_cap(likelihood, prior, ess)
     if likelihood.regions > 1:
         max_draws = min(max_draws, max(REGION_DRAWS // likelihood.regions, 1000, ess or 0))
     if steps is None and burn is not None:
@@ -131,6 +141,7 @@ def sample(
         capacity=capacity,
         moves=moves,
         ess=ess,
+        quick=quick,
     )
     saver = None if checkpoint is None else Checkpoint(checkpoint, run, steps)
     if saver:

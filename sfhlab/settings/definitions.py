@@ -218,6 +218,8 @@ class Settings:
         "by default a fresh one, which the result records")
     age_bins: str | None = _setting(None, AGES, "sampler",
         "the ages in Myr between which to report mean rates, such as 0,100,1000,14000")
+    quick: bool = _setting(False, FLAG, "sampler",
+        "a first look in seconds, from short chains on a coarse model; not to be quoted")
     # fmt: on
 
     _given: ClassVar[frozenset[str]]  # the names that the user set, which no preset overrides

@@ -92,7 +92,7 @@ def caveats(found: Fitted) -> list[str]:
                 f"Episode {row['episode']} is wide: with a spread of {spread} Myr, no single age "
                 "describes it."
             )
-    return said + ([] if found.label else [*_rotation(found), *_interacting_binaries(found)])
+    return said + ([] if found._simulated else [*_rotation(found), *_interacting_binaries(found)])
 
 
 def _rotation(found: Fitted) -> list[str]:

@@ -75,8 +75,13 @@ class Fitted:
 
     @property
     def label(self) -> str:
-        """What figures and tables of simulated stars are marked with; empty for real ones."""
-        return simulation_label(self.provenance["catalog"], self.provenance["simulated"])
+        """What marks the figures and tables of simulated stars, or of a quick look; else empty."""
+        stars = simulation_label(self.provenance["catalog"], self._simulated)
+        return ", ".join(filter(None, [stars, "quick look" * self.settings.quick]))
+
+    @property
+    def _simulated(self) -> bool:
+        return bool(self.provenance["simulated"])
 
     @property
     def is_galaxy(self) -> bool:
@@ -130,6 +135,8 @@ class Fitted:
     @property
     def converged(self) -> bool:
         """Whether R-hat and the effective sample sizes in `diagnostics` meet their thresholds."""
+        if self.settings.quick:
+            return False
         return diagnostics.is_converged(self._tested, diagnostics.standard(self.posterior))
 
     @property
@@ -143,7 +150,8 @@ class Fitted:
     def verdict(self) -> str:
         """The grade and its reason on the first line; then convergence, and every warning."""
         needed = diagnostics.standard(self.posterior)
-        chains = verdict.convergence(self._tested, needed)
+        quick = self.settings.quick
+        chains = verdict.QUICK_LOOK if quick else verdict.convergence(self._tested, needed)
         return verdict.text(self.grade, self.fitness, chains, self.p_value, self.warnings)
 
     @property

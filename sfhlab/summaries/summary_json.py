@@ -28,6 +28,7 @@ def build(found: "Fitted") -> dict[str, Any]:
         "format": FORMAT,
         **found.provenance,
         "effective_stars": found.likelihood.effective_stars,
+        "quick": found.settings.quick,
         "grade": found.grade,
         "converged": found.converged,
         "verdict": found.verdict,

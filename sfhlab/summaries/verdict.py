@@ -16,13 +16,19 @@ SMALL_P = 0.01  # a p-value under this is explained, if the misfit is small
 DIVERGED = 0.01  # the share of trajectories above which divergences matter
 AT_MAX_BURSTS = 0.05  # P(M_max) above which it limits the answer
 STRAGGLING_MYR = 1000.0  # populations older than this have blue stragglers
+QUICK_LOOK = (
+    "A quick look has two short chains that need not converge, and a coarse model. Its intervals "
+    "are rough, and it can miss an episode."
+)
 
 
 def text(grade: str, fitness: Fitness, chains: str, p_value: float, warnings: Sequence[str]) -> str:
     """The whole verdict. `chains` is what `convergence` says."""
     reason = fitness.sentence
-    if chains.startswith("Not converged"):
-        so_far = f" So far, {reason}" * (fitness.grade != "good")
+    so_far = f" So far, {reason}" * (fitness.grade != "good")
+    if chains == QUICK_LOOK:
+        reason = f"this is a quick look, so run the full fit before you quote it.{so_far}"
+    elif chains.startswith("Not converged"):
         reason = f"the chains have not converged, so take more steps.{so_far}"
     p = "under 0.001" if p_value < 0.001 else f"{p_value:.2g}"
     lines = [f"Grade {grade}: {reason}", f"{chains} The predictive p-value is {p}."]
@@ -83,13 +89,13 @@ def _sampler(posterior: Posterior) -> list[str]:
     return found
 
 
-def cautions(posterior: Posterior, galaxy: bool = False) -> list[str]:
+def cautions(posterior: Posterior, tests_m: bool = True) -> list[str]:
     prior, draws, found = posterior.prior, posterior.select(), []
     if posterior.stopped == "interrupted":
         found.append(f"The run was stopped early, after {posterior.steps:,} steps a chain.")
     found += _sampler(posterior)
     allowed = diagnostics.standard(posterior).spread
-    if (spread := diagnostics.chain_spread(posterior)) > allowed and not galaxy:
+    if (spread := diagnostics.chain_spread(posterior)) > allowed and tests_m:
         found.append(
             f"The chains do not agree on P(M): they differ by up to {spread:.2f}, more than "
             f"{allowed:.2f}. Take more steps before you quote it."

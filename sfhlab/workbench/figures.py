@@ -135,7 +135,8 @@ def _history_axes(label: str = "") -> Axes:
 
 
 def _pinned(result: Result) -> str:
-    return f"pinned ({result.grade}{', simulated' * bool(result.label)})"
+    marks = ", simulated" * result._simulated + ", quick look" * result.settings.quick
+    return f"pinned ({result.grade}{marks})"
 
 
 def _pin_history(ax: Axes, pinned: Result, m: int | None, absolute: bool) -> None:

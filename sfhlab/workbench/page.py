@@ -85,7 +85,7 @@ class Page:
                 name, self.change, partial(self._upload, name) if name in UPLOADS else None
             )
             for name in FIELDS
-            if name != "axes"
+            if name not in ("axes", "quick")  # the Data tab and the buttons stand for these
         }
         self.message, self.obstacle = named(w.HTML(), "message"), named(w.HTML(), "obstacle")
         self.views = Views(session, self._set, self.cuts.drag, self._request_preview, self._failed)
@@ -222,7 +222,7 @@ class Page:
                 self.controls[name].show(self.session.values)
         groups = {FIELDS[name].metadata["group"] for name in changes}
         if self.runner.follow.value and groups <= REUSING_LIKELIHOOD:
-            self._run()
+            self._run(quick=True)
         self._request_preview()
 
     def _set(self, **changes: Any) -> None:
@@ -294,7 +294,7 @@ class Page:
 
         self.preview_jobs.submit("parallaxes", take)
 
-    def _run(self) -> None:
+    def _run(self, quick: bool) -> None:
         self.message.value = ""
         try:
             source, settings = self.session.chosen()
@@ -303,7 +303,7 @@ class Page:
             return self._request_preview()
 
         def work(listen: Listener) -> Callable[[], None]:
-            fitted = self.session.fit(source, settings, listen)
+            fitted = self.session.fit(source, Settings.of(settings, quick=quick), listen)
             return lambda: setattr(self.session, "fitted", fitted)
 
         simulated = isinstance(source.catalog, Catalog) and source.catalog.simulated

@@ -1,4 +1,4 @@
-"""Run and Stop: one fit at a time in a background thread, with its progress."""
+"""Quick look, Run and Stop: one fit at a time in a background thread, with its progress."""
 
 import logging
 import threading
@@ -61,21 +61,26 @@ def _dispatch(record: logging.LogRecord) -> bool:
 
 
 class Runner:
-    """Stop keeps what has been sampled. Starting again abandons it."""
+    """Stop keeps what has been sampled. Starting again abandons it. `run(True)` is a quick look."""
 
-    def __init__(self, run: Callable[[], None], failed: Callable[[Exception], None]) -> None:
+    def __init__(self, run: Callable[[bool], None], failed: Callable[[Exception], None]) -> None:
         self.jobs, self._failed, self._has_draws = JobQueue(failed), failed, False
         self._latest: object = None
         self._ended: Callable[[], None] = lambda: None
         self._stop = threading.Event()
-        self.run = markup.button("Run", run, "Fit the history", icon="play", button_style="primary")
+        self.look = markup.button(
+            "Quick look", lambda: run(True), "A rough fit in seconds, not to be quoted", icon="bolt"
+        )
+        self.run = markup.button(
+            "Run", lambda: run(False), "Fit the history", icon="play", button_style="primary"
+        )
         self.stop = markup.button(
             "Stop", self._ask_to_stop, "Stop, and keep the draws so far", icon="stop", disabled=True
         )
         self.follow = w.Checkbox(description="Refit as the prior changes", indent=False)
         self.bar = w.FloatProgress(max=1, layout={"flex": "0 1 160px", "visibility": "hidden"})
         self.status = markup.named(w.HTML(layout=GROW), "status")
-        self.widget = w.HBox([self.run, self.stop, self.follow, self.bar, self.status])
+        self.widget = w.HBox([self.look, self.run, self.stop, self.follow, self.bar, self.status])
 
     def say(self, words: str) -> None:
         self.status.value = markup.text(words)
@@ -101,7 +106,7 @@ class Runner:
         self.jobs.submit("run", lambda: self._run(work, so_far, ended, stop))
 
     def _busy(self, busy: bool) -> None:
-        self.run.disabled, self.stop.disabled = busy, not busy
+        self.look.disabled, self.run.disabled, self.stop.disabled = busy, busy, not busy
         self.bar.value, self.bar.layout.visibility = 0, "visible" if busy else "hidden"
 
     def _run(

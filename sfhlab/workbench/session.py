@@ -95,7 +95,7 @@ class Session:
         self.fitted = None if result is None else self._adopt(result)
         self.pinned: Result | None = None
         self._read: dict[str, tuple[Any, Any]] = {}
-        self._last_problem: tuple[Any, Problem] | None = None
+        self._problems: dict[bool, tuple[Any, Problem]] = {}  # the last quick one, and full one
 
     def _adopt(self, result: Result) -> Fitted:
         """A result from elsewhere belongs to this catalogue only if the checksums agree."""
@@ -202,15 +202,20 @@ class Session:
 
     def problem(self, source: Source, settings: Settings) -> Problem:
         """With the last run's likelihood, if only the prior or the sampler has changed since."""
-        key, last = (source, file_versions(source, settings)), self._last_problem
-        if last and last[0] == key and settings.differences(last[1].settings) <= REUSING_LIKELIHOOD:
+        key = source, file_versions(source, settings)
+        self._problems = {  # this frees an old likelihood, which can be large
+            quick: (made_from, problem)
+            for quick, (made_from, problem) in self._problems.items()
+            if made_from == key and settings.differences(problem.settings) <= REUSING_LIKELIHOOD
+        }
+        if last := self._problems.get(settings.quick) or self._problems.get(not settings.quick):
             problem = last[1].update(**settings.to_dict())
-            if len(problem.likelihood.n) < len(last[1].likelihood.n):
+            alike = problem.model is None or last[1].settings.quick == settings.quick
+            if alike and len(problem.likelihood.n) < len(last[1].likelihood.n):
                 return problem  # a slice in age: keep the wider likelihood cached
         else:
-            self._last_problem = last = None  # free the old likelihood, which can be large
             problem = prepare(source.catalog, settings)
-        self._last_problem = key, problem
+        self._problems[settings.quick] = key, problem
         return problem
 
     def fit(
@@ -234,6 +239,7 @@ class Session:
         except InputError:
             return ["a setting"]
         alike = {"seed": now.seed is None, "axes": not made.axes and self._own_axes(now)}
+        alike["quick"] = True  # the buttons choose that, and the result is marked with it
         changed = [name for name in differences(now, made) if not alike.get(name)]
         return changed or (
             [] if file_versions(self.source, made) == fitted.file_versions else ["a file"]

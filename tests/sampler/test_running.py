@@ -33,7 +33,8 @@ def test_the_fixed_interface():
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="cannot limit the cores here")
-def test_one_core_gives_the_same_draws():
+def test_one_core_gives_the_same_draws(monkeypatch):
+    monkeypatch.delenv("SFHLAB_CORES", raising=False)
     everywhere, cores = sample(LIKELIHOOD, Prior(), 60_000, 3, 7), os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(cores)})
     try:
@@ -121,6 +122,7 @@ def test_a_run_with_theta_resumes_to_the_same_draws(tmp_path, monkeypatch, pause
 
     likelihood = moving(arrays, LIKELIHOOD.edges, {"power": (0.5, 1, 0.7, np.inf)})
     options = {"steps": 40_000, "chains": 2, "seed": 3}
+    monkeypatch.delenv("SFHLAB_CORES", raising=False)
     whole, options["checkpoint"] = sample(likelihood, Prior(), **options), tmp_path / "state.npz"
     with suppress(KeyboardInterrupt):  # during warm-up or the burn-in there is nothing to return
         sample(likelihood, Prior(), callback=lambda now: now.step >= pause, **options)

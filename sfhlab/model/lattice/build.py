@@ -64,11 +64,14 @@ class Lattice:
     edges: np.ndarray
 
 
-def build_lattice(cmd: CMD, edges: np.ndarray) -> Lattice:
-    """The model of all that the priors can bring inside the cuts."""
+def build_lattice(cmd: CMD, edges: np.ndarray, coarser: float = 1.0) -> Lattice:
+    """The model of all that the priors can bring inside the cuts.
+
+    If it is `coarser` than the errors need, it blurs the stars as larger errors would.
+    """
     population, unknowns, given = cmd.population, cmd.unknowns, cmd.unknowns.parameters
     rarest, reference = RAREST / max(cmd.used.sum(), 1000), dict(unknowns.plain)
-    cell_size, size = resolution(cmd, reference), len(population.axes)
+    cell_size, size = resolution(cmd, reference, coarser), len(population.axes)
     metallicity, chemistry = find(unknowns.effects, Metallicity), unknowns.chemistry
     mh = metallicity.layers if metallicity.active else chemistry.layers if chemistry else None
     layers = [reference] if mh is None else [reference | {"mh": x} for x in mh.tolist()]

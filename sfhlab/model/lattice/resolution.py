@@ -27,7 +27,7 @@ COOL_DWARFS = 8.0  # the absolute magnitude from which stars are cooler than 4,0
 PIXEL, NEAR = 0.05, 0.15  # mag: of the map of where stars can be, and its margin
 
 
-def resolution(cmd: CMD, reference: Values) -> CellSize:
+def resolution(cmd: CMD, reference: Values, coarser: float = 1.0) -> CellSize:
     """The cell size for parts of the model at `reference`, wherever the priors can move them."""
     given, stars = cmd.unknowns.parameters, cmd.population.at(reference)
     further, dust = stars.matrix.sum(axis=1), stars.to_axes(stars.models.typical_extinction)
@@ -64,7 +64,7 @@ def resolution(cmd: CMD, reference: Values) -> CellSize:
             # The errors carry stars into the crowd from afar, as from just beyond a faint cut.
             feeds_crowd = _touches(*crowded, centre, half + 3 * usual[:, None])
             size = np.where(feeds_crowd, size, np.maximum(size, 2 * usual))
-        return np.where(size > 0, np.maximum(size, np.where(reached, FINEST, REMOTE)), 0)
+        return np.where(size > 0, np.maximum(size, np.where(reached, FINEST, REMOTE)), 0) * coarser
 
     return cell_size
 

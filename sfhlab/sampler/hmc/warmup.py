@@ -56,6 +56,7 @@ class Schedule(NamedTuple):
 
 FEW_BURSTS = Schedule(500, (2, 4, 7, 11, 17, 20))
 MANY_BURSTS = Schedule(5000, (4, 6, 9, 13, 18, 21))
+QUICK_WINDOWS = (2, 3, 4, 6, 8, 9)
 
 
 class Hamiltonian:
@@ -74,11 +75,14 @@ class Hamiltonian:
         rungs: int,
         chains: int,
         seed: int,
+        quick: bool = False,
     ) -> None:
         assert likelihood.free is not None
         self.likelihood, self.free, self.prior = likelihood, likelihood.free, prior
         self.other_shape, self.rungs, self.seed = other_shape, rungs, seed
         self.schedule = MANY_BURSTS if prior.is_extended else FEW_BURSTS
+        if quick:
+            self.schedule = self.schedule._replace(windows=QUICK_WINDOWS)
         precision = metric.least_precision(likelihood, self.free.scale**-2, 1.0)
         size, thetas, shares = len(precision), len(self.free.names), len(likelihood.components)
         self.theta, self.step_size = np.zeros((chains, thetas)), np.full(chains, 0.3)
