@@ -119,6 +119,7 @@ def fit(
     moves: str = "tuned",
     seed: int | float | None = None,
     age_bins: str | Sequence[float] | None = None,
+    quick: bool = False,
 ) -> Result:
     """Infer the star formation history of a catalogue.
 
@@ -132,7 +133,7 @@ def fit(
     checkpoint : str or Path, optional
         A file to which the run is saved as it goes, and from which it resumes.
     progress : bool, optional
-        Show a progress bar. By default, on a terminal.
+        Show a progress bar. By default a terminal does, and elsewhere lines go to the log.
     callback : callable, optional
         Called a few times a second with the run's progress. It stops the run by returning True.
 
@@ -314,6 +315,8 @@ def fit(
         by default a fresh one, which the result records
     age_bins : str | Sequence[float] | None
         the ages in Myr between which to report mean rates, such as 0,100,1000,14000
+    quick : bool
+        a first look in seconds, from short chains on a coarse model; not to be quoted
     """
 
 def prepare(
@@ -400,6 +403,7 @@ def prepare(
     moves: str = "tuned",
     seed: int | float | None = None,
     age_bins: str | Sequence[float] | None = None,
+    quick: bool = False,
 ) -> Problem:
     """Read a catalogue and build its likelihood, without sampling.
 
@@ -582,6 +586,8 @@ def prepare(
         by default a fresh one, which the result records
     age_bins : str | Sequence[float] | None
         the ages in Myr between which to report mean rates, such as 0,100,1000,14000
+    quick : bool
+        a first look in seconds, from short chains on a coarse model; not to be quoted
     """
 
 def simulate(
@@ -673,6 +679,7 @@ def simulate(
     moves: str = "tuned",
     seed: int | float | None = None,
     age_bins: str | Sequence[float] | None = None,
+    quick: bool = False,
 ) -> Catalog:
     """Simulate a catalogue of stars from a known history.
 
@@ -878,6 +885,8 @@ def simulate(
         by default a fresh one, which the result records
     age_bins : str | Sequence[float] | None
         the ages in Myr between which to report mean rates, such as 0,100,1000,14000
+    quick : bool
+        a first look in seconds, from short chains on a coarse model; not to be quoted
     """
 
 def inject_and_recover(
@@ -903,6 +912,7 @@ def inject_and_recover(
     moves: str = "tuned",
     seed: int | float | None = None,
     age_bins: str | Sequence[float] | None = None,
+    quick: bool = False,
 ) -> Result:
     """Simulate a known history as your stars were observed, and fit it in the same way.
 
@@ -970,6 +980,8 @@ def inject_and_recover(
         by default a fresh one, which the result records
     age_bins : str | Sequence[float] | None
         the ages in Myr between which to report mean rates, such as 0,100,1000,14000
+    quick : bool
+        a first look in seconds, from short chains on a coarse model; not to be quoted
     """
 
 class Workbench(_Workbench):
@@ -1062,6 +1074,7 @@ class Workbench(_Workbench):
         moves: str = "tuned",
         seed: int | float | None = None,
         age_bins: str | Sequence[float] | None = None,
+        quick: bool = False,
     ) -> None:
         """Open the controls. Under papermill they show as a static figure.
 
@@ -1243,4 +1256,6 @@ class Workbench(_Workbench):
             by default a fresh one, which the result records
         age_bins : str | Sequence[float] | None
             the ages in Myr between which to report mean rates, such as 0,100,1000,14000
+        quick : bool
+            a first look in seconds, from short chains on a coarse model; not to be quoted
         """

@@ -4,10 +4,10 @@ import sys
 
 import sfhlab
 from sfhlab import paper
+from sfhlab.sampler import run
 
 if sys.argv[1] == "sampler":
-    likelihood = sfhlab.Likelihood([[1, 1]], [1, 1], [0, 1, 2])
-    sfhlab.sample(likelihood, sfhlab.Prior(time=(0, 2), width=(0.5, 1)), 1000, 1, 1)
+    run.sample_one_star()
 else:
     stars = sfhlab.simulate(paper.POPULATION_1, paper.SETTINGS, stars=20, seed=1)
     sfhlab.prepare(stars, paper.SETTINGS)

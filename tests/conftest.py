@@ -20,7 +20,10 @@ def pytest_sessionstart(session):
     """Compile the sampler and the models side by side, or each worker would compile them both."""
     if session.config.getoption("numprocesses", None):
         script = Path(__file__).with_name("compile_kernels.py")
-        jobs = [subprocess.Popen([sys.executable, script, part]) for part in ("sampler", "models")]
+        env = os.environ | {"SFHLAB_CORES": "1"}
+        jobs = [
+            subprocess.Popen([sys.executable, script, x], env=env) for x in ("sampler", "models")
+        ]
         for job in jobs:
             job.wait()
 

@@ -9,13 +9,14 @@ import pandas as pd
 Row = dict[str, Any]
 _COUNTS = ("stars_read", "stars_used", "n_bursts", "steps", "seed")
 _FIRST = ("name", "status", "grade", "converged", "stars_read", "stars_used", "p_value", "n_bursts")
-_LAST = ("steps", "seed", "catalog", "warnings", "error")
+_LAST = ("steps", "seed", "catalog", "warnings", "error", "quick")
 
 
 def numbers(folder: Path) -> Row:
     """The cells of a finished job."""
     summary = json.loads((folder / "summary.json").read_bytes())
     row = {name: summary[name] for name in ("grade", "converged", "p_value", *_COUNTS)}
+    row["quick"] = summary.get("quick", False)  # earlier releases had no quick look
     row["warnings"] = " | ".join(summary["warnings"])
     row |= {f"p_bursts_{m}": chance for m, chance in summary["p_bursts"].items()}
     row |= {f"p_episodes_{k}": chance for k, chance in summary["p_episodes"].items()}

@@ -21,7 +21,9 @@ from sfhlab.model.messages import Messages
 from sfhlab.model.mixture import Values
 from sfhlab.model.regional_responses import with_regional_responses
 from sfhlab.photometry.catalog import Source
+from sfhlab.sampler import compiling
 from sfhlab.sampler.prior import Prior
+from sfhlab.sampler.run import sample_one_star
 from sfhlab.settings import Settings
 from sfhlab.settings.definitions import Given
 from sfhlab.settings.kinds import typed
@@ -121,6 +123,7 @@ def prepare(catalog: Source, settings: Given = None, **changes: Any) -> Problem:
     >>> sfhlab.fit(problem, max_bursts=3)
     """
     settings = Settings.of(settings, **changes)
+    compiling.start(sample_one_star)
     return build_problem(_observed_cmd(catalog, settings), settings)
 
 

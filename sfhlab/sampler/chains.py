@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sfhlab.likelihood import Arrays, Likelihood
-from sfhlab.sampler import state
+from sfhlab.sampler import compiling, state
 from sfhlab.sampler.bursts import Work
 from sfhlab.sampler.hmc.warmup import Hamiltonian
 from sfhlab.sampler.loop import advance
@@ -167,6 +167,7 @@ class Chains:
 
     def _run_all(self, until: int) -> None:
         hmc, now = self.hmc, self.warmup + self.steps
+        compiling.wait()
         with threadpool_limits(1) if hmc else nullcontext():
             for end in hmc.window_ends if hmc else ():
                 if hmc and now < end <= until:

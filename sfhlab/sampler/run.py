@@ -171,6 +171,12 @@ def sample(
     return run.posterior(discard, stopped)
 
 
+def sample_one_star() -> None:
+    """The least run that compiles the sampler."""
+    star = Likelihood(np.ones((1, 2)), np.ones(2), np.arange(3.0))
+    sample(star, Prior(time=(0, 2), width=(0.5, 1)), steps=1000, chains=1, seed=1)
+
+
 def choose_seed(seed: int | None, checkpoint: str | Path | None = None) -> int:
     """The seed given; or else that of the checkpoint; or else a fresh one."""
     if seed is None and checkpoint is not None:

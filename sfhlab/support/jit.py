@@ -35,6 +35,11 @@ def _folder(subpackage: str) -> str:
     return str(folder)
 
 
+def is_cached(subpackage: str) -> bool:
+    """Whether any kernel of it has been compiled on this machine."""
+    return any(Path(_folder(subpackage)).rglob("*.nbc"))
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and cache it on disk."""
     return _cached(function)

@@ -182,15 +182,22 @@ _workers: list[Worker] = []
 _starting, _keys = threading.Lock(), itertools.count()
 
 
+def in_background(task: Callable[[], None], size: int = USUAL_SIZE) -> list[threading.Thread]:
+    """Give a task, such as compiling, to each worker of a pool of this size. It may fail."""
+
+    def give(worker: Worker) -> None:
+        with suppress(WorkerError):
+            worker.ask(task)
+
+    threads = [threading.Thread(target=give, args=(x,), daemon=True) for x in _started(size)]
+    for thread in threads:
+        thread.start()
+    return threads
+
+
 def preload(module: str) -> None:
     """Have the workers import what a pool will soon need, while this process does the same."""
-
-    def load(worker: Worker) -> None:
-        with suppress(WorkerError):
-            worker.ask(_import, module)
-
-    for worker in _started(USUAL_SIZE):
-        threading.Thread(target=load, args=(worker,), daemon=True).start()
+    in_background(functools.partial(_import, module))
 
 
 def _started(size: int) -> list[Worker]:

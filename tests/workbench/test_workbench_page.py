@@ -105,6 +105,10 @@ def test_only_a_change_of_prior_reuses_q_and_it_gives_a_fresh_fit_s_numbers(star
     page.runner.follow.value = True
     enter(page, time="12:80")
     assert len(built) == 1 and bench.result.posterior.prior.time == (12, 80)
+    assert bench.result.settings.quick and not page.results.stale.value
+    same_draws(bench.result, sfhlab.fit(stars, bench.settings, quick=True))
+    run(page)
+    assert len(built) == 1 and not bench.result.settings.quick
     same_draws(bench.result, sfhlab.fit(stars, bench.settings))
     enter(page, av="0.1")
     assert "Stale: A_V (mag) changed" in page.results.stale.value
