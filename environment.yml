@@ -10,6 +10,7 @@ dependencies:
       - arviz-stats>=0.8
       - astro-sedpy>=0.4.1
       - astropy>=7
+      - cloudpickle>=3
       - corner>=2.2
       - dust_extinction>=1.5
       - filelock>=4

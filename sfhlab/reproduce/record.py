@@ -98,7 +98,8 @@ class Record:
         result = sfhlab.fit(problem, progress=False, **changes)
         while _needs_more_draws(result):
             ess = min(3 * int(result.diagnostics()["ess"].min()), ESS_RANGE[1])
-            result = sfhlab.fit(problem, progress=False, **changes | {"ess": ess})
+            changes["ess"] = ess
+            result = sfhlab.fit(problem, progress=False, **changes)
         with atomic(f"{self._claim(f'fits/{name}', 'npz')}.npz", overwrite=True) as temporary:
             storage.write(result, temporary)
         spread = diagnostics.chain_spread(result.posterior)

@@ -61,7 +61,9 @@ class Chains:
         shapes, free = (prior.shape, other_shape or prior.shape), likelihood.free
         if (likelihood.layers > 1) != (prior.mh is not None):
             raise InputError("A prior with mh needs a likelihood with layers, and no other does.")
-        self.hmc = free and Hamiltonian(likelihood, prior, shapes[1], rungs, chains, seed, quick)
+        self.hmc = (
+            Hamiltonian(likelihood, prior, shapes[1], rungs, chains, seed, quick) if free else None
+        )
         self.warmup = self.hmc.window_ends[-1] if self.hmc else 0  # the steps before step zero
         on_surrogate = len(likelihood.q) >= LEAST_ROWS and moves == "tuned" and not rungs
         self.maker, check_every = TableMaker(likelihood, prior, shapes), CHECK_EVERY * on_surrogate

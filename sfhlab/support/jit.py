@@ -65,11 +65,16 @@ def _cached(function: Callable[..., Any], **options: bool) -> Any:
 class _Announcer(event.Listener):
     """Say why the first fit pauses. Numba sends this event only when its cache misses."""
 
+    def __init__(self) -> None:
+        self.said: set[str] = set()
+
     def on_start(self, compiling: Any) -> None:
         if (function := compiling.data["dispatcher"]) in _ANNOUNCED:
-            logging.getLogger("sfhlab").info(
-                "Compiling %s for this machine (needed once)", function.py_func.__module__
-            )
+            part = function.py_func.__module__.split(".")[1]
+            if part not in self.said:
+                self.said.add(part)
+                message = "Compiling the %s for this machine (needed once)"
+                logging.getLogger("sfhlab").info(message, part)
 
     def on_end(self, compiling: Any) -> None:
         pass
