@@ -92,7 +92,7 @@ def _row(name: str, row: Mapping[str, float]) -> str:
 def table(found: Fitted) -> str:
     """`table.tex`: what to quote, and below a rule the other parameters; then any regions."""
     caption = (
-        f"The fit to {found.provenance['stars_used']:,} {'simulated ' * bool(found.label)}stars of "
+        f"The fit to {found.provenance['stars_used']:,} {'simulated ' * found._simulated}stars of "
         f"{escape(found.provenance['catalog'])}. Values are posterior medians, with errors to the "
         "16th and 84th percentiles. The total error of an age includes that of the stellar models' "
         "age scale."
@@ -131,7 +131,7 @@ def _regions(found: Fitted) -> str:
     titles = (heading(name.replace("median_age", "t50")) for name in names)
     header = ["Region", "Stars", *(with_symbols(_capital(title)) for title in titles)]
     caption = (
-        f"The regions of {escape(found.provenance['catalog'])}{' (simulated)' * bool(found.label)}"
+        f"The regions of {escape(found.provenance['catalog'])}{' (simulated)' * found._simulated}"
         ". Errors leave out that of the age scale, which all the regions share."
     )
     caption += "" if found.is_galaxy else " A main age is that of the region's richest episode."

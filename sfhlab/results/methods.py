@@ -80,7 +80,7 @@ def _data(found: Fitted) -> Iterator[str]:
     names = [escape(name) for name in found._arrays["cmd_names"]]
     yield (
         f"We inferred the star formation history of {origin['stars_used']:,} "
-        f"{'simulated ' * bool(found.label)}stars from {escape(origin['catalog'])} with sfhlab "
+        f"{'simulated ' * found._simulated}stars from {escape(origin['catalog'])} with sfhlab "
         rf"{escape(origin['versions']['sfhlab'])}, which implements the method of "
         r"\citet{Walmswell2013}."
     )

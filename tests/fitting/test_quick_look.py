@@ -22,9 +22,10 @@ def test_it_is_never_good_or_converged_and_says_why(look):
 
 def test_it_is_labelled_wherever_it_shows(look):
     assert "(quick look)" in str(look) and "quick look" in look._repr_html_()
+    assert "simulated" in look.label and look.label.endswith(", quick look")
     for draw in (plots.overview, plots.history, plots.cmd):
         texts = draw(look).findobj(lambda part: hasattr(part, "get_text"))
-        assert any("simulated, quick look" in text.get_text() for text in texts)
+        assert any(text.get_text() == look.label for text in texts)
 
 
 def test_it_leaves_nothing_for_a_paper_even_over_a_full_fit(look, result, tmp_path):

@@ -60,7 +60,8 @@ def test_every_setting_is_on_the_page_and_others_are_untouched_by_an_edit(stars)
     given = Settings.of(QUICK, **odd)
     bench, page = opened(stars, given)
     shown = {name for widget in walk(page.widget) for name in widget._dom_classes}
-    assert {x.name for x in fields(Settings) if f"sfh-set-{x.name}" not in shown} == {"axes"}
+    absent = {x.name for x in fields(Settings) if f"sfh-set-{x.name}" not in shown}
+    assert absent == {"axes", "quick"}  # the Data tab and the buttons stand for these
     assert bench.settings == given
     for control in page.controls.values():  # sending back what is shown changes nothing
         control._edited(control.entry.value)
