@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from sfhlab.summaries.names import HEADINGS
 AS_PRINTED, CORRECTED, UNSCATTERED = "as printed", "corrected", "as printed, no scatter"
 # Each catalogue gives a few numbers to a tally, so its chains need not be as long as one fit's.
 ESS, BURN, DRAWS = 100, 30_000, 500
+CLOSE_CALL, CLOSE_ESS = 0.25, 600  # if the two likeliest M are this near in probability, run longer
 LEAST_DRAWS = 50  # with the paper's number of bursts, to describe them
 NO_SCATTER = 1e-4  # mag
 
@@ -56,13 +58,18 @@ def of_population(test: paper.Population, stars: int, seed: int, scatter: bool =
 
 def fit_one(catalog: Catalog, settings: Given, seed: int, m: int) -> Trial:
     problem = prepare(catalog, settings)
-    likelihood = problem.likelihood
-    posterior = sample(
-        likelihood, problem.prior, None, 2, seed, burn=BURN, ess=ESS, max_draws=4000, progress=False
+    likelihood, prior = problem.likelihood, problem.prior
+    run = partial(
+        sample, likelihood, chains=2, seed=seed, burn=BURN, max_draws=4000, progress=False
     )
-    table, draws = pd.DataFrame(), posterior.select(limit=DRAWS)
-    if np.sum(posterior.n_bursts == m) >= LEAST_DRAWS:
-        given = posterior.select(m, limit=DRAWS)
+    posterior = run(prior, ess=ESS)
+    if np.ptp(history.p_bursts(posterior)["probability"].nlargest(2)) < CLOSE_CALL:
+        posterior = run(prior, ess=CLOSE_ESS)
+    table, draws, with_m = pd.DataFrame(), posterior.select(limit=DRAWS), posterior
+    if np.mean(posterior.n_bursts > m) > 0.5:  # forbidding more leaves these bursts as they are
+        with_m = run(replace(prior, max_bursts=m), ess=ESS)
+    if np.sum(with_m.n_bursts == m) >= LEAST_DRAWS:
+        given = with_m.select(m, limit=DRAWS)
         table = bursts.burst_table(bursts.relabel(given, m, "stars", likelihood))
     return Trial(
         history.p_bursts(posterior)["probability"].to_numpy(),
