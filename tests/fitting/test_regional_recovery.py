@@ -32,6 +32,7 @@ def test_each_region_gets_its_own_history_number_and_places(table):
             sfhlab.inject_and_recover(problem, histories)
 
 
+@pytest.mark.slow
 def test_each_region_has_its_own_dust_and_parallax_errors(table, monkeypatch):
     monkeypatch.setattr(recover, "fit", lambda problem: problem.cmd.catalog.to_frame())
     own = {"regions": "region", "per_region": "av", "av": "0:1", "parallax": "Plx"}

@@ -133,6 +133,7 @@ def test_three_filters_show_every_colour_with_isochrones():
     assert result._arrays["expected_2"].sum() == pytest.approx(150, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_parameter_at_its_limit_lowers_the_grade_and_reaches_the_paper(stars):
     result = sfhlab.fit(stars, paper.SETTINGS, av="0.2:1", time=(0, 120), chains=2, seed=1)
     statement = "piles up at its limit, 0.2, so the prior sets it."

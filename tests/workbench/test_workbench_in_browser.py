@@ -178,18 +178,21 @@ def test_from_a_file_to_a_history_that_papermill_repeats(bench, tmp_path):
     bench.redrawn("history", bench.picture("history"))
     bench.tab("Prior")
     before = bench.picture("prior")
-    bench.enter(bench.box("max_bursts"), 4)
+    bench.enter(bench.box("max_bursts"), 1)  # the prior's draws seldom have many
     bench.redrawn("prior", before)
     bench.sees("status", "Sampling")
     bench.press("Stop")
     bench.sees("verdict", "stopped early")
     bench.sees("stale", "Most bursts")
 
-    # Run under the changed prior, to the end.
+    # Take a quick look under the changed prior, and then run to the end.
+    bench.press("Quick look")
+    bench.sees("verdict", "this is a quick look")
     bench.tab("Fit")
     bench.enter(bench.box("chains"), 2)
     bench.enter(bench.box("steps"), 40_000)
     bench.press("Run")
+    expect(bench.part("verdict")).not_to_contain_text("quick look")
     bench.sees("status", "Finished")
     bench.rest()
     expect(bench.part("verdict")).not_to_contain_text("stopped early")
@@ -227,7 +230,7 @@ def test_from_a_file_to_a_history_that_papermill_repeats(bench, tmp_path):
     folder = tmp_path / "my fit"
     settings, saved = repeated_by_papermill(bench, folder)
     assert settings | MODEL == settings
-    assert (settings["cuts"], settings["max_bursts"]) == ([f"{V}=:21.505"], 4)
+    assert (settings["cuts"], settings["max_bursts"]) == ([f"{V}=:21.505"], 1)
     assert saved["simulated"]
     last = nbformat.read(folder / "rerun.ipynb", 4).cells[-1].outputs
     assert [set(output.data) for output in last] == [{"image/png", "text/plain"}]
