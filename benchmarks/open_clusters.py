@@ -1,7 +1,7 @@
 """Gaia's open clusters under one recipe: their ages, and whether merged ones are told apart.
 
 Usage: python benchmarks/open_clusters.py ages [NAME...] | libraries [NAME...] | depth | merged |
-pairs | vela | episodes (those three) | rates
+pairs | vela | episodes (those three) | rates | quick [NAME...]
 """
 
 import os
@@ -110,6 +110,44 @@ def ages(*names, library=None):
         f"{table['modulus'].mean():+.3f} with their signs. "
         + (f"Ages under 30 Myr are off by {young.mean():+.2f} dex on average. " * bool(len(young)))
         + f"The median fit takes {table['seconds'].median():.0f} s.",
+    )
+
+
+def timed(work, *arguments, **changes):
+    start = time.perf_counter()
+    return work(*arguments, **changes), time.perf_counter() - start
+
+
+def quick(*names):
+    """A quick look beside the full fit; and a second look, with another prior on M."""
+    rows = []
+    for name in names or reference().index:
+        problem, building = timed(sfhlab.prepare, *cluster(name), quick=True)
+        look, looking = timed(sfhlab.fit, problem)
+        _, again = timed(sfhlab.fit, problem, extra_bursts=1)
+        full, fitting = timed(sfhlab.fit, *cluster(name))
+        rough, exact = (x.summary()["main_age_myr"]["median"] for x in (look, full))
+        row = {
+            "cluster": name,
+            "error": abs(np.log10(rough / exact)),
+            "seconds": building + looking,
+        }
+        row |= {"share": row["seconds"] / fitting, "again": again}
+        rows.append(markdown.row(row | {"agree": look.n_episodes == full.n_episodes}))
+    table = pd.DataFrame(rows)
+    row = {
+        "Clusters": len(table),
+        "Age within 0.15 dex of the full fit's": (table["error"] <= 0.15).sum(),
+        "Same number of episodes": table["agree"].sum(),
+        "Seconds": f"{table['seconds'].median():.0f}",
+        "Share of the full fit's time": f"{table['share'].median():.2f}",
+        "Seconds for a second look": f"{table['again'].median():.1f}",
+    }
+    worst = table.loc[table["error"].idxmax()]
+    markdown.show(
+        [row],
+        f"Times are medians. The ages differ by {table['error'].median():.2f} dex in the median, "
+        f"and by {worst['error']:.2f} at most, for {worst['cluster'].replace('_', ' ')}.",
     )
 
 
@@ -251,8 +289,9 @@ def rates(trials=6, stars=250):
 
 
 if __name__ == "__main__":
+    os.environ.setdefault("SFHLAB_CORES", "1")  # the times are for one core
     if part := {"merged": merged, "pairs": pairs, "vela": vela}.get(sys.argv[1]):
         episodes(part)
     else:
-        studies = {x.__name__: x for x in (ages, libraries, depth, episodes, rates)}
+        studies = {x.__name__: x for x in (ages, libraries, depth, episodes, rates, quick)}
         studies[sys.argv[1]](*sys.argv[2:])

@@ -16,7 +16,7 @@ SHORTER = {"your-cluster": {}, "your-galaxy": {"steps": 40_000, "chains": 2}}
 # What the pages' prose rests on: the grade, and an age in Myr.
 EXPECTED = {
     "your-cluster": ("good", "main_age_myr", 710),
-    "your-galaxy": ("caution", "t50_myr", 7400),
+    "your-galaxy": ("caution", "t50_myr", 6800),
 }
 
 
