@@ -17,7 +17,6 @@ ROOT = Path(__file__).resolve().parents[1]
 KEPT = ROOT / "output" / "tables"
 PAGES = [ROOT / "docs" / "validation.md", ROOT / "docs" / "performance.md"]
 MARKED = re.compile(r"<!-- table: ([^>]+?) -->\n(.*?)<!-- end -->", re.DOTALL)
-SIX = "NGC_1528 IC_2602 NGC_6866 NGC_2571 NGC_6087 NGC_2354"
 TABLES = {
     "lattice": "lattice_accuracy.py 5",
     "calibration": "calibration.py 500",
@@ -37,7 +36,7 @@ TABLES = {
     "globulars": "rich_clusters.py m55 ngc5466 ngc6362 ngc4147",
     "younger-rich": "rich_clusters.py crater-free ngc1644 ngc1795",
     **{f"ngc628-{field}": f"three_filters.py {field}" for field in ("field", "alone")},
-    "quick": f"open_clusters.py quick {SIX}",
+    "quick": "open_clusters.py quick NGC_1528 IC_2602 NGC_6866",
     "cores": "cores.py OTHER NGC_1528 IC_2602",
     "fixed": "releases.py OTHER ngc628-fixed crater-fixed",
     "typical": "releases.py OTHER aquarius NGC_1528 IC_2602 NGC_6866",
