@@ -37,7 +37,7 @@ TABLES = {
     "younger-rich": "rich_clusters.py crater-free ngc1644 ngc1795",
     **{f"ngc628-{field}": f"three_filters.py {field}" for field in ("field", "alone")},
     "quick": "open_clusters.py quick NGC_1528 IC_2602 NGC_6866",
-    "cores": "cores.py OTHER NGC_1528 IC_2602",
+    "cores": "cores.py OTHER NGC_1528",
     "fixed": "releases.py OTHER ngc628-fixed crater-fixed",
     "typical": "releases.py OTHER aquarius NGC_1528 IC_2602 NGC_6866",
     "hard-holmberg2": "releases.py OTHER --seeds 3 holmberg2",
