@@ -113,12 +113,17 @@ def left_out(found: Fitted) -> list[str]:
     return [f"Left out {n:,}: {why}." for why, n in found.provenance["dropped"].items() if n]
 
 
+def catalogue(found: Fitted) -> str:
+    """Its name, marked as simulated unless the name says so."""
+    name = found.provenance["catalog"]
+    return name + " (simulated)" * (found._simulated and "simulated" not in name)
+
+
 def _title(found: Fitted) -> str:
     origin = found.provenance
-    mark = " (simulated)" * (found._simulated and "simulated" not in origin["catalog"])
-    mark += " (quick look)" * found.settings.quick
+    name = catalogue(found) + " (quick look)" * found.settings.quick
     return (
-        f"{origin['catalog']}{mark}: {origin['stars_used']:,} of {origin['stars_read']:,} stars, "
+        f"{name}: {origin['stars_used']:,} of {origin['stars_read']:,} stars, "
         "ages {:.5g} to {:.5g} Myr, seed {}".format(
             *found.posterior.prior.time, found.posterior.seed
         )

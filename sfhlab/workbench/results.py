@@ -328,8 +328,7 @@ def _summary_column(result: Result) -> dict[str, str]:
     likeliest = {"most probable M": f"{m} (P = {(result.posterior.n_bursts == m).mean():.2f})"}
     return {
         **words.answer(result),
-        "catalogue": origin["catalog"]
-        + " (simulated)" * (result._simulated and "simulated" not in origin["catalog"]),
+        "catalogue": words.catalogue(result),
         "stars": f"{origin['stars_used']:,} of {origin['stars_read']:,}",
         "ages (Myr)": "{:.5g} to {:.5g}".format(*result.posterior.prior.time),
         "grade": result.grade,
