@@ -63,19 +63,12 @@ def assign_regions(
     info = catalog.info.assign(region=pd.Categorical.from_codes(renumbered[code], pd.Index(names)))
     if regions.radius:
         info["radius"] = regions.radius(info)
-    if not (lost := used & (code < 0)).any():
-        return replace(catalog, info=info), fakes
-    messages.warnings.append(
-        f"{lost.sum():,} stars inside the cuts have no position, or lie in no region, and are left "
-        "out. To fit them, fill in their positions or widen the regions."
-    )
-    return replace(
-        catalog,
-        values=catalog.values[~lost],
-        errors=None if catalog.errors is None else catalog.errors[~lost],
-        info=info[~lost].reset_index(drop=True),
-        dropped=catalog.dropped | {"in no region": int(lost.sum())},
-    ), fakes
+    if (lost := used & (code < 0)).any():
+        messages.warnings.append(
+            f"{lost.sum():,} stars inside the cuts have no position, or lie in no region, and are "
+            "left out. To fit them, fill in their positions or widen the regions."
+        )
+    return replace(catalog, info=info)._without(lost, "in no region"), fakes
 
 
 def _place(

@@ -45,7 +45,10 @@ def likeliest_cause(problem: Problem, values: Values) -> tuple[float, str]:
     offsets = find(cmd.unknowns.effects, Offsets).parameters
     values = {**values, **{name: prior.mean for name, prior in offsets.items()}}
     plane = cmd_basis(cmd.catalog.axes)[1][:2]
-    stars = cmd.catalog.values[cmd.used] @ plane.T
+    lacking = False if cmd.catalog.lacking is None else cmd.catalog.lacking.any(axis=1)
+    if not (complete := cmd.used & np.logical_not(lacking)).any():
+        return 0.0, _no_cause(problem)
+    stars = cmd.catalog.values[complete] @ plane.T
     stars = stars[:: len(stars) // MOST_STARS + 1]
     lo, hi = np.quantile(stars, [0.002, 0.998], axis=0)
     reddest = np.abs(stars[:, 1]).clip(0, 4).max()
@@ -116,7 +119,7 @@ def _hess_templates(
             at = np.rint((patches.mean.T @ plane.T - lo) / PIXEL).astype(int)
             inside = ((at >= 0) & (at < shape)).all(axis=1)
             np.add.at(images[..., k * ERAS + era], tuple(at[inside].T), patches.weight[inside])
-    error = np.median(cmd.survey.least_error(cmd.rows.values)) * np.linalg.norm(plane, axis=1)
+    error = np.median(cmd.survey.least_error(cmd.rows.stand_ins)) * np.linalg.norm(plane, axis=1)
     images = ndimage.gaussian_filter(images, (*(np.hypot(error, BLUR) / PIXEL), 0))
     images[[0, -1]] = images[:, [0, -1]] = 0
     return images
@@ -126,9 +129,10 @@ def _selection_probability(problem: Problem, values: Values, points: np.ndarray)
     """The chance that a star here is in the sample, with any further colours at their medians."""
     cmd, survey = problem.cmd, problem.cmd.survey
     basis = cmd_basis(cmd.catalog.axes)[1]
-    further = np.tile(np.median(cmd.rows.values @ basis[2:].T, axis=0), (len(points), 1))
+    further = np.tile(np.median(cmd.rows.stand_ins @ basis[2:].T, axis=0), (len(points), 1))
     position = np.column_stack([points, further]) @ np.linalg.inv(basis).T
-    return survey.selection.contains(position) * survey.completeness(position, values)
+    measured = ~np.any([item.is_beyond(position) for item in survey.missing], axis=0)
+    return measured * survey.selection.contains(position) * survey.completeness(position, values)
 
 
 def _mistakes(problem: Problem, values: Values, plane: np.ndarray) -> Iterator[Mistake]:

@@ -13,9 +13,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sfhlab
-from sfhlab.fitting import predictive, tracks, turn_off
+from sfhlab.fitting import predictive, star_masses, tracks, turn_off
 from sfhlab.fitting.causes import likeliest_cause
 from sfhlab.fitting.libraries import fit_libraries
+from sfhlab.fitting.mass_today import living_mass
 from sfhlab.fitting.prepare import Problem, prepare
 from sfhlab.likelihood import Likelihood
 from sfhlab.model.effects import InferredLaws
@@ -174,7 +175,8 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
     cmd, catalog = problem.cmd, problem.cmd.catalog
     likelihood = _mixed(_averaged(problem.likelihood, posterior), posterior)
     values, draws = predictive.representative(problem, posterior)
-    check, (names, basis) = predictive.check(problem, values, draws), cmd_basis(catalog.axes)
+    check, names = predictive.check(problem, values, draws), cmd_basis(catalog.axes)[0]
+    posterior = replace(posterior, mass_now=living_mass(cmd.population, posterior, values))
     quick = problem.settings.quick
     cautions = verdict.cautions(posterior, tests_m=not (quick or problem.settings._is_galaxy))
     cautions += (
@@ -185,7 +187,7 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
     cautions += limits.warnings(posterior, free, models.isochrone_range_myr, models.mh_range)
     missing = verdict.missing_effects(problem.settings)
     cautions += verdict.unconstrained_old_mass(posterior, likelihood, missing)
-    cautions += turn_off.warnings(problem, values, posterior)
+    cautions += turn_off.warnings(cmd, values, posterior)
     if find(cmd.unknowns.effects, InferredLaws).finer_than_the_lattice(values, cmd.survey.floor):
         cautions.append(
             "The inferred errors are smaller than the model's grid in the CMD resolves, so the "
@@ -213,7 +215,7 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
             "simulated": catalog.simulated,
             "stars_read": catalog.rows_read,
             "stars_used": int(cmd.used.sum()),
-            "dropped": catalog.dropped | {"outside the cuts": int((~cmd.used).sum())},
+            "dropped": cmd.left_out,
             "models": cmd.population.models.description,
             "library": cmd.population.models.library or None,
             **({"regions": list(cmd.unknowns.regions)} if cmd.unknowns.regions else {}),
@@ -228,11 +230,10 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
         _arrays={
             "row": cmd.row,
             "cmd_names": np.array(names),
-            "cmd": np.einsum(
-                "na,ba->nb", predictive.shown(catalog, catalog.values[cmd.used]), basis
-            ).astype(np.float32),
+            "cmd": check.stars,
             "replicate": check.replicate,
             **check.maps,
+            **({} if quick else star_masses.describe(problem, posterior, values)),
         },
     )
     if offsets := [x for name, x in cmd.unknowns.free.items() if OFFSET_NAME.fullmatch(name)]:

@@ -9,6 +9,7 @@ from sfhlab.fitting.prepare import Problem
 from sfhlab.model.mixture import GaussianMixture, Values
 from sfhlab.photometry.axes import cmd_basis
 from sfhlab.photometry.catalog import Catalog
+from sfhlab.photometry.missing import completed
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.summaries import chemistry
 from sfhlab.summaries.history import most_probable
@@ -28,6 +29,7 @@ class Check:
 
     p_value: float
     misfit: float  # the rms fractional error of the cells' counts, beyond what chance could give
+    stars: np.ndarray  # with what any of them lack drawn from the prediction
     replicate: np.ndarray  # a predicted catalogue, as large as the real one up to SHOWN
     maps: dict[str, np.ndarray]  # see `_maps`; for the second colour their names end in _2, etc.
 
@@ -61,14 +63,16 @@ def check(problem: Problem, values: Values, draws: Posterior) -> Check:
     """
     cmd, rng = problem.cmd, np.random.default_rng([draws.seed, 2])
     basis = cmd_basis(cmd.catalog.axes)[1]
-    stars = np.einsum("na,ba->nb", shown(cmd.catalog, cmd.catalog.values[cmd.used]), basis)
     mixture, masses = _observed(problem, values, draws)
     chance = cmd.survey.selected(mixture)
     n = np.bincount(mixture.bin, mixture.weight * chance, masses.shape[1])
     shares = _source_shares(problem, draws, masses * n)
-    size = int(np.clip(40 * len(stars), 40_000, 1_000_000))
+    size = int(np.clip(40 * cmd.used.sum(), 40_000, 1_000_000))
     points, source = _predict(problem, values, mixture, chance, n, shares.mean(axis=0), size, rng)
-    points = np.einsum("na,ba->nb", shown(cmd.catalog, points), basis)
+    stars = cmd.catalog.values[cmd.used]
+    if cmd.catalog.lacking is not None:
+        stars = completed(stars, cmd.catalog.lacking[cmd.used], points, rng)
+    stars, points = (np.einsum("na,ba->nb", shown(cmd.catalog, x), basis) for x in (stars, points))
 
     ours, theirs = _deviances(stars, points, source, shares, rng)
     p_value = float(np.mean(theirs > ours) + 0.5 * np.mean(theirs == ours))
@@ -81,7 +85,8 @@ def check(problem: Problem, values: Values, draws: Posterior) -> Check:
     maps = _maps(stars, points, 1, _cell_edges(cmd.catalog, basis))
     for colour in range(2, len(basis)):
         maps |= {f"{name}_{colour}": x for name, x in _maps(stars, points, colour, None).items()}
-    return Check(p_value, misfit, points[: min(len(stars), SHOWN)].astype(np.float32), maps)
+    replicate = points[: min(len(stars), SHOWN)]
+    return Check(p_value, misfit, stars.astype(np.float32), replicate.astype(np.float32), maps)
 
 
 def _cell_edges(catalog: Catalog, basis: np.ndarray) -> list[np.ndarray] | None:

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sfhlab.fitting import reading
+from sfhlab.fitting import reading, turn_off
 from sfhlab.fitting.absolute import check_parallax, limit_warnings
 from sfhlab.fitting.assignment import assign_regions, check_regions
 from sfhlab.likelihood import Free, Likelihood
@@ -178,6 +178,7 @@ def _observed_cmd(source: Source, settings: Settings) -> CMD:
         stars=catalog.values[selected(catalog, survey, Messages())],
         all_stars=catalog.values,
         inferred=build.inferred_laws(survey, observing, catalog, messages),
+        optional=tuple(x.name for x in survey.missing if not survey.selection.needs[x.axis]),
     )
     if settings.parallax:
         messages.warnings += limit_warnings(catalog, survey.selection)
@@ -353,4 +354,4 @@ def _effective_stars(cmd: CMD, settings: Settings) -> float:
         return settings.effective_stars
     if not cmd.population.effects[0].context.model_error:
         return 0.0
-    return GALAXY_STARS if settings._is_galaxy else CLUSTER_STARS
+    return GALAXY_STARS if settings._is_galaxy and not turn_off.is_shallow(cmd) else CLUSTER_STARS

@@ -10,6 +10,7 @@ import numpy as np
 from sfhlab.fitting import suggestions
 from sfhlab.photometry.axes import Axis, filters_of
 from sfhlab.photometry.catalog import ArtificialStars, Catalog
+from sfhlab.photometry.missing import parse_missing
 from sfhlab.photometry.regions import kind_of
 from sfhlab.readers import read_catalog, read_fakes
 from sfhlab.readers.identity import is_position
@@ -126,6 +127,7 @@ def read_artificial(
             "the other completeness and the L2 likelihood, or leave out the artificial stars."
         )
     noisy = catalog is not None and any(why.startswith("error above") for why in catalog.dropped)
+    names = resolver(settings, axes)
     fakes = read_fakes(
         _held(settings.fakes),
         axes,
@@ -134,8 +136,9 @@ def read_artificial(
         where=settings.where,
         max_error=settings.max_error if noisy else None,
         position_columns=settings.position_columns if settings.regions else None,
+        missing=[item.name for item in parse_missing(settings.missing, axes, names)],
         table=settings.fakes_table,
-        resolve=resolver(settings, axes),
+        resolve=names,
     )
     if catalog is not None:
         _check_systems(fakes, catalog, settings)
@@ -162,6 +165,8 @@ def _read(
         membership=columns.membership,
         labels=labels,
         parallax=columns.parallax,
+        parallax_offset=columns.parallax_offset,
+        missing=columns.missing,
         counts=columns.counts,
         table=columns.table,
         resolve=names,

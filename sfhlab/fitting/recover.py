@@ -11,7 +11,7 @@ from sfhlab.fitting.births import Births, Enrichment, age_sampler, with_chemistr
 from sfhlab.fitting.fit import fit
 from sfhlab.fitting.predictive import representative
 from sfhlab.fitting.prepare import Problem, build_problem
-from sfhlab.fitting.simulate import MAX_STARS, draw_catalog, joined
+from sfhlab.fitting.simulate import MAX_STARS, draw_catalog, joined, with_limits
 from sfhlab.likelihood import best_mixture
 from sfhlab.model.cmd import CMD, select_stars
 from sfhlab.model.effects.chemistry import Relation
@@ -150,7 +150,11 @@ def _region(
     )
     errors = None if law is None or stars.errors is None else np.vstack([stars.errors, law(field)])
     info = stars.info.reindex(pd.RangeIndex(total)).assign(**own)
-    return replace(stars, values=np.vstack([stars.values, field]), errors=errors, info=info)
+    lacking = None if stars.lacking is None else np.pad(stars.lacking, ((0, len(field)), (0, 0)))
+    both = np.vstack([stars.values, field])
+    return with_limits(
+        replace(stars, values=both, errors=errors, info=info, lacking=lacking), survey
+    )
 
 
 def _binned(catalog: Catalog, cells: Cells) -> Catalog:

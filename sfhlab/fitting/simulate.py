@@ -48,10 +48,10 @@ def simulate(
 ) -> Catalog:
     """Simulate a catalogue of stars from a known history.
 
-    It uses the settings `axes` and `cuts`, the model's, `error_law` or `fakes`, the completeness
-    and `seed`. The distance modulus is 0 unless given, and no error floor, model error or preset is
-    applied. A star reports the error law's value at its measured position, as a pipeline does. With
-    a `chemistry`, `mh` is the range allowed.
+    It uses the settings `axes` and `cuts`, the model's, `error_law` or `fakes`, the completeness,
+    the limits in `missing`, and `seed`. The distance modulus is 0 unless given, and no error floor,
+    model error or preset is applied. A star reports the error law's value at its measured position,
+    as a pipeline does. With a `chemistry`, `mh` is the range allowed.
 
     Parameters
     ----------
@@ -80,8 +80,8 @@ def simulate(
     Returns
     -------
     Catalog
-        Marked as simulated. Its `info` has each star's `true_age_myr` and `true_mass` (Msun), and
-        with a chemistry `true_mh`.
+        Marked as simulated. Its `info` has each star's `true_age_myr`, `true_mass` (Msun) and
+        `true_binary`, and with a chemistry `true_mh`.
 
     Examples
     --------
@@ -161,9 +161,13 @@ def joined(parts: Sequence[Catalog]) -> Catalog:
     """Simulated catalogues as one, with its rows numbered afresh."""
     values, errors = np.vstack([x.values for x in parts]), [x.errors for x in parts]
     info = pd.concat([x.info for x in parts], ignore_index=True)
+    lacking = np.vstack(
+        [np.zeros(x.values.shape, "i1") if x.lacking is None else x.lacking for x in parts]
+    )
     return replace(
         parts[0],
         values=values,
+        lacking=lacking if lacking.any() else None,
         errors=None if errors[0] is None else np.vstack([x for x in errors if x is not None]),
         info=info.assign(row=np.arange(1, len(info) + 1)),
         rows_read=len(info),
@@ -213,13 +217,14 @@ def draw_catalog(
             "magnitudes at this distance, and that the history has ages and mass enough."
         )
     size = len(population.axes)
-    position, scale = table[:, 2 : 2 + size], table[:, 2 + size : 2 + 2 * size]
+    position, scale = table[:, 3 : 3 + size], table[:, 3 + size : 3 + 2 * size]
     info = {
         "row": np.arange(1, len(table) + 1),
         "true_age_myr": table[:, 0],
         "true_mass": table[:, 1],
+        "true_binary": table[:, 2] > 0,
     } | ({"true_mh": table[:, -1]} if chemistry else {})
-    return Catalog(
+    catalog = Catalog(
         axes=population.axes,
         values=position,
         errors=None if survey.law is None or survey.inferring else survey.law(position) * scale,
@@ -230,6 +235,16 @@ def draw_catalog(
         notes=(f"The stars are simulated, with seed {seed}.",),
         simulated=True,
     )
+    return with_limits(catalog, survey)
+
+
+def with_limits(catalog: Catalog, survey: Survey) -> Catalog:
+    """Stars that are fainter than a filter's limit lack it."""
+    values = catalog.values.copy()
+    lacking = np.zeros(values.shape, np.int8) if catalog.lacking is None else catalog.lacking.copy()
+    for item in survey.missing:
+        item.apply_limit(values, lacking)
+    return replace(catalog, values=values, lacking=lacking) if lacking.any() else catalog
 
 
 class _Simulators:

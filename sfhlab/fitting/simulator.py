@@ -18,6 +18,7 @@ class Systems(NamedTuple):
     mass: np.ndarray
     log_te: np.ndarray
     helium: np.ndarray
+    paired: np.ndarray
     position: np.ndarray
 
     def take(self, index: np.ndarray) -> "Systems":
@@ -85,7 +86,7 @@ class Simulator:
         return light, at(np.stack([strip.log_te, strip.helium], axis=-1))
 
     def trials(self, ages: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """The selected stars, as rows of age, mass, position and error scale, in random order."""
+        """The selected stars, as rows of age, mass, pairing, position and error scale."""
         values, effects = self.population.values, self.population.effects
         parts = [self.systems(ages, rng)]
         parts += [x.extra_systems(values, self, ages, rng) for x in effects if x.active]
@@ -96,7 +97,7 @@ class Simulator:
         """Those that trials at these ages yield. Unless `paired`, no star has had a companion."""
         population, most, values = self.population, self.most_stars, self.population.values
         which = np.searchsorted([strip.age_myr[1] for strip in self.strips[:-1]], ages)
-        systems = [(np.zeros(0, int), *np.zeros((4, 0)), np.zeros((0, len(population.axes))))]
+        systems = [(np.zeros(0, int), *np.zeros((5, 0)), np.zeros((0, len(population.axes))))]
         for k in np.unique(which):
             strip, age = self.strips[k], ages[which == k]
             dead, living, orphans = self._window(strip, self.first[k], f := strip.position(age))
@@ -114,13 +115,13 @@ class Simulator:
             ratio = rng.random(pair.sum()) ** (1 / (population.mass_ratio_slope + 1))
             other, _ = self._magnitudes(strip, f[pair], mass[pair] * ratio, av[pair])
             light[pair] = -2.5 * np.log10(10 ** (-0.4 * light[pair]) + 10 ** (-0.4 * other))
-            systems.append((trial, age, mass, *state.T, population.to_axes(light)))
+            systems.append((trial, age, mass, *state.T, pair, population.to_axes(light)))
         return Systems(*map(np.concatenate, zip(*systems, strict=True)))
 
     def _measure(self, systems: Systems, rng: np.random.Generator) -> np.ndarray:
         survey, population, count = self.survey, self.population, len(systems.age)
         if not count:
-            return np.zeros((0, 2 + 2 * len(population.axes)))
+            return np.zeros((0, 3 + 2 * len(population.axes)))
         true = GaussianMixture.of(systems.position)
         true = population.displaced(true, systems.log_te, systems.helium)
         outcomes = survey.observe(true, population.values)  # a Gaussian for each way to be measured
@@ -128,7 +129,8 @@ class Simulator:
         way = (rng.random(count) > chances).sum(axis=0)
         found = np.flatnonzero(way < len(chances))
         measured, scale = survey.draw(outcomes[way[found] * count + found], rng)
-        table = np.column_stack([systems.age[found], systems.mass[found], measured, scale])
+        truth = (x[found] for x in (systems.age, systems.mass, systems.paired))
+        table = np.column_stack([*truth, measured, scale])
         return table[survey.selection.contains(measured)]
 
 

@@ -17,13 +17,14 @@ from sfhlab.model.survey import Survey
 from sfhlab.parameters import Parameter
 from sfhlab.photometry.axes import Axis, cmd_basis, filters_of
 from sfhlab.photometry.catalog import ArtificialStars, Catalog
+from sfhlab.photometry.missing import parse_missing
 from sfhlab.settings.records import Library, Observing, Physics
 from sfhlab.stellar import IMF, load_models
 from sfhlab.stellar.libraries import choose, mh_prior
 from sfhlab.support.errors import InputError
 
 # The part of the effects' `Context` that comes from the catalogue, whatever the library.
-OBSERVED = ("model_error", "real", "magnitude", "stars", "all_stars", "inferred")
+OBSERVED = ("model_error", "real", "magnitude", "stars", "all_stars", "inferred", "optional")
 USUAL_FLOOR = 0.03  # mag
 
 
@@ -106,10 +107,19 @@ def make_survey(
     names, basis = cmd_basis(axes)
     guide = Axis.parse(observing.completeness_filter or names[0], resolve)
     magnitude = direction(guide, axes)
+    missing, cuts = parse_missing(observing.missing, axes, resolve), list(observing.cuts)
+
+    def select() -> Selection:
+        return Selection.parse(axes, cuts, observing.exclude, resolve, observing.polygons)
+
+    # If a cut needs a filter, the stars that lack it are left out. Its limit is then a cut too.
+    if catalog is None or "modulus" not in catalog.info:
+        limited = [x for x in missing if x.limit is not None and select().needs[x.axis]]
+        cuts += [f"{x.name}=:{x.limit}" for x in limited]
     survey = Survey(
-        selection=Selection.parse(
-            axes, observing.cuts, observing.exclude, resolve, observing.polygons
-        ),
+        selection=select(),
+        missing=missing,
+        magnitude_axes=tuple(k for k, axis in enumerate(axes) if not axis.is_colour),
         magnitude=magnitude,
         floor=USUAL_FLOOR if observing.error_floor is None else observing.error_floor,
         law=None,
@@ -148,10 +158,10 @@ def make_survey(
         )
         survey = replace(survey, selection=selection)
     if catalog is not None and not survey.selection.has_faint_limit:
-        cut = _faint_cut(survey, catalog, guide.name, observing, messages)
-        cuts = (*observing.cuts, cut)
-        selection = Selection.parse(axes, cuts, observing.exclude, resolve, observing.polygons)
-        survey = replace(survey, selection=selection)
+        if survey.common_magnitude is not magnitude:
+            guide = axes[int(survey.common_magnitude.argmax())]
+        cuts.append(_faint_cut(survey, catalog, guide.name, observing, messages))
+        survey = replace(survey, selection=select())
     return survey
 
 
@@ -200,7 +210,7 @@ def _faint_cut(
     survey: Survey, catalog: Catalog, name: str, observing: Observing, messages: Messages
 ) -> str:
     """A faint limit where none was given: without one the model has stars that the data lack."""
-    magnitudes = np.einsum("na,a->n", catalog.values, survey.magnitude)
+    magnitudes = np.einsum("na,a->n", catalog.values, survey.common_magnitude)
     limit = np.ceil(magnitudes.max() * 100) / 100
     if survey.response is not None:
         complete = survey.response.completeness(catalog.values) >= 0.5

@@ -4,6 +4,8 @@ The CMD is divided into nested cubes no wider than a fraction of the local error
 of q is the model averaged over the cube, so the counts have an unbiased binned likelihood.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -33,15 +35,19 @@ def merge_into_cells(stars: Rows, survey: Survey, most: int) -> tuple[Rows, np.n
     def mean(values: np.ndarray) -> np.ndarray:
         return np.column_stack([np.bincount(cell, column) / counts for column in values.T])
 
+    member = np.unique(cell, return_index=True)[1]
+    lacking = None if stars.lacking is None else stars.lacking[member]
     # A lone star keeps its own position, as do those in a cell that an edge of the cuts crosses.
-    whole = ((counts > 1) & (sizes > 0))[:, None]
-    blur = np.where(whole, sizes[:, None] ** 2 / 12, np.zeros(centres.shape))
-    values = np.where(whole, centres, mean(stars.values))
-    chance = None if stars.membership is None else mean(stars.membership[:, None])[:, 0]
-    shared = None if stars.shared is None else np.sqrt(mean(stars.shared**2))
-    region = None if stars.region is None else stars.region[np.unique(cell, True)[1]]
+    whole = ((counts > 1) & (sizes > 0))[:, None] & (True if lacking is None else lacking == 0)
     return Rows(
-        values, np.sqrt(mean(stars.scale**2)), blur, counts, chance, None, shared, region
+        values=np.where(whole, centres, mean(stars.values)),
+        scale=np.sqrt(mean(stars.scale**2)),
+        blur=np.where(whole, sizes[:, None] ** 2 / 12, np.zeros(centres.shape)),
+        counts=counts,
+        membership=None if stars.membership is None else mean(stars.membership[:, None])[:, 0],
+        shared=None if stars.shared is None else np.sqrt(mean(stars.shared**2)),
+        region=None if stars.region is None else stars.region[member],
+        lacking=lacking,
     ), cell
 
 
@@ -74,10 +80,8 @@ def own_cells(cells: Cells, cell: np.ndarray, survey: Survey) -> tuple[Rows, np.
     steps = np.column_stack(np.divmod(np.arange(len(of)) - firsts[of], splits[of, 1]))
     piece = (width / splits)[of]
     values = lo[of] + (steps + 0.5) * piece
-    split = firsts if points.max() > 1 else None
-    return Rows(
-        values, np.ones(piece.shape), piece**2 / 12, counts.astype(float), firsts=split
-    ), row
+    rows = Rows(values, np.ones(piece.shape), piece**2 / 12, counts.astype(float))
+    return replace(rows, firsts=firsts, weight=1 / points[of]) if points.max() > 1 else rows, row
 
 
 def _groups(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -110,8 +114,7 @@ def _assign(stars: Rows, survey: Survey, fineness: float) -> tuple[np.ndarray, .
     if stars.shared is not None:
         shared = np.hypot(stars.shared.max(axis=1), max(survey.floor, 0.01))
         traits = np.column_stack([traits, np.log(shared) / (0.3 * fineness)])
-    if stars.region is not None:
-        traits = np.column_stack([traits, stars.region])
+    traits = np.column_stack([traits, *(x for x in (stars.region, stars.lacking) if x is not None)])
     kind = _groups(np.round(traits).astype(np.int64))[0]
     cell, left = np.zeros(len(kind), np.int64), np.arange(len(kind))
     centres, sizes, total = [], [], 0

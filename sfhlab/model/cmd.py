@@ -9,6 +9,7 @@ import numpy as np
 
 from sfhlab.likelihood import Component
 from sfhlab.model import error_laws as laws
+from sfhlab.model import unmeasured
 from sfhlab.model.cells import merge_into_cells, own_cells
 from sfhlab.model.contaminants import CONTAMINANTS, Contaminant, ControlField, Scene
 from sfhlab.model.contaminants.area_ratio import estimate_ratio
@@ -21,12 +22,14 @@ from sfhlab.model.survey import Survey
 from sfhlab.model.unknowns import Unknowns
 from sfhlab.photometry.axes import cmd_basis
 from sfhlab.photometry.catalog import Catalog
+from sfhlab.photometry.missing import UNKNOWN
 from sfhlab.settings.records import Observing
 from sfhlab.support.errors import InputError
 
 # More stars than this are merged into cells. Each row costs more if anything is free.
 MOST_ROWS, MOST_ROWS_IF_FREE = 4000, 600
 LEAST_CONTROL = 10
+PAST_LIMIT = 0.5  # mag: where a control star that is too faint for a filter is put
 
 
 class Sightline(NamedTuple):
@@ -56,6 +59,15 @@ class CMD:
         """It alone has free parameters, stragglers, layers of [M/H] and several sightlines."""
         unknowns, regional = self.unknowns, self.survey.regional
         return bool(unknowns.names or unknowns.at()["stragglers"] or unknowns.chemistry or regional)
+
+    @property
+    def left_out(self) -> dict[str, int]:
+        """The number of rows that are not fitted, by reason."""
+        uncut = int(self.survey.selection.cannot_judge(self.catalog).sum())
+        lacking = {"missing a filter that a cut needs": uncut} if uncut else {}
+        return (
+            self.catalog.dropped | lacking | {"outside the cuts": int((~self.used).sum()) - uncut}
+        )
 
     @property
     def control(self) -> ControlField | None:
@@ -118,6 +130,7 @@ def select_stars(
     """Apply the cuts, give each star or cell of stars a row, and add the contaminants."""
     survey, unknowns = replace(survey, effects=population.effects), Unknowns(population.effects)
     used = selected(catalog, survey, messages)
+    messages.warnings += unmeasured.warnings(catalog, survey.selection)
     further = population.effects[0].further
     rows, row = _rows(catalog, used, survey, observing, further), np.arange(used.sum())
     if rows.shared is not None:
@@ -143,13 +156,14 @@ def select_stars(
     if rows.region is not None:
         order = np.argsort(rows.region, kind="stable")
         rows, row = rows.take(order), np.argsort(order)[row]
+    rows = unmeasured.integrated(rows)
     return CMD(catalog, used, row, rows, population, survey, unknowns, contaminants, messages)
 
 
 def selected(catalog: Catalog, survey: Survey, messages: Messages) -> np.ndarray:
     """Which stars are inside the cuts. It refuses if none is."""
     selection = survey.selection
-    used = selection.contains(catalog.values)
+    used = selection.keeps(catalog)
     if not used.any():
         values = selection.project(catalog.values).T
         spans = [
@@ -190,6 +204,7 @@ def _rows(
         membership=info["membership"].to_numpy() if "membership" in info else None,
         shared=np.outer(info["modulus_error"], further) if "modulus_error" in info else None,
         region=info["region"].cat.codes.to_numpy(np.int64) if "region" in info else None,
+        lacking=None if catalog.lacking is None else catalog.lacking[used],
     )
 
 
@@ -198,7 +213,11 @@ def control_field(
 ) -> ControlField:
     messages.take("field", control)
     selection, error = survey.selection, 0.0
-    inside = [sample.values[selection.contains(sample.values)] for sample in (catalog, control)]
+    control = control._without(selection.cannot_judge(control), "")
+    if control.lacking is not None:  # smoothed at their limits, half would count as measured
+        side = np.where(control.lacking == UNKNOWN, 0, control.lacking)
+        control = replace(control, values=control.values + PAST_LIMIT * side)
+    inside = [sample.values[selection.keeps(sample)] for sample in (catalog, control)]
     if len(inside[1]) < LEAST_CONTROL:
         raise InputError(
             f"Only {len(inside[1])} stars of the control field are inside the cuts, and "

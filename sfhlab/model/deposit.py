@@ -48,11 +48,12 @@ SLAB = np.dtype(
 
 
 class Patches(NamedTuple):
-    """A row for each. While they are merged, `mean` and those after it are weighted sums."""
+    """A row for each. While they are merged, `log_mass` and those after it are weighted sums."""
 
     weight: np.ndarray
     bin: np.ndarray
     cell: np.ndarray
+    log_mass: np.ndarray  # of the heavier star
     mean: np.ndarray
     second: np.ndarray  # moments about zero
     dust: np.ndarray
@@ -74,7 +75,7 @@ class Merger(NamedTuple):
 
 @inline
 def _zero(out: Patches, row: int) -> None:
-    out.weight[row] = 0.0
+    out.weight[row] = out.log_mass[row] = 0.0
     for a in range(out.mean.shape[1]):
         out.mean[row, a] = out.dust[row, 0, a] = out.dust[row, 1, a] = 0.0
         for b in range(out.mean.shape[1]):
@@ -85,7 +86,13 @@ def _zero(out: Patches, row: int) -> None:
 
 @inline
 def _add(
-    merger: Merger, weight: float, age_bin: int, cell: float, dust: np.ndarray, traits: np.ndarray
+    merger: Merger,
+    weight: float,
+    age_bin: int,
+    cell: float,
+    log_mass: float,
+    dust: np.ndarray,
+    traits: np.ndarray,
 ) -> None:
     """Merge the present piece into its cell."""
     out, centre, size = merger.out, merger.centre, len(merger.moment)
@@ -102,6 +109,7 @@ def _add(
     row = np.uint64(merger.rows[slot])
     out.bin[row], out.cell[row] = age_bin, cell
     out.weight[row] += weight
+    out.log_mass[row] += weight * log_mass
     for a in range(size):
         out.mean[row, a] += weight * centre[a]
         out.dust[row, 0, a] += weight * dust[0, a]
@@ -113,9 +121,9 @@ def _add(
 
 
 @inline
-def _imf(sheets: Sheets, mass: float) -> float:
+def _imf(sheets: Sheets, log_mass: float) -> float:
     lo, hi = sheets.imf_range[0], sheets.imf_range[1]
-    x = (np.log(mass) - lo) / (hi - lo) * (len(sheets.imf) - 1)
+    x = (log_mass - lo) / (hi - lo) * (len(sheets.imf) - 1)
     if not 0 <= x < len(sheets.imf) - 1:
         return 0.0
     k = int(x)
@@ -158,7 +166,7 @@ def _stars(sheets: Sheets, p: int, slab: Any) -> float:
     """Roughly, the stars on segment p per unit mass formed."""
     f = 0.5 * (slab.start + slab.end)
     lo, hi = _mass(sheets, p, f), _mass(sheets, p + 1, f)
-    return _imf(sheets, 0.5 * (lo + hi)) * (hi - lo)
+    return _imf(sheets, np.log(0.5 * (lo + hi))) * (hi - lo)
 
 
 @inline
@@ -213,13 +221,22 @@ def _patch(
         step = (_mass(sheets, p + 1, f) - first) / nu
         for iu in range(nu if step > 0 else 0):
             mass = first + (iu + 0.5) * step
-            stars = weight * _imf(sheets, mass)
+            log_mass = np.log(mass)
+            stars = weight * _imf(sheets, log_mass)
             if orphans:
                 stars += orphans * mass**sheets.orphan_slope
             stars *= slab.share * step / (nv * nq)
             for iq in range(nq if stars > 0 else 0):
                 _piece(merger, (iu + 0.5) / nu, (iq + 0.5) / nq, 1 / nu, hi - lo, 1 / nq)
-                _add(merger, stars, slab.bin, sheets.cell[p], sheets.dust[p], sheets.traits[p])
+                _add(
+                    merger,
+                    stars,
+                    slab.bin,
+                    sheets.cell[p],
+                    log_mass,
+                    sheets.dust[p],
+                    sheets.traits[p],
+                )
         lo = hi
 
 
@@ -274,6 +291,14 @@ def smear(patches: Patches, run: np.ndarray, merger: Merger) -> None:
             for a in range(size):
                 merger.centre[a] = mean[a] + run[row, a] * (k + 0.5) / pieces
             weight = patches.weight[row] / pieces
-            _add(merger, weight, patches.bin[row], cell, patches.dust[row], patches.traits[row])
+            _add(
+                merger,
+                weight,
+                patches.bin[row],
+                cell,
+                patches.log_mass[row],
+                patches.dust[row],
+                patches.traits[row],
+            )
         if merger.used[0] > len(merger.out.weight):
             return

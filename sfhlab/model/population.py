@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sfhlab.model.deposit import SLAB, TABLE, Merger, Patches, Sheets, deposit, smear
-from sfhlab.model.effects.base import Effect, Traits
+from sfhlab.model.effects.base import PAIRS, SINGLES, Effect, Traits
 from sfhlab.model.effects.binaries import mean_mass_ratio
 from sfhlab.model.mixture import GaussianMixture, Values
 from sfhlab.photometry.axes import Axis, axis_matrix
@@ -52,6 +52,7 @@ class Stars(Population):
 
     values: Values
     untilted: IMF
+    only: int | None = None  # SINGLES or PAIRS, to leave the other kind out
 
     @cached_property
     def matrix(self) -> np.ndarray:
@@ -76,7 +77,7 @@ class Stars(Population):
 
         Per Msun of primaries there are this times m ** orphan_slope of them per unit mass m.
         """
-        if not self.values["binary_fraction"]:
+        if not self.values["binary_fraction"] or self.only == PAIRS:
             return np.zeros(len(position))
         last = strip.mass[0, -1] ** (1 - position) * strip.mass[1, -1] ** position
         return np.interp(last, *self._orphans_by_dying_mass)
@@ -132,8 +133,8 @@ class Stars(Population):
         """
         strips, rarest = self.strips(edges), 1e-3 / max(stars, 300.0)
         log_te = np.concatenate([strip.log_te.mean(axis=0) for strip in strips])
-        patches, traits, _ = self.integrate(strips, edges, cell_size, rarest, log_te[:, None])
-        return self.displaced(patches, *traits.T)
+        mixture, patches = self.integrate(strips, edges, cell_size, rarest, log_te[:, None])
+        return self.displaced(mixture, *patches.traits.T)
 
     def strips(self, edges: np.ndarray) -> list[Strip]:
         return touching(self.models.strips(self.values.get("mh")), edges)
@@ -145,8 +146,8 @@ class Stars(Population):
         cell_size: CellSize,
         rarest: float,
         traits: np.ndarray,
-    ) -> tuple[GaussianMixture, np.ndarray, np.ndarray]:
-        """The patches, with their means of the strips' (points, any) `traits` and their cell size.
+    ) -> tuple[GaussianMixture, Patches]:
+        """The patches as Gaussians, and with their means of the strips' (points, any) `traits`.
 
         A last trait is added: whether they burn helium. No piece holds less than `rarest` of its
         age's stars.
@@ -166,12 +167,12 @@ class Stars(Population):
         mixture = GaussianMixture(
             found.weight, mean, cov, np.zeros(mean.shape), no_streak, found.bin
         )
-        return mixture, found.traits, found.cell
+        return mixture, found
 
     def _variants(self, strip: Strip) -> np.ndarray:
         """Magnitudes (2, points, variants, filters), alone and with each companion."""
         mags = self.apparent(strip.mags, strip.extinction)
-        if not self.values["binary_fraction"]:
+        if not self.values["binary_fraction"] or self.only == SINGLES:
             return mags[:, :, None]
         light = np.repeat(mags[:, :, None], len(RATIOS), axis=2)
         for end, mass in enumerate(strip.mass):
@@ -203,9 +204,8 @@ class Stars(Population):
         lo, hi = np.minimum.reduce(corners), np.maximum.reduce(corners)
         cell = np.append(cell_size(np.minimum(lo[:-1], lo[1:]), np.maximum(hi[:-1], hi[1:])), 0)
         pairs = np.diff(RATIOS ** (self.mass_ratio_slope + 1)) * self.values["binary_fraction"]
-        weights = np.append(
-            1 - self.values["binary_fraction"], pairs if self.values["binary_fraction"] else []
-        )
+        singles = 0.0 if self.only == PAIRS else 1 - self.values["binary_fraction"]
+        weights = np.append(singles, pairs)[: position.shape[1]]
         return Sheets(
             position=position,
             dust=(runs + np.roll(runs, -1, axis=0)) / 2,
@@ -246,7 +246,7 @@ def _slabs(population: Stars, strips: Sequence[Strip], edges: np.ndarray) -> np.
 def _merged(fill: Callable[..., None], arguments: tuple[Any, ...], sheets: Sheets) -> Patches:
     """Run a merging kernel with enough room, and divide its sums by their weights."""
     size = sheets.position.shape[-1]
-    shapes = (size,), (size, size), (2, size), sheets.traits.shape[1:]
+    shapes = (), (size,), (size, size), (2, size), sheets.traits.shape[1:]
     for capacity in (MAX_PATCHES // 16, MAX_PATCHES // 4, MAX_PATCHES):
         means = (np.empty((capacity, *shape)) for shape in shapes)
         merger = Merger(
@@ -266,7 +266,7 @@ def _merged(fill: Callable[..., None], arguments: tuple[Any, ...], sheets: Sheet
         fill(*arguments, merger)
         if merger.used[0] <= capacity:
             found = Patches(*(array[: merger.used[0]] for array in merger.out))
-            for sums in (found.mean, found.second, found.dust, found.traits):
+            for sums in (found.log_mass, found.mean, found.second, found.dust, found.traits):
                 sums /= found.weight.reshape(-1, *[1] * (sums.ndim - 1))
             return found
     raise InputError(

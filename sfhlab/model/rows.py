@@ -6,7 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sfhlab.photometry.missing import ABOVE, BELOW, UNKNOWN
 from sfhlab.support.simd import WIDTH
+
+# In mag: how far a star may lie from its limit or its stand-in.
+STEPS = {ABOVE: np.arange(0, 8, 0.1), BELOW: -np.arange(0, 8, 0.1), UNKNOWN: np.arange(-2, 2, 0.1)}
 
 
 class Boxes(NamedTuple):
@@ -35,27 +39,53 @@ class Rows:
     """Where densities are wanted. Arrays are (points, axes), and a row is usually one point.
 
     A point sees a Gaussian with the extra variance `noise * scale ** 2 + blur`. A user's cell that
-    is wide beside the errors is a run of points, which starts at its entry of `firsts`. The error
-    of a parallax, `shared`, moves a star on all axes at once. Rows are in order of any `region`.
+    is wide beside the errors, or a star that is `lacking` a filter, is a weighted sum over a run of
+    points, which starts at its entry of `firsts`. The error of a parallax, `shared`, moves a star
+    on all axes at once. Rows are in order of any `region`.
     """
 
     values: np.ndarray
     scale: np.ndarray
     blur: np.ndarray
-    counts: np.ndarray | None = None
+    counts: np.ndarray | None = None  # (rows,)
     membership: np.ndarray | None = None  # (rows,)
-    firsts: np.ndarray | None = None
+    firsts: np.ndarray | None = None  # (rows,)
     shared: np.ndarray | None = None
     region: np.ndarray | None = None  # (rows,)
+    lacking: np.ndarray | None = None  # (rows, axes), as a catalogue's
+    weight: np.ndarray | None = None  # (points,), with `firsts`
     origin: np.ndarray | None = None  # of `index`, if that must be the same as other rows'
 
     def __len__(self) -> int:
         return len(self.values if self.firsts is None else self.firsts)
 
     def take(self, index: np.ndarray) -> "Rows":
-        """Some rows, each of which is one point."""
-        names = "values", "scale", "blur", "counts", "membership", "shared", "region"
-        return replace(self, **{k: x[index] for k in names if (x := getattr(self, k)) is not None})
+        """Some rows, by their numbers or a mask."""
+        points, firsts = index, None
+        if self.firsts is not None:
+            sizes = self._points_per_row[index]
+            firsts = sizes.cumsum() - sizes
+            points = np.repeat(self.firsts[index] - firsts, sizes) + np.arange(sizes.sum())
+        wanted = dict.fromkeys(("values", "scale", "blur", "shared", "weight"), points)
+        wanted |= dict.fromkeys(("counts", "membership", "region", "lacking"), index)
+        arrays = {k: x[own] for k, own in wanted.items() if (x := getattr(self, k)) is not None}
+        return replace(self, **arrays, firsts=firsts)
+
+    @property
+    def stand_ins(self) -> np.ndarray:
+        """The points, but with a star that lacks a filter only at its limit or its stand-in."""
+        return self.values if self.lacking is None else self.values[self.firsts]
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """Where stars may truly be: the `stand_ins`, and lines along the axes that they lack."""
+        places = [self.stand_ins]
+        for axis, states in enumerate(() if self.lacking is None else self.lacking.T):
+            for state, steps in STEPS.items():
+                own = np.unique(self.stand_ins[states == state].round(1), axis=0)
+                line = np.outer(steps, np.arange(own.shape[1]) == axis)
+                places.append((own[:, None] + line).reshape(-1, own.shape[1]))
+        return np.vstack(places)
 
     @cached_property
     def by_region(self) -> list["Rows"]:
@@ -66,7 +96,7 @@ class Rows:
 
     @cached_property
     def centre(self) -> np.ndarray:
-        return np.median(self.values, axis=0) if self.origin is None else self.origin
+        return np.median(self.stand_ins, axis=0) if self.origin is None else self.origin
 
     @cached_property
     def _points_per_row(self) -> np.ndarray:
@@ -74,17 +104,18 @@ class Rows:
         return np.diff(firsts, append=len(self.values))
 
     def pooled(self, at_points: np.ndarray) -> np.ndarray:
-        """From (..., points) to (..., rows): the mean over each row's points."""
-        if self.firsts is None:
+        """From (..., points) to (..., rows): the weighted sum over each row's points."""
+        if self.firsts is None or self.weight is None:
             return at_points
-        sums = np.add.reduceat(at_points, self.firsts, axis=-1)
-        return sums / self._points_per_row.astype(sums.dtype)
+        return np.add.reduceat(
+            at_points * self.weight.astype(at_points.dtype), self.firsts, axis=-1
+        )
 
     def unpooled(self, at_rows: np.ndarray) -> np.ndarray:
         """The transpose of `pooled`."""
-        if self.firsts is None:
+        if self.weight is None:
             return at_rows
-        return np.repeat(at_rows / self._points_per_row, self._points_per_row)
+        return np.repeat(at_rows, self._points_per_row) * self.weight
 
     @cached_property
     def index(self) -> RowIndex:

@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri
 from sfhlab.model.outline import Outline
 from sfhlab.parameters import number
 from sfhlab.photometry.axes import Axis, combination
+from sfhlab.photometry.catalog import Catalog
 from sfhlab.photometry.polygon import Polygon
 from sfhlab.support.errors import InputError
 
@@ -159,6 +160,21 @@ class Selection:
         inside = [((values >= lo) & (values <= hi)).all(axis=-1) for lo, hi in self.boxes]
         kept = inside[0] & ~np.any(inside[1:], axis=0)
         return kept if self.outline is None else kept & self.outline.contains(points)
+
+    @property
+    def needs(self) -> np.ndarray:
+        """Whether any limit depends on each axis."""
+        plane = self.outline.plane if self.outline else self.directions
+        return np.any(np.vstack([self.directions, plane]), axis=0)
+
+    def cannot_judge(self, catalog: Catalog) -> np.ndarray:
+        """Whether each star lacks a filter that a limit needs."""
+        if catalog.lacking is None:
+            return np.zeros(len(catalog), bool)
+        return np.any(catalog.lacking[:, self.needs], axis=1)
+
+    def keeps(self, catalog: Catalog) -> np.ndarray:
+        return self.contains(catalog.values) & ~self.cannot_judge(catalog)
 
     def straddles(self, centres: np.ndarray, size: float) -> np.ndarray:
         """Whether an edge of any box runs through the cubes of this size."""

@@ -16,6 +16,7 @@ from sfhlab.model.mixture import GaussianMixture, Gradient, Step, Transpose, Val
 from sfhlab.model.population import Stars
 from sfhlab.model.rows import Rows
 from sfhlab.model.selection import Selection
+from sfhlab.photometry.missing import Missing
 
 CELL_RANGE = (0.003, 0.1)  # of the width of a model cell, in mag
 
@@ -43,6 +44,18 @@ class Survey:
     law_table: Table | None = None  # the law's variances, which unlike it have a gradient
     regional: tuple[Response, ...] = ()  # each region's, if the artificial stars have positions
     shared: np.ndarray | None = None  # (axes,): the rms move of a star by its parallax's error
+    missing: tuple[Missing, ...] = ()  # the filters that stars may lack
+    magnitude_axes: tuple[int, ...] = ()  # the axes that are not colours
+
+    @property
+    def common_magnitude(self) -> np.ndarray:
+        """The weights of a magnitude that every star has: by default, `magnitude`."""
+        optional = [item.axis for item in self.missing]
+        if not self.magnitude[optional].any():
+            return self.magnitude
+        units = np.eye(len(self.magnitude))
+        others = (units[k] for k in self.magnitude_axes if k not in optional)
+        return next(others, self.magnitude)
 
     def least_error(self, position: np.ndarray) -> np.ndarray:
         """The smallest error, floor included, that a star has here on any axis."""

@@ -1,7 +1,7 @@
 """Stars, real and artificial, as the rest of the library sees them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any, Protocol
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sfhlab.photometry.axes import Axis
+from sfhlab.photometry.missing import ABOVE, BELOW, MEASURED
 
 SYSTEM_COLUMN = "magnitude_system"
 
@@ -65,6 +66,9 @@ class Catalog:
         The number of rows left out, by reason.
     notes, warnings : tuple of str
         What the reader chose, and what to check.
+    lacking : numpy.ndarray or None
+        (stars, axes), if `missing` keeps stars that lack a filter. It is 0 where a value was
+        measured, 1 or -1 where the star lies above or below it, and 2 where it is only a stand-in.
 
     Examples
     --------
@@ -84,9 +88,23 @@ class Catalog:
     simulated: bool = False
     cells: Cells | None = None  # if it came binned; its stars are then at their cells' centres
     systems: dict[str, str] = field(default_factory=dict)  # of the filters, where the source says
+    lacking: np.ndarray | None = None
+    incomplete: np.ndarray | None = None  # the stars dropped for lack of a filter, with NaN there
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def _without(self, stars: np.ndarray, reason: str) -> "Catalog":
+        """Less the stars in this mask, which are counted."""
+        if not stars.any():
+            return self
+        arrays = {name: getattr(self, name) for name in ("values", "errors", "lacking")}
+        return replace(
+            self,
+            **{name: x[~stars] for name, x in arrays.items() if x is not None},
+            info=self.info[~stars].reset_index(drop=True),
+            dropped=self.dropped | {reason: int(stars.sum())},
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """The stars as a table.
@@ -95,6 +113,7 @@ class Catalog:
         -------
         pandas.DataFrame
             One row a star: the columns of `info`, then each axis and its error `e_NAME`, in mag.
+            What a star lacks is NaN, and its limit is in `l_NAME`, as text such as ">27.5".
 
         Examples
         --------
@@ -102,9 +121,15 @@ class Catalog:
         """
         frame = self.info.reset_index(drop=True).copy()
         for index, axis in enumerate(self.axes):
-            frame[axis.name] = self.values[:, index]
+            state = MEASURED if self.lacking is None else self.lacking[:, index]
+            frame[axis.name] = np.where(state == MEASURED, self.values[:, index], np.nan)
             if self.errors is not None:
-                frame[f"e_{axis.name}"] = self.errors[:, index]
+                frame[f"e_{axis.name}"] = np.where(state == MEASURED, self.errors[:, index], np.nan)
+            if (limited := np.isin(state, (ABOVE, BELOW))).any():
+                limits = np.char.add(
+                    np.where(state == ABOVE, ">", "<"), self.values[:, index].round(6).astype(str)
+                )
+                frame[f"l_{axis.name}"] = np.where(limited, limits, "")
         if self.systems:
             frame[SYSTEM_COLUMN] = " ".join(map("=".join, self.systems.items()))
         if self.simulated:

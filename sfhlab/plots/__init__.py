@@ -11,12 +11,12 @@ from sfhlab.plots.misfit import check, hess, offsets
 from sfhlab.plots.pairs import corner
 from sfhlab.plots.regions import age_map, age_radius, episode_shares, region_histories
 from sfhlab.plots.sheets import overview
-from sfhlab.plots.stars import axis_label, cmd, position_columns, positions
+from sfhlab.plots.stars import axis_label, cmd, position_columns, positions, single_stars
 from sfhlab.plots.style import COLOURS, MARKERS, Sheet, panel, save
 
 __all__ = [
     "COLOURS", "MARKERS", "Sheet", "age_map", "age_radius", "axis_label", "bursts", "check", "cmd",
     "corner", "cumulative", "draw_history", "episode_shares", "hess", "history", "libraries",
     "marginals", "metallicity", "offsets", "overview", "p_bursts", "panel", "position_columns",
-    "positions", "rates", "region_histories", "save",
+    "positions", "rates", "region_histories", "save", "single_stars",
 ]  # fmt: skip

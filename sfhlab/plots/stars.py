@@ -1,14 +1,18 @@
 """The stars by origin, in the CMD and on the sky."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from sfhlab.photometry import sky
 from sfhlab.plots.style import (
     COLOURS,
     MOST_POINTS,
+    SOLAR_MASS,
     Sheet,
     Spelled,
     age_text,
@@ -170,8 +174,74 @@ def cmd(
     ax = panel(ax, result.label, (4.2, 4.6))
     draw_isochrones(ax, result, m, colour)
     frame_cmd(ax, result, colour)
+    _ring_the_incomplete(ax, result, colour)
     _by_origin(ax, result, m, *cmd_plane(result._arrays["cmd"], colour))
     return figure_of(ax)
+
+
+def _ring_the_incomplete(ax: Axes, result: Fitted, colour: int) -> None:
+    """Mark the stars whose place is partly drawn from the model, since they lack a filter."""
+    names = result._arrays["cmd_names"]
+    shown = set("-".join([names[0], *names[colour : colour + 1]]).split("-"))
+    axes = [
+        name
+        for name in result.stars
+        if shown & set(name.split("-")) and name[:2] not in ("e_", "l_")
+    ]
+    lacking = result.stars[axes].isna().any(axis=1).to_numpy()
+    if lacking.any():
+        x, y = cmd_plane(result._arrays["cmd"][lacking][:: len(lacking) // MOST_POINTS + 1], colour)
+        size = np.clip(700 / np.sqrt(len(lacking)), 6, 50)
+        look: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.4", "lw": 0.4}
+        ax.scatter(x, y, size, **look, label="lacks a filter: placed by the model", rasterized=True)
+
+
+def single_stars(result: Fitted) -> Figure:
+    """The CMD, coloured by each star's initial mass and by its chance of a companion.
+
+    Parameters
+    ----------
+    result : Result
+        A fit.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Two panels, with the values of `Result.star_table`. Likely contaminants are grey.
+
+    Raises
+    ------
+    InputError
+        If it is a quick look, or from a release that gave no masses.
+
+    Examples
+    --------
+    >>> plots.single_stars(result)
+    """
+    if "p_binary" not in result._by_row:
+        raise InputError("This result has no masses of single stars. Run the full fit again.")
+    figure, every = Sheet((9.2, 4.8), layout="constrained"), len(result.stars) // MOST_POINTS + 1
+    x, y = cmd_plane(result._arrays["cmd"][::every])
+    table = result._by_row.iloc[result._arrays["row"][::every]]
+    size = float(np.clip(350 / np.sqrt(len(x)), 2, 22))
+    looks: dict[str, dict[str, Any]] = {
+        "mass_msun_median": {"cmap": "viridis_r", "norm": "log"},
+        "p_binary": {"cmap": "coolwarm", "vmin": 0, "vmax": 1},
+    }
+    titles = f"Initial mass ({SOLAR_MASS})", "Probability of a companion"
+    for ax, (name, look), title in zip(figure.subplots(1, 2), looks.items(), titles, strict=True):
+        draw_isochrones(panel(ax, result.label), result, None, 1)
+        frame_cmd(ax, result)
+        _ring_the_incomplete(ax, result, 1)
+        ax.scatter(x, y, size / 2, "0.6", lw=0, rasterized=True)
+        dots = ax.scatter(x, y, size, table[name], lw=0, zorder=4, rasterized=True, **look)
+        bar = figure.colorbar(dots, ax=ax, label=title, format="{x:g}")
+        if "norm" in look:
+            bar.set_ticks(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+            bar.minorticks_off()
+        if ax.get_legend_handles_labels()[1]:
+            legend(ax)
+    return figure
 
 
 def position_columns(result: Fitted) -> tuple[str, ...]:

@@ -9,6 +9,13 @@ import pandas as pd
 
 from sfhlab.photometry.axes import Axis, combination, filters_of
 from sfhlab.photometry.catalog import SYSTEM_COLUMN, Catalog
+from sfhlab.photometry.missing import (
+    MEASURED,
+    UNKNOWN,
+    parse_missing,
+    with_stand_ins,
+    with_typical_errors,
+)
 from sfhlab.readers import binned, names
 from sfhlab.readers.cells import is_blank, texts
 from sfhlab.readers.columns import wrong_instrument
@@ -33,6 +40,8 @@ def read_catalog(
     membership: str | None = None,
     labels: str | None = None,
     parallax: str | None = None,
+    parallax_offset: float | None = None,
+    missing: Sequence[str] = (),
     counts: str | None = None,
     table: str | None = None,
     resolve: Callable[[str], str] = str,
@@ -65,6 +74,11 @@ def read_catalog(
     parallax : str, optional
         "COLUMN[,ERROR]", in mas. Magnitudes are then absolute, and `info` has `modulus` and
         `modulus_error`, in mag.
+    parallax_offset : float, optional
+        It is subtracted from each parallax, in mas. By default, that of Gaia's release if the file
+        shows one.
+    missing : sequence of str
+        Each is "FILTER[=LIMIT]". Stars that lack the filter are kept, and `lacking` marks them.
     resolve : callable
         Gives each filter its standard name. By default, names stay as typed.
 
@@ -82,6 +96,7 @@ def read_catalog(
         requests = [Request.parse(text, resolve) for text in as_list(axes)]
         chosen = tuple(request.axis for request in requests)
         _check_options(chosen, max_error)
+        optional = parse_missing(as_list(missing), chosen, resolve)
         conditions = [Condition.parse(text) for text in as_list(where)]
         if isinstance(source, Catalog) and source.cells is not None and source.axes == chosen:
             return source
@@ -103,6 +118,8 @@ def read_catalog(
             if not failing.any():
                 raw.notes.append(f"Every row meets {condition.text}.")
         if column := binned.find_counts(raw, requests, counts):
+            if optional:
+                raise InputError("a binned CMD has no stars that lack a filter. Drop --missing.")
             keep &= ~binned.gated(raw)
             cells = binned.read_cells(raw, requests, column, keep)
             info = pd.DataFrame({"row": np.flatnonzero(keep)[cells.of_star] + 1})
@@ -114,18 +131,31 @@ def read_catalog(
         photometry = Photometry(raw, requests, keep.copy())
         measured = photometry.measure()
         errors = _errors(requests, measured)
-        for axis, item in zip(chosen, measured, strict=True):
+        values = np.array([item.values for item in measured]).T  # each axis together is quicker
+        lacking = np.array(
+            [np.where(np.isnan(x.values), UNKNOWN, x.side) for x in measured], "i1"
+        ).T
+        required = ~np.isin(range(len(chosen)), [item.axis for item in optional])
+        unmeasured = keep & lacking[:, required].any(axis=1) & ~lacking.all(axis=1)
+        incomplete = np.where(lacking[unmeasured], np.nan, values[unmeasured])
+        for k in np.flatnonzero(required):
+            name, item = chosen[k].name, measured[k]
             remedy = f"Check that {item.origin} holds magnitudes, or choose another with --axis."
-            drop(keep & item.unlit, f"flux not positive in {axis.name}", remedy)
-            drop(np.isnan(item.values), f"missing {axis.name}", remedy)
+            drop(keep & item.unlit, f"flux not positive in {name}", remedy)
+            drop(lacking[:, k] == UNKNOWN, f"missing {name}", remedy)
+            drop(lacking[:, k] != MEASURED, f"only a limit in {name}", f"Give --missing {name}.")
+        for each in optional:
+            each.apply_limit(values, lacking)
         if errors is not None:
-            remedy = "Check that the error columns are in mag, or raise --max-error."
-            drop(
-                ~np.isfinite(errors.T).all(axis=0) | (errors.T < 0).any(axis=0),
-                "missing error",
-                remedy,
+            noisy = ~(errors >= 0) | (errors > max_error)
+            lacking[noisy & ~required & (lacking == MEASURED)] = UNKNOWN
+            needed, remedy = (
+                errors.T[required],
+                "Check that the errors are in mag, or raise --max-error.",
             )
-            drop(np.any(errors > max_error, axis=1), f"error above {max_error:g} mag", remedy)
+            drop(np.any(~np.isfinite(needed) | (needed < 0), axis=0), "missing error", remedy)
+            drop(np.any(needed > max_error, axis=0), f"error above {max_error:g} mag", remedy)
+        drop(lacking.all(axis=1), "missing every filter", "Check the columns of --axis.")
         chance = _membership(raw, membership, keep) if membership else None
         if chance is not None:
             drop(np.isnan(chance), "missing membership", "Give --membership a column with values.")
@@ -133,7 +163,9 @@ def read_catalog(
         if labels:
             drop(extra["region"] == "", "missing label", "Give --regions a column with labels.")
         if parallax:
-            extra["modulus"], extra["modulus_error"], unusable = read_moduli(raw, parallax, keep)
+            extra["modulus"], extra["modulus_error"], unusable = read_moduli(
+                raw, parallax, parallax_offset, keep, name_of(source)
+            )
             for reason, failing in unusable.items():
                 drop(failing, reason, "Check that --parallax names parallaxes and their errors.")
         errors = errors if errors is None or keep.all() else errors[keep]
@@ -152,9 +184,13 @@ def read_catalog(
             info["row"] = source.info["row"].to_numpy()
         warnings = dict.fromkeys(raw.warnings)
         rows = slice(None) if keep.all() else keep
-        values = np.column_stack([item.values[rows] for item in measured])
+        values, lacking = np.ascontiguousarray(values[rows]), lacking[rows]
         if parallax:
-            values -= np.outer(extra["modulus"][rows], [not axis.is_colour for axis in chosen])
+            is_magnitude = [not axis.is_colour for axis in chosen]
+            values -= np.outer(extra["modulus"][rows], is_magnitude)
+            incomplete -= np.outer(np.median(extra["modulus"][rows]), is_magnitude)
+        if lacking.any():
+            values, errors = _with_stand_ins(raw, chosen, values, errors, lacking)
         return Catalog(
             axes=chosen,
             values=values,
@@ -168,7 +204,30 @@ def read_catalog(
             warnings=(*(source.warnings if isinstance(source, Catalog) else ()), *warnings),
             simulated=simulated,
             systems={name: systems[name] for name in filters_of(chosen) if name in systems},
+            lacking=lacking if lacking.any() else None,
+            incomplete=incomplete if len(incomplete) else None,
         )
+
+
+def _with_stand_ins(
+    table: RawTable,
+    axes: Sequence[Axis],
+    values: np.ndarray,
+    errors: np.ndarray | None,
+    lacking: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Finite values and errors for what the stars lack; and a note of how many do."""
+    if not (complete := ~lacking.any(axis=1)).any():
+        raise InputError("no star has every filter. Leave out the axis that most stars lack.")
+    for axis, states in zip(axes, lacking.T, strict=True):
+        unknown = np.count_nonzero(states == UNKNOWN)
+        if count := np.count_nonzero(states):
+            table.notes.append(
+                f"{count:,} stars without {axis.name} are kept: {count - unknown:,} lie past a "
+                f"limit, and {unknown:,} are taken as just not measured."
+            )
+    values = with_stand_ins(np.where(lacking == UNKNOWN, np.nan, values), values[complete])
+    return values, None if errors is None else with_typical_errors(values, errors, lacking)
 
 
 def _check_options(axes: Sequence[Axis], max_error: float) -> None:

@@ -38,6 +38,7 @@ def read_fakes(
     where: Sequence[str] = (),
     max_error: float | None = None,
     position_columns: Sequence[str] | None = None,
+    missing: Sequence[str] = (),
     table: str | None = None,
     resolve: Callable[[str], str] = str,
 ) -> ArtificialStars:
@@ -47,6 +48,7 @@ def read_fakes(
     is "out-in" or "in-out". A star is lost if it is lost in any filter, or fails one of the cuts
     made on the real stars: `where` and `max_error`. A cut that cannot be applied gives a warning.
     A cut on position chooses a region, so the stars outside it are left out and not lost.
+    One that is lost only in filters that may be `missing` takes the errors of others like it.
     """
     with naming(source):
         if sign not in _SIGNS:
@@ -66,11 +68,14 @@ def read_fakes(
             raise InputError(reversed_order[0])
         region = [condition for condition in conditions if is_position(condition.column)]
         injected &= _inside(raw, region)
-        found = np.all(np.abs(shift) < LOST_BEYOND_MAG, axis=1) & injected
+        optional, recovered = np.isin(filters, missing), np.abs(shift) < LOST_BEYOND_MAG
+        found = np.all(recovered | optional, axis=1) & injected
+        for k in np.flatnonzero(optional & recovered.any(axis=0)):
+            shift[:, k] = _borrowed(true[:, k], shift[:, k], recovered[:, k])
         found &= _passes(raw, [condition for condition in conditions if condition not in region])
         found &= _unflagged(raw)
         if max_error is not None:
-            found &= _precise(raw, axes, pairs, max_error)
+            found &= _precise(raw, axes, pairs, max_error, missing)
         if not found.any():
             raise InputError(f"no artificial star was recovered. Check the cuts. {_REMEDY}")
         raw.notes.append(f"{found.sum()} of {injected.sum()} artificial stars were recovered.")
@@ -96,6 +101,13 @@ def read_fakes(
             systems=systems,
             positions=positions,
         )
+
+
+def _borrowed(true: np.ndarray, shift: np.ndarray, recovered: np.ndarray) -> np.ndarray:
+    """With each lost star's shift as that of one of the recovered stars just brighter than it."""
+    order = np.argsort(true[recovered])
+    nearest = true[recovered][order].searchsorted(true) - 1 - np.arange(len(true)) % 50
+    return np.where(recovered, shift, shift[recovered][order][nearest.clip(0)])
 
 
 def cut_flag(table: RawTable) -> str | None:
@@ -317,7 +329,11 @@ def _passes(table: RawTable, conditions: list[Condition]) -> np.ndarray:
 
 
 def _precise(
-    table: RawTable, axes: Sequence[Axis], pairs: list[list[str]], max_error: float
+    table: RawTable,
+    axes: Sequence[Axis],
+    pairs: list[list[str]],
+    max_error: float,
+    missing: Sequence[str],
 ) -> np.ndarray:
     errors, cut = [], f"error <= {max_error:g} mag"
     filters = filters_of(axes)
@@ -329,7 +345,7 @@ def _precise(
         if len(found) != 1:
             table.warnings.append(_out_of_reach(cut, f"no one column holds the error of {name}"))
             return np.ones(table.size, bool)
-        errors.append(table.numbers(found[0]))
+        errors.append(np.zeros(table.size) if name in missing else table.numbers(found[0]))
     on_axes = np.sqrt(np.column_stack(errors) ** 2 @ np.abs(axis_matrix(axes, filters).T))
     meets = np.all(on_axes <= max_error, axis=1)
     table.notes.append(f"{(~meets).sum()} that fail {cut} count as lost.")

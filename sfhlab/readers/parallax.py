@@ -5,17 +5,22 @@ import re
 import numpy as np
 
 from sfhlab.photometry.axes import Axis
-from sfhlab.readers import names
+from sfhlab.readers import names, surveys
 from sfhlab.readers.table import RawTable
 from sfhlab.support.errors import InputError
 
 MIN_SIGNAL_TO_NOISE = 5  # below it, the error of a modulus is far from Gaussian
 MAX_MAS = 800  # no star is nearer, so more is a placeholder
+# In mas: the median parallax of quasars.
+GAIA_OFFSETS = {
+    "Gaia": (-0.017, "Gaia EDR3 and DR3 (Lindegren et al. 2021)"),
+    "Gaia_DR2": (-0.029, "Gaia DR2 (Lindegren et al. 2018)"),
+}
 _IN_MAS = {"": 1.0, "mas": 1.0, "arcsec": 1e3, "uas": 1e-3}
 
 
 def read_moduli(
-    table: RawTable, text: str, rows: np.ndarray
+    table: RawTable, text: str, offset: float | None, rows: np.ndarray, file: str
 ) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
     """The moduli and their errors in mag, and masks of the rows to drop, by reason.
 
@@ -26,6 +31,9 @@ def read_moduli(
     parallax = _in_mas(table, column, rows)
     error, origin = _errors(table, column, given, parallax, rows)
     table.notes.append(f"Magnitudes are absolute, by the parallaxes in column {column}{origin}.")
+    offset, note = zero_point(table, column, offset, file)
+    table.notes.append(note)
+    parallax -= offset
     unusable = {
         "missing parallax": ~(parallax < MAX_MAS),
         "parallax not positive": parallax <= 0,
@@ -36,6 +44,25 @@ def read_moduli(
     }
     with np.errstate(all="ignore"):
         return 10 - 5 * np.log10(parallax), 5 / np.log(10) * error / parallax, unusable
+
+
+def zero_point(table: RawTable, column: str, given: float | None, file: str) -> tuple[float, str]:
+    """The offset to subtract from a column of parallaxes, in mas, and a note that says so."""
+    if given is not None:
+        return given, f"An offset of {given:g} mas was subtracted from each parallax, as given."
+    reason = "the file shows no release of Gaia"
+    if re.search(r"(?i)(?<!un)corr(?!el)|zp|zero.?p|debias", table.said(column)):
+        reason = f"column {column} seems to be corrected already"
+    elif release := surveys.gaia_release(table, [column], file):
+        offset, title = GAIA_OFFSETS[release]
+        return offset, (
+            f"An offset of {offset:g} mas was subtracted from each parallax, which is that of "
+            f"{title}. --parallax-offset sets another."
+        )
+    return (
+        0.0,
+        f"The parallaxes have no offset taken off, since {reason}. --parallax-offset sets one.",
+    )
 
 
 def _in_mas(table: RawTable, column: str, rows: np.ndarray) -> np.ndarray:

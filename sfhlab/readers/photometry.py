@@ -4,13 +4,15 @@ import itertools
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 
 from sfhlab.photometry.axes import Axis, combination, filters_of
+from sfhlab.photometry.missing import MEASURED
 from sfhlab.readers import columns, names, units
+from sfhlab.readers.limits import read_limits
 from sfhlab.readers.placeholders import false_zeros, is_placeholder
 from sfhlab.readers.table import RawTable
 from sfhlab.support.errors import InputError
@@ -52,6 +54,7 @@ class Measured:
     error_origin: str  # or, with no errors, any doubt that kept a column of them out
     columns: tuple[str, ...]
     unlit: np.ndarray | bool = False  # where a flux is zero or less
+    side: np.ndarray | int = MEASURED  # or where a value is a limit, ABOVE or BELOW
 
 
 def order_warnings(filters: Sequence[str], magnitudes: np.ndarray, remedy: str) -> list[str]:
@@ -175,11 +178,11 @@ class Photometry:
                 f"column {column!r} would be both {self.owners[column].name} and {axis.name}. "
                 "Give each its own column with --axis NAME=COLUMN."
             )
-        values, given = self.table.numbers(column, self.rows), self.given.get(axis)
+        (values, side), given = read_limits(self.table, column, self.rows), self.given.get(axis)
         if given and (reason := columns.other_kind(self.table, column)):
             self.table.warnings.append(f"Column {column} is used for {axis.name}, but {reason}.")
         if unit := (given and given.unit) or units.unit_of(self.table, column, axis.name):
-            return self._from_flux(axis, column, values, unit)
+            return replace(self._from_flux(axis, column, values, unit), side=-side)
         units.refuse_unknown_flux(self.table, column, axis)
         self.stated[axis] = units.system_of(self.table, column)
         errors, error_origin = self._errors(axis, column)
@@ -194,7 +197,7 @@ class Photometry:
                 f"column {column!r} is typically {_median(values[~missing]):.1f}, so it is not the "
                 f"colour {axis.name}. Give each filter as an axis, or name the colour's column."
             )
-        return Measured(values, errors, f"column {column}", error_origin, (column,))
+        return Measured(values, errors, f"column {column}", error_origin, (column,), side=side)
 
     def _from_flux(self, axis: Axis, column: str, flux: np.ndarray, unit: str) -> Measured:
         if axis.is_colour:
@@ -280,7 +283,10 @@ class Photometry:
         if errors is None:
             error_origin = " ".join(x.error_origin for x in parts if x.errors is None).strip()
         self.table.notes += columns.passed_over(self.table, axis)
-        return Measured(values, errors, origin.removeprefix("plus "), error_origin, used, unlit)
+        sides = np.array([np.sign(w) * part.side for w, part in zip(weights, parts, strict=True)])
+        values[np.count_nonzero(sides, axis=0) > 1] = np.nan  # two limits may leave a sum free
+        origin = origin.removeprefix("plus ")
+        return Measured(values, errors, origin, error_origin, used, unlit, sides.sum(axis=0))
 
     def _shortest_sum(self, axis: Axis) -> tuple[tuple[Axis, ...], np.ndarray]:
         wanted = filters_of(self.axes)

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from sfhlab import plots
 from sfhlab.readers import write_csv
 from sfhlab.results import latex, methods, storage
@@ -29,6 +31,7 @@ FIGURES = (
     "p_bursts",
     "bursts",
     "cmd",
+    "single_stars",
     "positions",
     "check",
     "offsets",
@@ -101,6 +104,7 @@ def write(found: Fitted, folder: Path, overwrite: bool, figures: bool) -> None:
         enriched = found.settings.chemistry != "single"
         galaxy = enriched or found.is_galaxy
         possible |= {"metallicity": enriched, "rates": galaxy or found.settings.age_bins}
+        possible["single_stars"] = not galaxy and found._arrays.get("p_binary", np.zeros(1)).any()
         possible["hess"] = galaxy or len(found.stars) >= HESS_STARS
         possible |= dict.fromkeys(REGIONAL, found.likelihood.regions > 1)
         possible["age_map"] = possible["age_map"] and possible["positions"]

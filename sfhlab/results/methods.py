@@ -92,6 +92,9 @@ def _data(found: Fitted) -> Iterator[str]:
     rules += [f"outside {box}" for box in settings.exclude]
     if rules:
         yield f"The selection was: {escape('; '.join(rules))}."
+    for name, _, limit in (text.partition("=") for text in settings.missing):
+        span = f"magnitudes fainter than ${escape(limit)}$" if limit else "that magnitude"
+        yield f"For stars without {escape(name)}, the likelihood was integrated over {span}."
     if found.likelihood.counts is not None:
         yield f"The stars were binned in {len(found.likelihood.counts):,} cells."
 
@@ -100,6 +103,11 @@ def _parallaxes(found: Fitted) -> Iterator[str]:
     if not found.settings.parallax:
         return
     yield "Magnitudes and cuts are absolute: each star was put at the inverse of its parallax."
+    if noted := re.search(
+        r"An offset of (\S+) mas was (.*?Lindegren et al. (\d+))?", " ".join(found.notes)
+    ):
+        cited = rf" \citep{{Lindegren{noted[3]}}}" if noted[3] else ""
+        yield f"An offset of ${noted[1]}$~mas{cited} was first subtracted from each parallax."
     if not found.stars["modulus_error"].any():
         yield "Parallaxes were taken as exact, and those that were not positive were left out."
     else:

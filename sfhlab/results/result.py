@@ -198,6 +198,6 @@ def combine(settings: Settings, fits: Mapping[str, Result], notes: Sequence[str]
         warnings=tuple(dict.fromkeys(warnings)),
         p_value=first.p_value,
         fitness=replace(worst.fitness, cause=cause, doubts=tuple(dict.fromkeys(doubts))),
-        _arrays=first._arrays | {"isochrones": tracks},
+        _arrays=first._arrays | {"isochrones": tracks} | pooling.stars([x._arrays for x in own]),
         libraries=dict(fits),
     )

@@ -151,8 +151,11 @@ def _with_tuples(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _settings(header: dict[str, Any]) -> Settings:
-    """Before format 5, M was uniform unless a prior was given for it, and no fit was coarsened."""
+    """Before format 5, M was uniform unless a prior was given for it, no fit was coarsened, and
+    no parallax had an offset."""
     saved = {"effective_stars": 0.0} | header["settings"]
+    if saved.get("parallax"):
+        saved.setdefault("parallax_offset", 0.0)
     return Settings.of(saved, extra_bursts=saved.get("extra_bursts") or "uniform")
 
 

@@ -91,7 +91,9 @@ def _shared(found: Fitted, table: pd.DataFrame) -> pd.DataFrame:
 def quoted_rows(found: Fitted) -> pd.DataFrame:
     """The rows of `quoted` that follow the episodes."""
     table = found.quoted()
-    return _shared(found, table[~table["name"].str.match("episode_|main_age")])
+    table = table[~table["name"].str.match("episode_|main_age")]
+    place = table["name"].replace("mass_now_msun", "mass_formed_msun").factorize()[0]
+    return _shared(found, table.iloc[place.argsort(kind="stable")])  # the two masses together
 
 
 def main_age_rows(found: Fitted) -> pd.DataFrame:

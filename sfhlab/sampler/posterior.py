@@ -11,7 +11,7 @@ from sfhlab.sampler.shapes import bin_masses
 from sfhlab.support.errors import InputError
 
 ARRAYS = ("n_bursts", "time", "width", "fraction", "stars", "mass", "log_likelihood", "node", "mh")
-REGIONAL = ("by_region", "components_by_region")
+OF_THE_WHOLE = ("by_region", "components_by_region", "mass_now")  # a region has none of these
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +63,12 @@ class Posterior:
     restarts: tuple[float, ...] = ()  # for chains restarted in warm-up: their gaps in log posterior
     by_region: np.ndarray | None = None  # (..., bursts, regions): shares of each burst's mass
     components_by_region: np.ndarray | None = None  # (..., components, regions): of their stars
+    mass_now: np.ndarray | None = None  # like `mass`: the part that is in living stars
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:
         """All the draws but `parameters`."""
-        return {name: x for name in ARRAYS + REGIONAL if (x := getattr(self, name)) is not None}
+        return {name: x for name in ARRAYS + OF_THE_WHOLE if (x := getattr(self, name)) is not None}
 
     def select(self, m: int | None = None, limit: int = 4000) -> "Posterior":
         """At most `limit` evenly spaced draws, with `m` bursts or any number, as one chain."""
@@ -110,7 +111,7 @@ class Posterior:
         share = 1.0 if self.by_region is None else self.by_region[..., r].astype(float) + 1e-30
         total = np.nansum(self.fraction * share, axis=-1)
         own = {"fraction": self.fraction * share / total[..., None], "stars": self.stars * share}
-        return replace(self, **own, mass=self.mass * total, **dict.fromkeys(REGIONAL))  # type: ignore[arg-type]
+        return replace(self, **own, mass=self.mass * total, **dict.fromkeys(OF_THE_WHOLE))  # type: ignore[arg-type]
 
     def masses(self, edges: np.ndarray | None = None) -> np.ndarray:
         """The fraction of the mass formed in each bin: (chains, draws, bins).

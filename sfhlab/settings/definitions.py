@@ -90,6 +90,10 @@ class Settings:
         "vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom")
     parallax: str | None = _setting(None, TEXT, "data",
         "COLUMN[,ERROR] in mas: each star at its own distance, with cuts on absolute magnitudes")
+    parallax_offset: float | None = _setting(None, within(-1, 1), "data",
+        "subtracted from each parallax, in mas; by default that of the Gaia release, if it shows")
+    missing: Texts = _setting((), TEXTS, "data",
+        "FILTER[=LIMIT]: keep the stars that lack it; they are fainter than LIMIT, or not measured")
 
     cuts: Texts = _setting((), TEXTS, "selection",
         "NAME=LO:HI in apparent mag; either end may be empty")
@@ -168,7 +172,7 @@ class Settings:
         "added in quadrature to every error; by default 0.03 mag")
     effective_stars: float | None = _setting(None, within(0, 1e12), "likelihood",
         "trust the models no further than this many stars could; by default 500, or 10,000 for a "
-        "galaxy, or 0 (no limit) for exact models")
+        "galaxy whose red clump is seen, or 0 (no limit) for exact models")
     outliers: bool = _setting(True, FLAG, "likelihood", "allow for stars that no model explains")
     field: str | None = _setting(None, TABLE, "likelihood", "a catalogue of a control field")
     field_table: str | None = _setting(None, TEXT, "likelihood", "its table, in a file of several")

@@ -6,7 +6,8 @@ Values are written as `Settings` keeps them. docs/settings.md gives the reasons 
 from typing import Any
 
 # The models misjudge the count in any one part of a CMD by some 15%, which 50 stars there would
-# show. A cluster's sequence has about ten such parts, and a galaxy's CMD about two hundred.
+# show. A cluster's sequence has about ten such parts, and a galaxy's CMD about two hundred. If
+# that ends above the red clump it has only a few sequences, and counts as a cluster's does.
 CLUSTER_STARS, GALAXY_STARS = 500.0, 10_000.0  # the defaults of `effective_stars`
 
 PRESETS: dict[str, dict[str, Any]] = {

@@ -24,6 +24,8 @@ class Columns:
     position_columns: Sequence[str]
     membership: str | None
     parallax: str | None
+    parallax_offset: float | None
+    missing: Sequence[str]
     counts: str | None
     table: str | None
 
@@ -67,6 +69,7 @@ class Observing:
     cuts: Sequence[str]
     exclude: Sequence[str]
     polygons: Sequence[str]
+    missing: Sequence[str]
     completeness_limit: Free | None
     completeness_table: str | None
     completeness_filter: str | None

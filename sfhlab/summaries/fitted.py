@@ -627,7 +627,7 @@ class Fitted:
         return self._for_each_star(by_row.assign(origin=origins.likely(by_row)))
 
     def star_table(self) -> pd.DataFrame:
-        """Each fitted star, with the probability of each episode. It is saved as `stars.csv`.
+        """Each fitted star's episode, age, mass and chance of a companion, as in `stars.csv`.
 
         Returns
         -------
@@ -636,11 +636,25 @@ class Fitted:
             "field", "outlier" or else "unclear"; and `p_episode_1` and so on. With those of the
             contaminants, the episodes' probabilities sum to 1, and so do the bursts'.
 
+            Then `age_myr` and the initial `mass_msun` of a system's heavier star, each with
+            `_median`, `_p16` and `_p84`; and `p_binary`. These hold if the star is of the
+            population, and are NaN for the field and outliers. A quick look, or a result from an
+            earlier release, has only the age.
+
         Examples
         --------
-        >>> result.star_table()["episode"].value_counts()
+        >>> result.star_table().query("p_binary > 0.9")
         """
-        return self._for_each_star(origins.table(self._by_episode, self._by_burst(self.n_bursts)))
+        return self._for_each_star(self._by_row)
+
+    @cached_property
+    def _by_row(self) -> pd.DataFrame:
+        return origins.with_properties(
+            origins.table(self._by_episode, self._by_burst(self.n_bursts)),
+            age_myr=origins.ages(self.posterior, self.likelihood),
+            mass_msun=self._arrays.get("star_mass"),
+            p_binary=self._arrays.get("p_binary"),
+        )
 
     @_cached
     def _by_burst(self, m: int) -> pd.DataFrame:

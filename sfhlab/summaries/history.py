@@ -164,6 +164,7 @@ def parameters(posterior: Posterior) -> pd.DataFrame:
     values = {
         "mass_formed_msun": draws.mass,
         **{k: v for k, v in draws.parameters.items() if not OFFSET_NAME.fullmatch(k)},
+        **({} if draws.mass_now is None else {"mass_now_msun": draws.mass_now}),
     }
     rows = {"median_age_myr": estimate_time(formation_draws(posterior)["t50"], draws.edges, pooled)}
     rows |= {name: estimate(v, pooled=pooled) for name, v in values.items()}

@@ -52,6 +52,19 @@ def _shortest(draws: np.ndarray, level: float) -> tuple[float, float]:
     return draws[start], draws[start + inside]
 
 
+def binned_percentiles(weights: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """(rows, 3): the median, p16 and p84 of each of some (rows, bins) histograms; NaN if empty."""
+    below, rows = weights.cumsum(axis=1, dtype=float), np.arange(len(weights))
+    found = []
+    for share in (0.5, 0.16, 0.84):
+        wanted = share * below[:, -1]
+        k = (below < wanted[:, None]).sum(axis=1)
+        with np.errstate(invalid="ignore"):
+            above = (below[rows, k] - wanted) / weights[rows, k]  # the share of bin k
+        found.append(edges[k + 1] - above * np.diff(edges)[k])
+    return np.column_stack(found)
+
+
 def as_columns(name: str, found: Mapping[str, float]) -> dict[str, float]:
     """An estimate as cells of a table: NAME, NAME_lo, NAME_hi and so on."""
     return {name + ending: found[key] for key, ending in ENDINGS.items()}

@@ -18,6 +18,7 @@ HEADINGS = {
     "t50_myr": "t50 (Myr ago)",
     "t90_myr": "t90 (Myr ago)",
     "mass_formed_msun": "mass formed (Msun)",
+    "mass_now_msun": "mass today in living stars (Msun)",
     "recent_rate_msun_yr": "recent SFR (Msun/yr)",
     "av": "A_V (mag)",
     "mh": "[M/H]",

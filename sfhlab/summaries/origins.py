@@ -1,4 +1,4 @@
-"""Where each star came from: its probability for each episode, burst and contaminant."""
+"""Where each star came from: its probability for each episode, burst and contaminant; its age."""
 
 from collections.abc import Iterable, Iterator
 
@@ -9,6 +9,8 @@ from sfhlab.likelihood import Likelihood
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.summaries.chemistry import burst_layers
 from sfhlab.summaries.episodes import Episodes
+from sfhlab.summaries.history import PERCENTILES
+from sfhlab.summaries.intervals import binned_percentiles
 
 SURE = 0.75  # a star is assigned to its likeliest origin above this probability
 DRAWS, DRAWS_OF_MANY, MANY_BURSTS = 600, 150, 7
@@ -46,6 +48,20 @@ def by_episode(episodes: Episodes, likelihood: Likelihood) -> pd.DataFrame:
     return _probabilities("episode", masses, draws, likelihood)
 
 
+def ages(posterior: Posterior, likelihood: Likelihood) -> np.ndarray:
+    """(rows, 3): the median, p16 and p84 of each star's age in Myr, if it is of the population."""
+    draws = posterior.select(limit=_draws_for(posterior))
+    masses = [own.sum(axis=1, keepdims=True) for own in _by_region(draws, likelihood)]
+    density, scale = _densities(masses, draws, likelihood)
+    per_density, q = scale[:, None] / (density.sum(axis=1) + 1e-300), likelihood.by_age[0]
+    found = []
+    for own, rows in zip(masses, likelihood.region_rows, strict=True):
+        chance = q[:, rows] * (own.reshape(len(own), -1).T @ per_density[:, rows])
+        by_age = chance.reshape(likelihood.layers, len(likelihood.n), -1).sum(axis=0)
+        found.append(binned_percentiles(by_age.T, likelihood.edges))
+    return np.vstack(found)
+
+
 def _draws_for(posterior: Posterior) -> int:
     return DRAWS if np.median(posterior.n_bursts) < MANY_BURSTS else DRAWS_OF_MANY
 
@@ -60,10 +76,13 @@ def _by_region(draws: Posterior, likelihood: Likelihood) -> Iterator[np.ndarray]
         yield masses * share[..., None, None]
 
 
-def _probabilities(
-    kind: str, masses: Iterable[np.ndarray], draws: Posterior, likelihood: Likelihood
-) -> pd.DataFrame:
-    """`masses` has (draws, groups, layers, bins) for each region. A group is of this `kind`."""
+def _densities(
+    masses: Iterable[np.ndarray], draws: Posterior, likelihood: Likelihood
+) -> tuple[np.ndarray, np.ndarray]:
+    """(draws, groups and then contaminants, rows); and in each draw the factor on q @ masses.
+
+    `masses` has (draws, groups, layers, bins) for each region.
+    """
     (q, n, extras), region = likelihood.by_age, likelihood.row_region
     n = np.broadcast_to(n, (likelihood.regions, len(q)))
     parts, counts = [], []
@@ -83,9 +102,16 @@ def _probabilities(
         in_region = stars * scale[:, None] + shares.sum(axis=1)
         density *= belongs
         density[:, groups.shape[1]] += (1 - belongs) * extras[0] * in_region[:, region]
-    probability = (density / (density.sum(axis=1, keepdims=True) + 1e-300)).mean(axis=0)
+    return density, scale
 
-    names = [f"{kind}_{k + 1}" for k in range(groups.shape[1])]
+
+def _probabilities(
+    kind: str, masses: Iterable[np.ndarray], draws: Posterior, likelihood: Likelihood
+) -> pd.DataFrame:
+    """Of each contaminant, and each group of `masses`, which is of this `kind`."""
+    density = _densities(masses, draws, likelihood)[0]
+    probability = (density / (density.sum(axis=1, keepdims=True) + 1e-300)).mean(axis=0)
+    names = [f"{kind}_{k + 1}" for k in range(len(probability) - len(likelihood.components))]
     names += ["field" if c.name.endswith("_field") else c.name for c in likelihood.components]
     table = pd.DataFrame(probability, [f"p_{name}" for name in names])
     return table.groupby(level=0, sort=False).sum().T.round(5)  # all the field's parts as one
@@ -106,3 +132,15 @@ def table(of_episodes: pd.DataFrame, of_bursts: pd.DataFrame) -> pd.DataFrame:
     found = bursts.join(of_episodes.drop(columns=episodes.columns))
     episode = [AS_EPISODE.get(x, str(x)).removeprefix("episode ") for x in likely(of_episodes)]
     return found.assign(origin=likely(found), episode=episode).join(episodes)
+
+
+def with_properties(table: pd.DataFrame, **columns: np.ndarray | None) -> pd.DataFrame:
+    """With any (rows,) columns, or (rows, 3) percentiles. A likely contaminant's are blank."""
+    added = {}
+    for name, values in columns.items():
+        if values is not None and values.ndim == 1:
+            added[name] = values
+        elif values is not None:
+            added |= {f"{name}_{key}": x for key, x in zip(PERCENTILES, values.T, strict=True)}
+    properties = pd.DataFrame(added, dtype=float).round(4)
+    return table.join(properties.mask(table["episode"].isin(["field", "outlier"]), axis=0))

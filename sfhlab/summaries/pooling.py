@@ -3,7 +3,7 @@
 Weights by evidence would give nearly all to one library, for flaws that have no bearing on age.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -76,6 +76,19 @@ def average(likelihoods: Sequence[Likelihood], pooled: Posterior) -> Likelihood:
         n_layers=None,
         n_regions=None if first.n_regions is None else each / count,
     )
+
+
+def stars(arrays: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """Each star's mean chance of a companion; and its mean mass, with the libraries' scatter."""
+    if not all("star_mass" in own for own in arrays):
+        return {}
+    median, low, high = np.stack([own["star_mass"].T for own in arrays], axis=1)
+    middle, scatter = median.mean(axis=0), median.std(axis=0)
+    below, above = (np.hypot((end - median).mean(axis=0), scatter) for end in (low, high))
+    return {
+        "star_mass": np.column_stack([middle, middle - below, middle + above]),
+        "p_binary": np.mean([own["p_binary"] for own in arrays], axis=0),
+    }
 
 
 def with_parts(whole: pd.DataFrame, own: Sequence[pd.DataFrame]) -> pd.DataFrame:

@@ -30,7 +30,7 @@ def table(summary: Mapping[str, Any], galaxy: bool) -> pd.DataFrame:
     names += [x for x in summary["parameters"] if x not in names and split_region(x)[0] in PHYSICAL]
     # These come last, so that the other rows are where programs expect them.
     own_rows = ("peak_myr", "spread_myr", "mass_fraction" if len(episodes) > 1 else "mh")
-    names += [f"episode_{k}_{name}" for k in numbers for name in own_rows]
+    names += [f"episode_{k}_{name}" for k in numbers for name in own_rows] + ["mass_now_msun"]
     rows = []
     for name in filter(known.__contains__, names):
         total = known.get(name.removesuffix("_myr") + "_total_myr", {})
@@ -56,6 +56,7 @@ def per_draw(draws: Posterior, episodes: Episodes | None) -> dict[str, np.ndarra
         "t50_myr": history.age_quantile(draws, 0.5),
         "t90_myr": history.age_quantile(draws, 0.9),
         "mass_formed_msun": draws.mass[0],
+        **({} if draws.mass_now is None else {"mass_now_msun": draws.mass_now[0]}),
         "recent_rate_msun_yr": history.mean_rates(draws, history.recent_ages(draws.edges))[:, 0],
         "n_bursts": draws.n_bursts[0],
         **{name: own[0] for name, own in draws.parameters.items()},

@@ -51,6 +51,7 @@ def build(found: "Fitted") -> dict[str, Any]:
         "bursts": _estimates(found.bursts(), bursts.quantities(found.posterior)),
         "median_age_myr": others.pop("median_age_myr"),
         "mass_formed_msun": others.pop("mass_formed_msun"),
+        **({"mass_now_msun": others.pop("mass_now_msun")} if "mass_now_msun" in others else {}),
         **found.formation_times().set_index("name")[list(ENDINGS)].to_dict("index"),
         **{f"{name}_total_myr": dict(found._totals[name]) for name in ("t50", "t90")},
         "recent_rate_msun_yr": found._rates(*recent)[list(ENDINGS)].iloc[0].to_dict(),

@@ -57,14 +57,15 @@ class ModelField(Contaminant):
         strips = stars.strips(edges)
         extinction = np.concatenate([strip.extinction.mean(axis=0) for strip in strips])
         on_axes = stars.to_axes(extinction.transpose(0, 2, 1))
-        self.true, traits, _ = stars.integrate(
+        self.true, patches = stars.integrate(
             strips,
             edges,
             lambda lo, _: np.full(len(lo), CELL),
             1e-6,
             on_axes.reshape(len(on_axes), -1),
         )
-        self.extinction = traits[:, :-1].T.reshape(*on_axes.shape[1:], -1)  # (knots, axes, n)
+        # (knots, axes, n)
+        self.extinction = patches.traits[:, :-1].T.reshape(*on_axes.shape[1:], -1)
         further = self.distance_sd * stars.matrix.sum(axis=1)
         colours = self.colour_sd * np.linalg.inv(cmd_basis(stars.axes)[1])
         self.true.cov += (np.outer(further, further) + colours @ colours.T)[..., None]
@@ -96,12 +97,12 @@ class ModelField(Contaminant):
         parts = [np.empty((0, len(self.true.mean)))]
         for step, count in zip(steps, rng.multinomial(size, weights), strict=True):
             if len(stars := self._sample(self.seen(step)[0], size, rng)):
-                chance = softmax(self._tilt(values) * (stars @ self.survey.magnitude))
+                chance = softmax(self._tilt(values) * (stars @ self.survey.common_magnitude))
                 parts.append(stars[rng.choice(len(stars), count, p=chance)])
         return rng.permutation(np.concatenate(parts))
 
     def density(self, rows: Rows) -> Callable[[Values], Term]:
-        magnitudes = rows.values @ self.survey.magnitude
+        magnitudes = rows.values @ self.survey.common_magnitude
         middle = np.median(magnitudes)
         magnitudes = magnitudes - middle
 
@@ -111,7 +112,7 @@ class ModelField(Contaminant):
             seen, total, sample = self.seen(step)
             if not len(sample):
                 return 0 * magnitudes, np.ones(100), np.zeros(100)
-            counts, edges = np.histogram(sample @ self.survey.magnitude - middle, 100)
+            counts, edges = np.histogram(sample @ self.survey.common_magnitude - middle, 100)
             found = densities(self.survey.for_q(seen, self.central)[0], rows)[0] / total
             return found, counts / len(sample), (edges[1:] + edges[:-1]) / 2
 

@@ -11,6 +11,7 @@ from sfhlab.model.mixture import Values
 from sfhlab.model.rows import Rows
 from sfhlab.model.selection import Selection
 from sfhlab.photometry.axes import cmd_basis
+from sfhlab.photometry.missing import ABOVE, BELOW, MEASURED
 
 PADDING = 0.25  # mag around the stars
 
@@ -39,4 +40,19 @@ class Outliers(Contaminant):
     def density(self, rows: Rows) -> Callable[[Values], Term]:
         selected = self.selection.contains(self.draw(100_000, np.random.default_rng(0), {})).mean()
         volume = np.prod(self.hi - self.lo) / abs(np.linalg.det(self.to_cmd)) * max(selected, 1e-5)
-        return constant(np.full(len(rows), 1 / volume))
+        return constant(self._room(rows) / volume)
+
+    def _room(self, rows: Rows) -> np.ndarray:
+        """For a star that lacks a filter, the length of the box over which it could lie; else 1."""
+        room, points = np.ones(len(rows)), rows.stand_ins @ self.to_cmd.T
+        for states, step in zip(
+            () if rows.lacking is None else rows.lacking.T, self.to_cmd.T, strict=False
+        ):
+            moved = step != 0
+            walls = np.sort(
+                [(end - points)[:, moved] / step[moved] for end in (self.lo, self.hi)], axis=0
+            )
+            below, above = -walls[0].max(axis=1), walls[1].min(axis=1)
+            length = below * (states != ABOVE) + above * (states != BELOW)
+            room *= np.where(states == MEASURED, 1, length.clip(PADDING))
+        return room

@@ -31,6 +31,7 @@ class Context:
     stars: np.ndarray | None = None  # (stars, axes): those inside the cuts
     all_stars: np.ndarray | None = None  # likewise, with those outside
     inferred: tuple[str, ...] = ()  # "errors" and "completeness", if nothing gives them
+    optional: tuple[str, ...] = ()  # the filters that a star may lack, and still be fitted
 
     @property
     def matrix(self) -> np.ndarray:

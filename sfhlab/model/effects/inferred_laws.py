@@ -108,6 +108,7 @@ class InferredLaws(Effect):
         steps = [
             partial(sigmoid, direction=direction, limit=name, scale="completeness_fading")
             for name, direction in zip(self.limit_names, self.to_filters, strict=False)
+            if name.removeprefix("half_complete_") not in self.context.optional
         ]
         return chain([*steps, self._errors] if self.error_names else steps, mixture, values)
 

@@ -162,16 +162,16 @@ def _patches(
     """Their traits are in the order that `_named` takes. A chemistry makes the model `wide`."""
     extinction = np.concatenate([strip.extinction.mean(axis=0) for strip in strips])
     log_te = np.concatenate([strip.log_te.mean(axis=0) for strip in strips])
-    log_mass = np.concatenate([np.log(strip.mass).mean(axis=0) for strip in strips])
     on_axes = stars.to_axes(extinction.transpose(0, 2, 1)).reshape(len(log_te), -1)
     wider = PAIR_CELLS if stars.values["binary_fraction"] else 1.0
-    found, traits, cell = stars.integrate(
+    found, patches = stars.integrate(
         strips,
         edges,
         lambda lo, hi: wider * cell_size(lo, hi),
         rarest,
-        np.column_stack([log_mass, log_te, on_axes]),
+        np.column_stack([log_te, on_axes]),
     )
+    traits, cell = patches.traits, patches.cell
     if wide:  # a long segment has the finest cell that any part of it needs
         cell = np.maximum(cell, wider * cell_size(found.mean.T, found.mean.T))
     # Rare phases come in large pieces, which go to a lattice coarse enough to join them up.
@@ -183,11 +183,11 @@ def _patches(
     return Sources(
         stars=found.weight / (stars.primary_share if find(stars.effects, Binaries).active else 1),
         bin=found.bin,
-        log_mass=traits[:, 0].copy(),
+        log_mass=patches.log_mass.copy(),
         spacing=resolved * 2**doublings,
         thickness=resolved * across,
         helium=traits[:, -1] > 0.5,
-        traits=np.ascontiguousarray(np.hstack([found.mean.T, traits[:, 1:]], dtype=np.float32)),
+        traits=np.ascontiguousarray(np.hstack([found.mean.T, traits], dtype=np.float32)),
     )
 
 

@@ -65,7 +65,7 @@ class Observer:
         self.region_shares = cmd.region_shares[self.regions]
         if survey.law and not survey.inferring:
             basis = cmd_basis(cmd.catalog.axes)[1]
-            table = error_laws.tabulated(survey.law, cmd.rows.values, basis)
+            table = error_laws.tabulated(survey.law, cmd.rows.stand_ins, basis)
             survey = replace(survey, law_table=table)
         self.survey, self.steps = survey, survey.steps(on_lattice=True)
         self.selected = SelectedShare(survey)

@@ -43,7 +43,7 @@ def resolution(cmd: CMD, reference: Values, coarser: float = 1.0) -> CellSize:
     ]
     least, most = (sum(bound(move, axis=0) for move in moves) for bound in (np.min, np.max))
     plane = np.vstack([cmd_basis(stars.axes)[1], 0 * further])[:2]
-    seen, shifts = cmd.rows.values @ plane.T, [move @ plane.T for move in moves]
+    seen, shifts = cmd.rows.places @ plane.T, [move @ plane.T for move in moves]
     near = _reachable(np.vstack([seen, _before_offsets(cmd, reference) @ plane.T]), shifts)
     chemistry = cmd.unknowns.chemistry
     crowded = _reachable(seen[_crowded(cmd, plane)], shifts, PIXEL) if chemistry else near
@@ -71,7 +71,7 @@ def resolution(cmd: CMD, reference: Values, coarser: float = 1.0) -> CellSize:
 
 def _before_offsets(cmd: CMD, reference: Values) -> np.ndarray:
     """Where cool dwarfs may lie in the model, whose calibrated offsets there exceed `NEAR`."""
-    offsets, stars = find(cmd.unknowns.effects, Offsets), cmd.rows.values
+    offsets, stars = find(cmd.unknowns.effects, Offsets), cmd.rows.places
     if not offsets.calibrated:
         return stars[:0]
     absolute = stars @ cmd_basis(cmd.catalog.axes)[1][0] - reference["distance_modulus"]
@@ -81,7 +81,7 @@ def _before_offsets(cmd: CMD, reference: Values) -> np.ndarray:
 
 def _crowded(cmd: CMD, plane: np.ndarray) -> np.ndarray:
     """Whether each of the rows' points is among the stars with most neighbours."""
-    stars, points = cmd.catalog.values[cmd.used] @ plane.T, cmd.rows.values @ plane.T
+    stars, points = cmd.catalog.values[cmd.used] @ plane.T, cmd.rows.places @ plane.T
     stars = stars[:: len(stars) // 20_000 + 1]
     tree, neighbours = KDTree(stars), min(20, len(stars))
     gaps, own = (tree.query(x, [neighbours])[0][:, 0] for x in (points, stars))
