@@ -20,7 +20,7 @@ dependencies:
       - jupyterlab>=4.2
       - lachesis-grids==0.0.9
       - matplotlib>=3.10
-      - numba>=0.61
+      - numba>=0.61,<0.70
       - numba<0.63; sys_platform == 'darwin' and platform_machine == 'x86_64'
       - numpy>=2
       - openpyxl>=3.1

@@ -50,6 +50,8 @@ def fit(
     counts: str | float | None = None,
     system: str | Sequence[str] | dict[str, str] | None = None,
     parallax: str | float | None = None,
+    parallax_offset: float | None = None,
+    missing: str | Sequence[str] = (),
     cuts: str | Sequence[str] = (),
     exclude: str | Sequence[str] = (),
     polygons: str | Sequence[str] = (),
@@ -177,6 +179,10 @@ def fit(
         vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
     parallax : str | float | None
         COLUMN[,ERROR] in mas: each star at its own distance, with cuts on absolute magnitudes
+    parallax_offset : float | None
+        subtracted from each parallax, in mas; by default that of the Gaia release, if it shows
+    missing : str | Sequence[str]
+        FILTER[=LIMIT]: keep the stars that lack it; they are fainter than LIMIT, or not measured
     cuts : str | Sequence[str]
         NAME=LO:HI in apparent mag; either end may be empty
     exclude : str | Sequence[str]
@@ -258,7 +264,7 @@ def fit(
     error_floor : float | None
         added in quadrature to every error; by default 0.03 mag
     effective_stars : float | None
-        trust the models no further than this many stars could; by default 500, or 10,000 for a galaxy, or 0 (no limit) for exact models
+        trust the models no further than this many stars could; by default 500, or 10,000 for a galaxy whose red clump is seen, or 0 (no limit) for exact models
     outliers : bool
         allow for stars that no model explains
     field : Source | None
@@ -334,6 +340,8 @@ def prepare(
     counts: str | float | None = None,
     system: str | Sequence[str] | dict[str, str] | None = None,
     parallax: str | float | None = None,
+    parallax_offset: float | None = None,
+    missing: str | Sequence[str] = (),
     cuts: str | Sequence[str] = (),
     exclude: str | Sequence[str] = (),
     polygons: str | Sequence[str] = (),
@@ -448,6 +456,10 @@ def prepare(
         vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
     parallax : str | float | None
         COLUMN[,ERROR] in mas: each star at its own distance, with cuts on absolute magnitudes
+    parallax_offset : float | None
+        subtracted from each parallax, in mas; by default that of the Gaia release, if it shows
+    missing : str | Sequence[str]
+        FILTER[=LIMIT]: keep the stars that lack it; they are fainter than LIMIT, or not measured
     cuts : str | Sequence[str]
         NAME=LO:HI in apparent mag; either end may be empty
     exclude : str | Sequence[str]
@@ -529,7 +541,7 @@ def prepare(
     error_floor : float | None
         added in quadrature to every error; by default 0.03 mag
     effective_stars : float | None
-        trust the models no further than this many stars could; by default 500, or 10,000 for a galaxy, or 0 (no limit) for exact models
+        trust the models no further than this many stars could; by default 500, or 10,000 for a galaxy whose red clump is seen, or 0 (no limit) for exact models
     outliers : bool
         allow for stars that no model explains
     field : Source | None
@@ -610,6 +622,8 @@ def simulate(
     counts: str | float | None = None,
     system: str | Sequence[str] | dict[str, str] | None = None,
     parallax: str | float | None = None,
+    parallax_offset: float | None = None,
+    missing: str | Sequence[str] = (),
     cuts: str | Sequence[str] = (),
     exclude: str | Sequence[str] = (),
     polygons: str | Sequence[str] = (),
@@ -683,10 +697,10 @@ def simulate(
 ) -> Catalog:
     """Simulate a catalogue of stars from a known history.
 
-    It uses the settings `axes` and `cuts`, the model's, `error_law` or `fakes`, the completeness
-    and `seed`. The distance modulus is 0 unless given, and no error floor, model error or preset is
-    applied. A star reports the error law's value at its measured position, as a pipeline does. With
-    a `chemistry`, `mh` is the range allowed.
+    It uses the settings `axes` and `cuts`, the model's, `error_law` or `fakes`, the completeness,
+    the limits in `missing`, and `seed`. The distance modulus is 0 unless given, and no error floor,
+    model error or preset is applied. A star reports the error law's value at its measured position,
+    as a pipeline does. With a `chemistry`, `mh` is the range allowed.
 
     Parameters
     ----------
@@ -715,8 +729,8 @@ def simulate(
     Returns
     -------
     Catalog
-        Marked as simulated. Its `info` has each star's `true_age_myr` and `true_mass` (Msun), and
-        with a chemistry `true_mh`.
+        Marked as simulated. Its `info` has each star's `true_age_myr`, `true_mass` (Msun) and
+        `true_binary`, and with a chemistry `true_mh`.
 
     Examples
     --------
@@ -747,6 +761,10 @@ def simulate(
         vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
     parallax : str | float | None
         COLUMN[,ERROR] in mas: each star at its own distance, with cuts on absolute magnitudes
+    parallax_offset : float | None
+        subtracted from each parallax, in mas; by default that of the Gaia release, if it shows
+    missing : str | Sequence[str]
+        FILTER[=LIMIT]: keep the stars that lack it; they are fainter than LIMIT, or not measured
     cuts : str | Sequence[str]
         NAME=LO:HI in apparent mag; either end may be empty
     exclude : str | Sequence[str]
@@ -828,7 +846,7 @@ def simulate(
     error_floor : float | None
         added in quadrature to every error; by default 0.03 mag
     effective_stars : float | None
-        trust the models no further than this many stars could; by default 500, or 10,000 for a galaxy, or 0 (no limit) for exact models
+        trust the models no further than this many stars could; by default 500, or 10,000 for a galaxy whose red clump is seen, or 0 (no limit) for exact models
     outliers : bool
         allow for stars that no model explains
     field : Source | None
@@ -1005,6 +1023,8 @@ class Workbench(_Workbench):
         counts: str | float | None = None,
         system: str | Sequence[str] | dict[str, str] | None = None,
         parallax: str | float | None = None,
+        parallax_offset: float | None = None,
+        missing: str | Sequence[str] = (),
         cuts: str | Sequence[str] = (),
         exclude: str | Sequence[str] = (),
         polygons: str | Sequence[str] = (),
@@ -1118,6 +1138,10 @@ class Workbench(_Workbench):
             vega, ab or st, or FILTER=SYSTEM for each; by default what the file says, or the custom
         parallax : str | float | None
             COLUMN[,ERROR] in mas: each star at its own distance, with cuts on absolute magnitudes
+        parallax_offset : float | None
+            subtracted from each parallax, in mas; by default that of the Gaia release, if it shows
+        missing : str | Sequence[str]
+            FILTER[=LIMIT]: keep the stars that lack it; they are fainter than LIMIT, or not measured
         cuts : str | Sequence[str]
             NAME=LO:HI in apparent mag; either end may be empty
         exclude : str | Sequence[str]
@@ -1199,7 +1223,7 @@ class Workbench(_Workbench):
         error_floor : float | None
             added in quadrature to every error; by default 0.03 mag
         effective_stars : float | None
-            trust the models no further than this many stars could; by default 500, or 10,000 for a galaxy, or 0 (no limit) for exact models
+            trust the models no further than this many stars could; by default 500, or 10,000 for a galaxy whose red clump is seen, or 0 (no limit) for exact models
         outliers : bool
             allow for stars that no model explains
         field : Source | None

@@ -59,7 +59,7 @@ def _settings(arguments: argparse.Namespace) -> Settings:
 
 
 def _read(arguments: argparse.Namespace) -> int:
-    from sfhlab.fitting import reading, suggestions
+    from sfhlab.fitting import assignment, reading, suggestions
     from sfhlab.readers import write_csv
 
     if not (settings := _settings(arguments)).axes:
@@ -67,6 +67,8 @@ def _read(arguments: argparse.Namespace) -> int:
         return 0
     catalog = reading.read_stars(arguments.catalog, settings)
     systems = reading.systems_in_use(catalog, settings)
+    if settings.regions:
+        catalog = assignment.with_regions(catalog, settings)
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8", newline="")  # a file keeps every name
     write_csv(catalog.to_frame(), sys.stdout)
@@ -95,7 +97,7 @@ def _fit(arguments: argparse.Namespace) -> int:
         logging.getLogger("sfhlab").info("Resuming from %s", checkpoint)
     progress = False if arguments.quiet else None
     result = sfhlab.fit(arguments.catalog, settings, checkpoint=checkpoint, progress=progress)
-    result.save(out, overwrite=arguments.overwrite or resuming, figures=arguments.figures)
+    report.save(result, out, arguments.overwrite or resuming, arguments.figures)
     print(result, "", *report.left_out(result), *result.notes, "", f"Saved in {out}", sep="\n")
     if arguments.figures:
         print(f"Figures are in {out / 'figures'}")
@@ -148,7 +150,7 @@ def _parser() -> argparse.ArgumentParser:
 
     read = command("read", _read, "print the stars as CSV; without --axis, say what the file holds")
     read.add_argument("catalog")
-    _add_settings(read, ["data"], "isochrones", "filter_curves")
+    _add_settings(read, ["data"], "isochrones", "filter_curves", "regions", "centre", "ellipse")
 
     fit = command("fit", _fit, "infer the star formation history of a catalogue")
     fit.add_argument("catalog")

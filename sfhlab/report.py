@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from sfhlab import datasets
-from sfhlab.results.folder import claim
+from sfhlab.results.folder import Taken, claim, unused
+from sfhlab.results.result import Result
 from sfhlab.results.words import (
     left_out,
     page,
@@ -28,6 +29,7 @@ __all__ = [
     "readable_bursts",
     "readable_episodes",
     "readable_libraries",
+    "save",
     "text",
     "verdict",
     "with_interval",
@@ -42,6 +44,17 @@ def assumptions(result: Fitted) -> str:
 def verdict(result: Fitted) -> str:
     """Likewise the verdict."""
     return as_parameters(result.verdict)
+
+
+def save(result: Result, folder: str | Path, overwrite: bool, figures: bool = True) -> Path:
+    """As `Result.save`. If another fit took the folder meanwhile, the error says where this is."""
+    try:
+        return result.save(folder, overwrite=overwrite, figures=figures)
+    except Taken:
+        kept = save(result, unused(Path(folder).expanduser()), False, figures)
+        raise InputError(
+            f"Another fit was saved in {folder} while this one ran. This one is kept in {kept}."
+        ) from None
 
 
 def locate(*names: str | None, download: bool) -> list[str | Path | None]:

@@ -12,6 +12,7 @@ from sfhlab.support.errors import InputError
 from sfhlab.support.flags import flag
 
 MAX_ZERO_POINT = 0.5  # mag
+FEWEST_LOST = 3.0  # stars that are expected past the faintest; about 1 is by chance
 APPARENT = ("fakes", "completeness_limit", "completeness_table", "free_laws", "foreground")
 
 
@@ -40,10 +41,15 @@ def limit_warnings(catalog: Catalog, selection: Selection) -> list[str]:
     """Warn of each faint cut that, for the farther stars, is beyond the catalogue's faintest."""
     modulus, warnings = catalog.info["modulus"].to_numpy(), []
     limits = (selection.project(catalog.values) + modulus[:, None]).max(axis=0)
-    modulus = modulus[selection.contains(catalog.values)]
-    for name, cut, limit in zip(selection.names, selection.boxes[0, 1], limits, strict=True):
+    inside = selection.contains(catalog.values)
+    modulus, absolute = np.sort(modulus[inside]), selection.project(catalog.values[inside]).T
+    for name, cut, limit, own in zip(
+        selection.names, selection.boxes[0, 1], limits, absolute, strict=True
+    ):
         share = np.mean(cut + modulus > limit + 0.1)
-        if "-" not in name and np.isfinite(cut) and share > 0.1:
+        # Were the sample complete, any star could lie at any other's distance.
+        expected = np.sum(1 - modulus.searchsorted(limit - own) / len(modulus))
+        if "-" not in name and np.isfinite(cut) and share > 0.1 and expected > FEWEST_LOST:
             warnings.append(
                 f"The catalogue's apparent limit, {name} = {limit:.1f}, cuts into the absolute "
                 f"cuts at the distances of {share:.0%} of the stars. Faint stars are missing "

@@ -11,9 +11,11 @@ from sfhlab.parameters import Parameter
 from sfhlab.photometry import sky
 from sfhlab.photometry.catalog import ArtificialStars, Catalog
 from sfhlab.photometry.regions import Regions, divide, kind_of
+from sfhlab.readers.labels import listed
 from sfhlab.settings import Settings
 from sfhlab.support.errors import InputError
 from sfhlab.support.flags import flag
+from sfhlab.support.tex import can_print
 
 MAX_DISTORTION = 0.05  # of the field's size: beyond it, X and Y are not one map of the sky
 
@@ -48,14 +50,18 @@ def assign_regions(
     if not counts.any():
         raise InputError("No star inside the cuts is in any region. Check the polygons' corners.")
     names = [name for name, count in zip(regions.names, counts, strict=True) if count]
-    listed = "; ".join(f"{x}: {n:,}" for x, n in zip(names, counts[counts > 0], strict=True))
-    messages.notes.append(f"The regions are {regions.description}. Their stars: {listed}.")
+    stars = "; ".join(f"{x}: {n:,}" for x, n in zip(names, counts[counts > 0], strict=True))
+    messages.notes.append(f"The regions are {regions.description}. Their stars: {stars}.")
+    if foreign := [f"{k} is {x}" for k, x in enumerate(names, 1) if not can_print(x)]:
+        messages.notes.append(
+            "Where table.tex or a figure lacks the letters of a region's name, it has the region's "
+            f"number: {'; '.join(foreign)}."
+        )
     named = regions.names if regions.frame else catalog.info["region"].unique()
     if empty := [name for name in named if name not in names]:
         messages.warnings.append(
-            f"Regions with no star inside the cuts are left out: {', '.join(empty[:10])}"
-            f"{', ...' * (len(empty) > 10)}. If that is unexpected, check the cuts and the "
-            f"regions, which are {regions.description}."
+            f"Regions with no star inside the cuts are left out: {listed(empty)}. If that is "
+            f"unexpected, check the cuts and the regions, which are {regions.description}."
         )
     renumbered = np.append(np.where(counts, np.cumsum(counts > 0) - 1, -1), -1)
     if fakes is not None and (own := _place(fakes, catalog, code, regions, messages)) is not None:
@@ -69,6 +75,13 @@ def assign_regions(
             "left out. To fit them, fill in their positions or widen the regions."
         )
     return replace(catalog, info=info)._without(lost, "in no region"), fakes
+
+
+def with_regions(catalog: Catalog, settings: Settings) -> Catalog:
+    """All the stars with their regions, and with what is said of those among its own messages."""
+    messages = Messages(list(catalog.notes), list(catalog.warnings))
+    found = assign_regions(catalog, None, np.ones(len(catalog), bool), settings, messages)[0]
+    return replace(found, notes=tuple(messages.notes), warnings=tuple(messages.warnings))
 
 
 def _place(

@@ -236,6 +236,8 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
             **({} if quick else star_masses.describe(problem, posterior, values)),
         },
     )
+    if catalog.true_mass:
+        result._arrays["true_mass"] = np.array(catalog.true_mass)
     if offsets := [x for name, x in cmd.unknowns.free.items() if OFFSET_NAME.fullmatch(name)]:
         result._arrays["offset_mean"] = np.array([prior.mean for prior in offsets])
         result._arrays["offset_sd"] = np.array([prior.sd for prior in offsets])

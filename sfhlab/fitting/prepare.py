@@ -330,6 +330,12 @@ def _likelihood(
                 tuple(name for effect in unknowns.effects for name in effect.in_logs),
                 unknowns.places_of_regions,
             )
+    if not n.any() or (not free and not cmd.contaminants and not q.any(axis=1).all()):
+        raise InputError(
+            f"No age from {edges[0]:g} to {edges[-1]:g} Myr can give "
+            f"{'some of the stars' if n.any() else 'a star inside the cuts'}. Widen the range of "
+            f"times (--time){'' if cmd.contaminants else ', or allow for outliers (--outliers)'}."
+        )
     n = n.reshape(len(cmd.sightlines), -1, len(edges) - 1)
     arrays: dict[str, Any] = {"q": q, "n_regions": n if len(n) > 1 else None}
     arrays["n"] = (n := np.tensordot(cmd.region_shares, n, 1) if len(n) > 1 else n[0])[0]

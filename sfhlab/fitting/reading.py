@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sfhlab.fitting import suggestions
-from sfhlab.photometry.axes import Axis, filters_of
+from sfhlab.photometry.axes import Axis, combination, filters_of
 from sfhlab.photometry.catalog import ArtificialStars, Catalog
 from sfhlab.photometry.missing import parse_missing
 from sfhlab.photometry.regions import kind_of
@@ -25,6 +25,7 @@ from sfhlab.stellar.systems import Choice, choose_systems, declared
 from sfhlab.support.errors import InputError
 
 MAX_AXES = 6
+SATURATED_G = 4.0
 
 
 def resolver(settings: Settings, axes: Sequence[Axis] = ()) -> Callable[[str], str]:
@@ -44,7 +45,25 @@ def read_stars(source: Any, settings: Settings) -> Catalog:
     """The catalogue as the settings describe it. A Catalog brings its own axes."""
     shown = _axes_shown(source, settings)
     labels = settings.regions if kind_of(settings.regions or "") == "labels" else None
-    return _read(source, resolve(Columns, settings), resolver(settings, shown), labels)
+    stars = _read(source, resolve(Columns, settings), resolver(settings, shown), labels)
+    return replace(stars, warnings=(*stars.warnings, *_saturation(stars, settings)))
+
+
+def _saturation(stars: Catalog, settings: Settings) -> list[str]:
+    """Gaia's brightest stars saturate (Riello et al. 2021)."""
+    is_absolute = not settings.parallax and settings.distance_modulus == 0
+    band = next((x for x in filters_of(stars.axes) if re.fullmatch("Gaia(_DR2)?_G", x)), None)
+    if not band or stars.simulated or is_absolute:
+        return []
+    if (weights := combination(Axis((band,)), stars.axes)) is None:
+        return []
+    if not (bright := np.sum(stars.values @ weights + stars.info.get("modulus", 0) < SATURATED_G)):
+        return []
+    return [
+        f"{bright} star{'s are' if bright > 1 else ' is'} brighter than G = {SATURATED_G:g}, where "
+        "Gaia saturates: BP can be 0.2 mag off. If the turn-off is that bright, correct them "
+        "(Riello et al. 2021), or leave them out with a cut."
+    ]
 
 
 def _axes_shown(source: Any, settings: Settings) -> list[Axis]:

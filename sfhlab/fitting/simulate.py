@@ -168,6 +168,7 @@ def joined(parts: Sequence[Catalog]) -> Catalog:
         parts[0],
         values=values,
         lacking=lacking if lacking.any() else None,
+        true_mass=sum(x.true_mass or 0 for x in parts),
         errors=None if errors[0] is None else np.vstack([x for x in errors if x is not None]),
         info=info.assign(row=np.arange(1, len(info) + 1)),
         rows_read=len(info),
@@ -234,6 +235,7 @@ def draw_catalog(
         checksum=hashlib.sha256(table.tobytes()).hexdigest(),
         notes=(f"The stars are simulated, with seed {seed}.",),
         simulated=True,
+        true_mass=mass or done / per_mass * len(table) / found,
     )
     return with_limits(catalog, survey)
 

@@ -137,6 +137,12 @@ def make_survey(
         survey = replace(survey, law=law, own_errors=observing.likelihood == "L2")
         messages.notes.append(f"Errors follow the law {observing.error_law!r} in {guide.name}.")
     elif catalog is not None and catalog.errors is not None:
+        exact = (np.hypot(catalog.errors, survey.floor) <= laws.LEAST_ERROR).any(axis=1)
+        if exact.mean() > 0.01:
+            raise InputError(
+                f"{exact.sum():,} stars have an error of 0 and there is no error floor, so no "
+                "model could match them. Give --error-floor, such as 0.02, or drop them."
+            )
         survey = _with_catalogue_errors(survey, catalog, observing.likelihood)
     elif catalog is not None and _infers_laws(observing, catalog):
         survey = replace(survey, law=np.zeros_like, inferring=True)

@@ -90,6 +90,7 @@ class Catalog:
     systems: dict[str, str] = field(default_factory=dict)  # of the filters, where the source says
     lacking: np.ndarray | None = None
     incomplete: np.ndarray | None = None  # the stars dropped for lack of a filter, with NaN there
+    true_mass: float | None = None  # the mass formed in Msun, if the stars are simulated
 
     def __len__(self) -> int:
         return len(self.values)

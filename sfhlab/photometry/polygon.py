@@ -1,7 +1,7 @@
 """A polygon as people write it: `inside X,Y: x y, x y, x y`, or `outside` likewise."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,11 @@ class Polygon:
         return f"{'inside' if self.inside else 'outside'} {','.join(self.names)}: {corners}"
 
     @property
+    def brief(self) -> str:
+        side = "inside" if self.inside else "outside"
+        return f"{side} the polygon in {' and '.join(self.names)}"
+
+    @property
     def shape(self) -> Any:
         """Shapely's. An outline that crosses itself keeps all that it goes round."""
         import shapely
@@ -57,3 +62,17 @@ class Polygon:
         import shapely
 
         return (shapely.intersects_xy(self.shape, x, y) == self.inside) & np.isfinite(x + y)
+
+    def near_longitude(self, longitude: float) -> "Polygon":
+        """With each edge the short way round, so that it may cross 0h; and within 180 degrees."""
+        x, y = self.corners.T
+        unwrapped = np.unwrap(np.append(x, x[0]), period=360)
+        if np.isclose(unwrapped[0], unwrapped[-1]) and np.ptp(x) < 360:  # or it goes round a pole
+            x = unwrapped[:-1]
+        turns = np.round(((x.min() + x.max()) / 2 - longitude) / 360)
+        return replace(self, corners=np.column_stack([x - 360 * turns, y]))
+
+    def passes_on_sky(self, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
+        drawn = self.near_longitude(180)
+        middle = (drawn.corners[:, 0].min() + drawn.corners[:, 0].max()) / 2
+        return drawn.passes(longitude - 360 * np.round((longitude - middle) / 360), latitude)

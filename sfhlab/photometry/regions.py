@@ -1,7 +1,7 @@
 """The division of a field into regions: by labels, rings, a grid or polygons."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +20,7 @@ PER_DEGREE = {"deg": 1, "arcmin": 60, "arcsec": 3600}
 class Regions:
     """`locate` gives each row of a table like `Catalog.info` its place in `names`, or -1.
 
-    It reads the positions in `frame`, or, if that is None, the labels.
+    It reads the positions in `frame`, or, if that is None, the labels. `outlines` are (points, 2).
     """
 
     names: list[str]
@@ -28,6 +28,7 @@ class Regions:
     frame: sky.Frame | None
     description: str
     radius: Callable[[pd.DataFrame], np.ndarray] | None = None
+    outlines: Sequence[np.ndarray] = ()
 
 
 def kind_of(text: str) -> str:
@@ -111,7 +112,11 @@ def _rings(
     about += "" if centre else " (the densest place)"
     if len(edges):
         about += f", divided at {', '.join(f'{x:.4g}' for x in edges)}{' deg' * (frame == sky.SKY)}"
-    return Regions([f"ring {k + 1}" for k in range(len(edges) + 1)], locate, frame, about, radius)
+    turn = np.linspace(0, 2 * np.pi, 91)
+    unit_ring = np.column_stack([np.cos(turn), ratio * np.sin(turn)]) @ axes
+    outlines = [sky.from_offsets(edge * unit_ring, middle, frame) for edge in edges]
+    names = [f"ring {k + 1}" for k in range(len(edges) + 1)]
+    return Regions(names, locate, frame, about, radius, outlines)
 
 
 def _ring_edges(argument: str, radii: np.ndarray, frame: sky.Frame) -> np.ndarray:
@@ -150,7 +155,12 @@ def _grid(argument: str, points: np.ndarray, frame: sky.Frame) -> Regions:
         return np.where(inside, row * nx + column, -1).astype(int)
 
     names = [f"x{i + 1}y{j + 1}" for j in range(ny) for i in range(nx)]
-    return Regions(names, locate, frame, f"a {nx} by {ny} grid in {','.join(frame)}")
+    along = np.linspace(0, 1, 11)
+    lines = [np.column_stack([0 * along + i / nx, along]) for i in range(nx + 1)]
+    lines += [np.column_stack([along, 0 * along + j / ny]) for j in range(ny + 1)]
+    outlines = [sky.from_offsets(lo + size * line, middle, frame) for line in lines]
+    about = f"a {nx} by {ny} grid in {','.join(frame)}"
+    return Regions(names, locate, frame, about, outlines=outlines)
 
 
 def _polygons(text: str, frames: list[sky.Frame]) -> Regions:
@@ -168,8 +178,10 @@ def _polygons(text: str, frames: list[sky.Frame]) -> Regions:
     def locate(info: pd.DataFrame) -> np.ndarray:
         (x, y), code = sky.positions(info, frame).T, np.full(len(info), -1)
         for label, polygon in zip(labels, drawn, strict=True):
-            turns = np.round((x - polygon.corners[:, 0].mean()) / 360) * (frame == sky.SKY)
-            code[(code < 0) & polygon.passes(x - 360 * turns, y)] = names.index(label)
+            passes = polygon.passes_on_sky if frame == sky.SKY else polygon.passes
+            code[(code < 0) & passes(x, y)] = names.index(label)
         return code
 
-    return Regions(names, locate, frame, f"polygons in {','.join(frame)}")
+    corners = [(x.near_longitude(180) if frame == sky.SKY else x).corners for x in drawn]
+    outlines = [np.vstack([own, own[:1]]) for own in corners]
+    return Regions(names, locate, frame, f"polygons in {','.join(frame)}", outlines=outlines)

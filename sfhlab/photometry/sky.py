@@ -65,3 +65,15 @@ def offsets(points: np.ndarray, centre: np.ndarray, frame: Frame) -> np.ndarray:
     east, north, along = basis @ cartesian(points, SKY).T
     separation, angle = np.arctan2(np.hypot(east, north), along), np.arctan2(east, north)
     return np.degrees(separation * [np.sin(angle), np.cos(angle)]).T
+
+
+def from_offsets(plane: np.ndarray, centre: np.ndarray, frame: Frame) -> np.ndarray:
+    """The inverse of `offsets`. Right ascensions are within 180 degrees of the centre's."""
+    if frame != SKY:
+        return plane + centre
+    (ra, dec), (east, north) = centre, np.radians(plane).T
+    separation = np.hypot(east, north)
+    local = [*(np.sinc(separation / np.pi) * [east, north]), np.cos(separation)]
+    basis = cartesian(np.array([[ra + 90, 0], [ra, dec + 90], [ra, dec]]), SKY)
+    points = _position(basis.T @ local, SKY).T
+    return points - np.outer(np.round((points[:, 0] - ra) / 360), [360, 0])

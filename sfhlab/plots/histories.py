@@ -203,7 +203,8 @@ def history(
         The curves to draw, of "median", "mean", "mode" and "map". With "mode", the band is
         the shortest 68% interval.
     truth : sequence or callable, optional
-        A history as `simulate` takes it, to draw with the result's burst shape and mean mass.
+        A history as `simulate` takes it, to draw with the result's burst shape. It has the mass
+        that was simulated, or else the result's mean.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, in a new figure.
 
@@ -224,7 +225,7 @@ def history(
         edges = posterior.edges
         rate = history_masses(truth, posterior.prior.shape, edges) / np.diff(edges)
         ages = (edges[1:] + edges[:-1]) / 2
-        rate *= posterior.mass.mean() / 1e6 if absolute else 1
+        rate *= result._arrays.get("true_mass", posterior.mass.mean()) / 1e6 if absolute else 1
         ax.plot(ages, rate, ":", color="k", lw=1.3, label="truth")
     if ax.get_yscale() != "log":
         ax.set_ylim(0, 1.12 * ax.get_ylim()[1])

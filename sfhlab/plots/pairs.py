@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sfhlab.plots.style import COLOURS, PER_YEAR, SOLAR_MASS, SUPERSCRIPTS, Sheet, panel
-from sfhlab.summaries import episodes, quantities
+from sfhlab.summaries import episodes
 from sfhlab.summaries.fitted import Fitted
 from sfhlab.summaries.names import heading, split_region
 from sfhlab.support.errors import InputError
@@ -88,8 +88,7 @@ def corner(result: Fitted, names: Sequence[str] | None = None) -> Figure:
     """
     from corner import corner as draw
 
-    draws = result.posterior.select(limit=episodes.DRAWS)
-    known = quantities.per_draw(draws, result._episodes)
+    known = result._per_draw(episodes.DRAWS)
     known |= {name.replace("/", "_"): x for name, x in known.items()}  # as `to_arviz` has them
     names = [names] if isinstance(names, str) else names
     names = _default_names(result) if names is None else names

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import LogLocator
 
 from sfhlab.photometry import sky
@@ -32,7 +33,12 @@ TEXT: dict[str, Any] = {"size": 8, "parse_math": False}
 
 
 def _names(result: Fitted) -> list[str]:
-    return [x if len(x) <= 20 else f"{x[:9]}…{x[-10:]}" for x in result._region_names]
+    """Shortened; or by number, if the font lacks their letters."""
+    font, shown = get_font(findfont(FontProperties())), []
+    for k, name in enumerate(result._region_names, 1):
+        name = name if len(name) <= 20 else f"{name[:9]}…{name[-10:]}"
+        shown.append(name if all(font.get_char_index(ord(x)) for x in name) else f"region {k}")
+    return shown
 
 
 def _ages(result: Fitted) -> tuple[str, np.ndarray]:

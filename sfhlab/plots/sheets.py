@@ -18,7 +18,8 @@ def overview(result: Fitted, *, truth: History | None = None) -> Figure:
     result : Result
         A fit.
     truth : sequence or callable, optional
-        A history as `simulate` takes it, to draw with the result's burst shape and mean mass.
+        A history as `simulate` takes it, to draw with the result's burst shape. It has the mass
+        that was simulated, or else the result's mean.
 
     Returns
     -------

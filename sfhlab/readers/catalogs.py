@@ -17,12 +17,14 @@ from sfhlab.photometry.missing import (
     with_typical_errors,
 )
 from sfhlab.readers import binned, names
-from sfhlab.readers.cells import is_blank, texts
+from sfhlab.readers.cells import texts
 from sfhlab.readers.columns import wrong_instrument
 from sfhlab.readers.fakes import cut_flag
 from sfhlab.readers.identity import star_info
+from sfhlab.readers.labels import listed, read_labels
 from sfhlab.readers.parallax import read_moduli
 from sfhlab.readers.photometry import Measured, Photometry, Request
+from sfhlab.readers.repeats import repeats
 from sfhlab.readers.sources import load, name_of, naming
 from sfhlab.readers.table import RawTable
 from sfhlab.readers.where import Condition, as_list
@@ -114,7 +116,7 @@ def read_catalog(
 
         for condition in conditions:
             failing = ~condition.passes(raw)
-            drop(failing, f"fails {condition.text}", _examples(raw, condition))
+            drop(failing, condition.failure, condition.remedy(raw))
             if not failing.any():
                 raw.notes.append(f"Every row meets {condition.text}.")
         if column := binned.find_counts(raw, requests, counts):
@@ -128,7 +130,7 @@ def read_catalog(
                 name_of(source), checksum(), {}, tuple(raw.notes), tuple(raw.warnings),
                 _is_simulated(raw, keep), cells,
             )  # fmt: skip
-        photometry = Photometry(raw, requests, keep.copy())
+        photometry = Photometry(raw, requests, wanted := keep.copy())
         measured = photometry.measure()
         errors = _errors(requests, measured)
         values = np.array([item.values for item in measured]).T  # each axis together is quicker
@@ -155,11 +157,11 @@ def read_catalog(
             )
             drop(np.any(~np.isfinite(needed) | (needed < 0), axis=0), "missing error", remedy)
             drop(np.any(needed > max_error, axis=0), f"error above {max_error:g} mag", remedy)
-        drop(lacking.all(axis=1), "missing every filter", "Check the columns of --axis.")
+        drop(np.all(lacking, axis=1), "missing every filter", "Check the columns of --axis.")
         chance = _membership(raw, membership, keep) if membership else None
         if chance is not None:
             drop(np.isnan(chance), "missing membership", "Give --membership a column with values.")
-        extra = {"region": _labels(raw, labels, keep)} if labels else {}
+        extra = {"region": read_labels(raw, labels, keep)} if labels else {}
         if labels:
             drop(extra["region"] == "", "missing label", "Give --regions a column with labels.")
         if parallax:
@@ -168,6 +170,21 @@ def read_catalog(
             )
             for reason, failing in unusable.items():
                 drop(failing, reason, "Check that --parallax names parallaxes and their errors.")
+        taken = {name for item in measured for name in item.columns}
+        info = star_info(raw, id_column, position_columns, taken).assign(**extra)
+        repeated = np.zeros(raw.size, bool)
+        repeated[keep] = repeats(info if keep.all() else info[keep], values[keep])
+        drop(repeated, "repeats an earlier row", "")
+        if repeated.any():
+            raw.notes.append(
+                f"{repeated.sum():,} rows repeat a star, by its id or by its position and "
+                "magnitudes. Only its first row is kept."
+            )
+        if labels and (gone := set(extra["region"][wanted]) - set(extra["region"][keep]) - {""}):
+            raw.warnings.append(
+                f"Regions whose rows were all dropped are left out: {listed(sorted(gone))}. Check "
+                "why rows were dropped."
+            )
         errors = errors if errors is None or keep.all() else errors[keep]
         _describe(raw, chosen, measured, errors, name_of(source))
         if cut_flag(raw) and not any(names.key(x.column) == "cutflag" for x in conditions):
@@ -176,8 +193,6 @@ def read_catalog(
                 f"--where {cut_flag(raw)}==0."
             )
         systems, simulated = _systems(raw) | photometry.systems(), _is_simulated(raw, keep)
-        taken = {name for item in measured for name in item.columns}
-        info = star_info(raw, id_column, position_columns, taken).assign(**extra)
         if chance is not None:
             info["membership"] = chance
         if isinstance(source, Catalog) and "row" in source.info:
@@ -206,6 +221,7 @@ def read_catalog(
             systems={name: systems[name] for name in filters_of(chosen) if name in systems},
             lacking=lacking if lacking.any() else None,
             incomplete=incomplete if len(incomplete) else None,
+            true_mass=source.true_mass if isinstance(source, Catalog) else None,
         )
 
 
@@ -260,26 +276,6 @@ def _membership(table: RawTable, column: str, rows: np.ndarray) -> np.ndarray:
         )
     table.notes.append(f"Membership is from column {name}{', in per cent' * bool(per_cent)}.")
     return chance / (100 if per_cent else 1)
-
-
-def _labels(table: RawTable, column: str, rows: np.ndarray) -> np.ndarray:
-    """Each row's label as text, and "" where it has none."""
-    name = table.column(str(column), "--regions rings:N, grid:NXxNY or")
-    codes, distinct = pd.factorize(texts(table[name]).str.strip())
-    plain = ["" if is_blank(text) else text.replace("\N{NO-BREAK SPACE}", " ") for text in distinct]
-    found = np.array(plain, object)[codes]
-    if missing := np.count_nonzero(rows & (found == "")):
-        table.warnings.append(
-            f"{missing:,} stars have no label in column {name}, and are left out. To fit them as "
-            "a region, give them a label."
-        )
-    return found
-
-
-def _examples(table: RawTable, condition: Condition) -> str:
-    name = table.column(condition.column, "--where")
-    values = texts(table[name].head(100_000).drop_duplicates().head(12))
-    return f"Change --where: {name} has values such as {', '.join(x[:30] for x in values)}."
 
 
 def _errors(requests: Sequence[Request], measured: Sequence[Measured]) -> np.ndarray | None:

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from sfhlab.photometry.axes import Axis
-from sfhlab.readers import cells, names, surveys, units
+from sfhlab.readers import cells, names, surveys, units, words
 from sfhlab.readers.layout import OTHER_UNITS
 from sfhlab.readers.placeholders import is_placeholder
 from sfhlab.readers.table import RawTable
@@ -106,7 +106,32 @@ def holding(table: RawTable, axis: Axis) -> list[str]:
         found = [x for x in found if not other_survey(table, axis, x)] or found
         best = min(names.preference(axis, x) for x in found)
         found = [x for x in found if names.preference(axis, x) == best]
-    return found or ([] if axis.is_colour else units.flux_columns(table, axis.name))
+    if found or axis.is_colour:
+        return found
+    return units.flux_columns(table, axis.name) or _within_longer_names(table, axis)
+
+
+def _within_longer_names(table: RawTable, axis: Axis) -> list[str]:
+    """The best of those that `words` finds. Of equals, any that have errors."""
+
+    def is_measured(column: str) -> bool:
+        """A_F555W may also be an extinction."""
+        if units.unit_of(table, column, axis.name) or "flux" in words.words(column):
+            return bool(units.unit_of(table, column, axis.name))
+        values = sample(table, column)
+        said = words.MAGNITUDES & set(words.words(column))
+        return has_photometric_values(table, column) and bool(said or np.mean(values < 5) < 0.05)
+
+    found = [x for x in table.columns if words.hold(axis.name, x) and not other_kind(table, x)]
+    ranks = {
+        x: (
+            bool(other_survey(table, axis, x)),
+            words.rank(x),
+            not words.errors_of(x, table.columns),
+        )
+        for x in filter(is_measured, found)
+    }
+    return [x for x, rank in ranks.items() if rank == min(ranks.values())]
 
 
 def passed_over(table: RawTable, axis: Axis, taken: Sequence[str] = ()) -> list[str]:
@@ -133,6 +158,8 @@ def errors_of(table: RawTable, axis: Axis, column: str | None) -> tuple[list[str
                 sure,
                 "" if sure else f"Column {found[0]} may be the reddening, so was not taken.",
             )
+    if column and words.hold(axis.name, column) and (found := words.errors_of(column, others)):
+        return [x for x in found if not other_kind(table, x, error=True)], ""
     # A header may repeat one word, such as err, after each magnitude.
     repeated = [x for x in others if re.fullmatch(r"(?i)(e|err|error|sig|sigma)( #\d+|\.\d+)?", x)]
     following = table.columns[table.columns.index(column) + 1 :][:1] if column else []
@@ -141,6 +168,8 @@ def errors_of(table: RawTable, axis: Axis, column: str | None) -> tuple[list[str
 
 def _may_be_reddening(table: RawTable, column: str) -> bool:
     """E(B-V), EBV and E_B-V; but not the last in a header of capitals, or after a filter's name."""
+    if sum(f"{column[0]}{other}" in table.columns for other in table.columns) > 2:
+        return False  # every error is spelled so
     capitals = "".join(table.columns).isupper()
     pattern = r"[eE] ?\(.*|ebv|EBV|Ebv" + ("" if capitals else "|E[^Rr].{,7}")
     return bool(re.fullmatch(pattern, column)) and not _ERROR.search(table.said(column))
@@ -150,7 +179,9 @@ def surveys_of(table: RawTable, axis: Axis, column: str) -> list[str]:
     """Those that the file names for a column."""
     if known := surveys.catalogued(table).get(column):
         return [known.partition("-")[0].rpartition("_")[0]]
-    return surveys.mentioned(table.said(column), names.band(axis.filters[0]))
+    band = names.band(axis.filters[0])
+    whole = table.about if re.match(r"F\d", band) else ""  # a title may name many surveys
+    return surveys.mentioned(table.said(column), band) or surveys.mentioned(whole, band)
 
 
 def other_survey(table: RawTable, axis: Axis, column: str) -> str | None:

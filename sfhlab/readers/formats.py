@@ -70,8 +70,14 @@ def from_astropy(table: Any) -> RawTable:
     pairs = list(zip(names, found, strict=True))
     frame = pd.DataFrame({name: item[1] for name, item in pairs}, copy=False)
     labels = {name: item[2] for name, item in pairs}
-    about = " ".join(str(table.meta.get(x, "")) for x in ("name", "description", "comments"))
-    return RawTable(frame, labels, descriptions=descriptions, about=about)
+    return RawTable(frame, labels, descriptions=descriptions, about=_about(table.meta))
+
+
+def _about(meta: Any) -> str:
+    """What a table's metadata, or a FITS header, says of the whole: its camera, title and notes."""
+    known = {str(key).lower(): value for key, value in meta.items()}
+    keys = "instrument", "instrume", "detector", "name", "description", "comments", "note", "notes"
+    return " ".join(str(known[key]) for key in keys if key in known)
 
 
 def _described(description: Any, meta: Any) -> str:
@@ -111,7 +117,7 @@ def read_fits(data: bytes, wanted: str | None) -> RawTable:
 
         def read(k: int) -> RawTable:
             result = from_astropy(Table.read(tables[k], unit_parse_strict="silent"))
-            header = tables[k].header
+            header, result.about = tables[k].header, f"{_about(hdus[0].header)} {result.about}"
             for n, column in enumerate(tables[k].columns, 1):
                 words = header.get(f"TCOMM{n}") or header.comments[f"TTYPE{n}"]
                 said = _described(words, {"ucd": header.get(f"TUCD{n}")})

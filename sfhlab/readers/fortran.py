@@ -26,9 +26,9 @@ def read_rows(data: bytes, keep: Collection[str]) -> RawTable:
             return table
     except InputError as error:
         refusal = error
-    for at_signs in (False, True):
+    for marks in (b" ", b"-", b" -"):
         with suppress(InputError):
-            if (parted := _parted(data, at_signs)) and not (cut := read_text(parted, keep)).title:
+            if (parted := _parted(data, marks)) and not (cut := read_text(parted, keep)).title:
                 cut.notes.append("Some fields touch, so the rows were cut by position.")
                 return cut
     with suppress(InputError):
@@ -42,10 +42,10 @@ def read_rows(data: bytes, keep: Collection[str]) -> RawTable:
     return table
 
 
-def _parted(data: bytes, at_signs: bool) -> bytes | None:
-    """With a space wherever a number ends in every row, and is seen to in some.
+def _parted(data: bytes, marks: bytes) -> bytes | None:
+    """With a space wherever a number ends in every row, and one of the `marks` follows in some.
 
-    A field that touches in every row is seen only `at_signs`: by the minus of the next.
+    A field that touches in every row is seen only by the minus of the next.
     """
     lines = [line.rstrip() for line in data.split(b"\n")]
     rows = [k for k, x in enumerate(lines) if _DECIMAL.search(x) and x.lstrip()[:1] != b"#"]
@@ -55,7 +55,7 @@ def _parted(data: bytes, at_signs: bool) -> bytes | None:
     rows = [k for k in rows if len(lines[k]) == length]
     letters = np.frombuffer(b"".join(lines[k] for k in rows), np.uint8).reshape(-1, length)
     blank, digit = letters == ord(" "), (letters - ord("0") < 10) | (letters == ord("."))
-    gap = blank | (letters == ord("-")) if at_signs else blank
+    gap = np.isin(letters, list(marks))
     ends = ~blank[:, :-1].any(axis=0) & (digit[:, :-1].mean(axis=0) >= 0.5)
     ends &= (gap[:, 1:] & digit[:, :-1]).any(axis=0) & ~blank[:, 1:].all(axis=0)
     if not ends.any():

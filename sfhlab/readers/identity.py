@@ -13,13 +13,20 @@ from sfhlab.readers.table import RawTable
 from sfhlab.support.errors import InputError
 
 # Best first. The best name wins, and the notes say which.
-_IDS = ["id", ".*sourceid", "source", r"gaia(e?dr\d)?(id|name)?", "(star|obj|object)(id|name)?"]
+_IDS = [
+    "id",
+    ".*sourceid",
+    "source",
+    r"gaia(e?dr\d)?(id|name)?",
+    "(star|obj|object|match)(id|name)?",
+]
 _IDS += ["name", "designation", "seq", "number"]
 _SKY = [("ra", "dec?"), ("raicrs", "dec?icrs"), ("radeg", "dec?deg"), ("raj2000", "dec?j2000")]
 _SKY += [("alphaj2000", "deltaj2000"), ("rightascension", "declination")]
-_SKY += [(f"ra{kind}", f"dec{kind}") for kind in ("mean", "stack")]
+_SKY += [(f"ra{kind}", f"dec{kind}") for kind in ("mean", "stack")] + [("matchra", "matchdec")]
 _PIXELS = [("x", "y"), ("xpos", "ypos"), ("xpix", "ypix"), ("ximage", "yimage")]
 _PIXELS += [("xcenter", "ycenter"), ("xcentroid", "ycentroid")]
+_NINES = np.array([-float("9" * a + "." + "9" * b) for a in range(2, 8) for b in range(5)])
 _SEXAGESIMAL = re.compile(r"([+-]?)(\d+)[ :hd]+(\d+)[ :m]+(\d+\.?\d*)s?")
 
 
@@ -32,7 +39,9 @@ def star_info(
     """`row`, and `id`, `ra`, `dec`, `x` and `y` where found. `taken` columns hold photometry."""
     info = pd.DataFrame({"row": np.arange(1, table.size + 1)})
     free = [name for name in table.columns if name not in taken] if table.named else []
-    name = table.column(str(id_column), "--id-column") if id_column else _find_id(table, free)
+    name = (
+        table.column(str(id_column), "--id-column") if id_column else _find_id(table, free, taken)
+    )
     if name:
         info["id"] = cells.labels(table[name])
         table.notes.append(f"Ids are from column {name}.")
@@ -44,6 +53,8 @@ def star_info(
     for targets, pair in position_pairs(table, position_columns, free).items():
         for target, column in zip(targets, pair, strict=True):
             info[target] = position(table, column, target)
+        if (at_zero := (info[list(targets)] == 0).all(axis=1)).sum() > 1 and targets[0] == "ra":
+            info.loc[at_zero, list(targets)] = np.nan
         table.notes.append(f"Positions {', '.join(targets)} are from {', '.join(pair)}.")
     parts = ["RAh", "RAm", "RAs", "DEd", "DEm", "DEs"]
     if "ra" not in info and not position_columns and {*parts, "DE-"} <= set(free):
@@ -102,10 +113,10 @@ def is_position(name: str) -> bool:
     return named or bool(re.match(r"(?i)(ra|dec)_(?!err)", name))
 
 
-def _find_id(table: RawTable, columns: list[str]) -> str | None:
+def _find_id(table: RawTable, columns: list[str], photometry: set[str]) -> str | None:
     ranks = [[x for x in columns if re.fullmatch(pattern, key(x))] for pattern in _IDS]
     ranks.append([x for x in columns if re.fullmatch(r"(?i)id[_ ].*|.*[_ ]id|\[\w+\]", x)])
-    distinct = ([x for x in rank if _tells_stars_apart(table[x])] for rank in ranks)
+    distinct = ([x for x in rank if _tells_stars_apart(table, x, photometry)] for rank in ranks)
     found = next(filter(None, distinct), [])
     if len(found) > 1:
         table.notes.append(
@@ -115,10 +126,12 @@ def _find_id(table: RawTable, columns: list[str]) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
-def _tells_stars_apart(column: pd.Series) -> bool:
-    """A cluster's id or name is the same for many rows, though they may be far apart."""
-    given = column.iloc[:: len(column) // 20_000 + 1].dropna()
-    return given.nunique() > len(given) / 2
+def _tells_stars_apart(table: RawTable, column: str, photometry: set[str]) -> bool:
+    """A cluster's id is the same for many stars. A star's may repeat, with its magnitudes."""
+    every = table.size // 20_000 + 1
+    rows = pd.DataFrame({name: table[name].iloc[::every] for name in (column, *photometry)})
+    rows = rows.dropna(subset=column).drop_duplicates()
+    return rows[column].nunique() > len(rows) / 2
 
 
 def _find_pair(columns: list[str], patterns: list[tuple[str, str]]) -> tuple[str, str] | None:
@@ -156,6 +169,10 @@ def position(table: RawTable, column: str, target: str) -> np.ndarray:
                 hours = target == "ra" and "d" not in text
                 values[row] = angle * (-1 if found[1] == "-" else 1) * (15 if hours else 1)
                 other[row] = False
+    size = np.abs(values)
+    placeholder = size > {"ra": 360, "dec": 90}.get(target, np.inf)
+    placeholder |= np.isin(values, _NINES) | (np.isin(values, -_NINES) & (size > 9000))
+    values[placeholder], other = np.nan, other | placeholder
     if other.any():
         table.warnings.append(
             f"{other.sum()} cells of column {column} are not positions, and were left blank."

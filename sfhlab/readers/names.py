@@ -144,6 +144,8 @@ def _by_case(axis: Axis, found: list[str], columns: list[str]) -> list[str]:
         shouted = re.search("MAG(ERR)?_(PSF|AUTO)_", name)  # as DES writes MAG_PSF_G
         return len(key(rest)) > 3 or bool(shouted) or all(letter in rest for letter in letters)
 
+    if {"bv", "ub", "b-v", "u-b"} & set(columns) and "g" not in columns:  # Johnson's, in lower case
+        return [] if set(bands) <= set("uvri") else found
     header = "".join(columns)
     one_case = header in (header.lower(), header.upper())
     return [x for x in found if agrees(x)] or (found if one_case else [])

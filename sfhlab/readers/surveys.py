@@ -22,11 +22,11 @@ class Survey(NamedTuple):
 _WIDE, _SLOAN = r"f\d{3,4}[a-z]+\d?", "[ugrizy]"
 _GAIA = Survey("gaia", "g|bp|rp", "", "phot{}mean", cmd=("G", "BP", "RP"))
 SURVEYS = {
-    "ACS_WFC": Survey(r"acs(?!.?hrc)|wfc(?=.?f\d)", _WIDE),
+    "ACS_WFC": Survey(r"acs(?!.?hrc)|wfc(?=.?f\d)|^a(?=_f\d)", _WIDE),
     "ACS_HRC": Survey(r"acs(?!.?wfc)|hrc", _WIDE),
-    "WFC3_UVIS": Survey(r"wfc3(?!.?ir)|uvis", _WIDE),
-    "WFC3_IR": Survey(r"wfc3(?!.?uvis)|ir(?=.?f\d)", _WIDE),
-    "WFPC2": Survey("wfpc2", _WIDE),
+    "WFC3_UVIS": Survey(r"wfc3(?!.?ir)|uvis|^w3(?=_f[2-9])", _WIDE),
+    "WFC3_IR": Survey(r"wfc3(?!.?uvis)|ir(?=.?f\d)|^w3(?=_f[01])", _WIDE),
+    "WFPC2": Survey(r"wfpc2|^w2(?=_f\d)", _WIDE),
     "NIRCAM": Survey("nircam", _WIDE, "jwst jwstnircam"),
     "NIRISS": Survey("niriss", _WIDE),
     "MIRI": Survey("miri", _WIDE),
@@ -36,7 +36,7 @@ SURVEYS = {
     "Gaia": _GAIA,
     "Gaia_DR2": _GAIA,
     "SDSS": Survey("sdss|sloan", _SLOAN, fluxes=(r"(psf|model)flux_[ugriz]", "nanomaggy")),
-    "2MASS": Survey("[2t]mass", "[jh]|ks?", "tmass", "{}m {}m2mass"),
+    "2MASS": Survey(r"[2t]mass|2m\b", "[jh]|ks?", "tmass", "{}m {}m2mass"),
     "PS1": Survey(
         "ps1|pan-?starrs|[grizy]meanpsfmag", _SLOAN, "ps",
         fluxes=(r"[grizy](mean)?(psf|ap|kron)flux", "Jy"),
@@ -52,6 +52,8 @@ SURVEYS = {
     "VISTA": Survey("vista|vvv|vmc|vhs", "[zyjh]|ks?"),
     "UKIRT": Survey("ukirt|ukidss", "[jhk]"),
 }  # fmt: skip
+# The Hubble Source Catalog gives the camera as a prefix, and all its magnitudes in AB.
+HUBBLE_SOURCE_CATALOG = re.compile(rf"(?i)(a|w[23])_{_WIDE}")
 # Catalogues whose names mislead: the columns that mark one, and the axis that each column holds.
 CATALOGUES = {
     # The ACS survey of globular clusters (Anderson et al. 2008)

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from sfhlab.photometry.axes import Axis
-from sfhlab.readers import names
-from sfhlab.readers.surveys import survey_of
+from sfhlab.readers import names, words
+from sfhlab.readers.surveys import HUBBLE_SOURCE_CATALOG, survey_of
 from sfhlab.readers.table import RawTable
 from sfhlab.support.errors import InputError
 
@@ -90,10 +90,11 @@ def to_magnitudes(flux: np.ndarray, unit: str) -> np.ndarray:
 
 def flux_error_columns(table: RawTable, column: str) -> list[str]:
     key = _key(column)
-    words = ("err", "error", "ivar", "sigma")
-    keys = {key + word for word in words} | {word + key for word in ("e", "err")}
-    keys |= {key.replace("flux", f"flux{word}", 1) for word in words} | {f"e{key[1:]}"}
-    return [x for x in table.columns if x != column and _key(x) in keys - {key}]
+    endings = ("err", "error", "ivar", "sigma")
+    keys = {key + word for word in endings} | {word + key for word in ("e", "err")}
+    keys |= {key.replace("flux", f"flux{word}", 1) for word in endings} | {f"e{key[1:]}"}
+    found = [x for x in table.columns if x != column and _key(x) in keys - {key}]
+    return found or words.errors_of(column, table.columns)
 
 
 def flux_errors(
@@ -119,7 +120,12 @@ def system_of(table: RawTable, column: str) -> str | None:
             f"The name of column {column} says {name}, but its unit says {label}, which is taken. "
             "If that is wrong, give --system."
         )
-    return label or name
+    if HUBBLE_SOURCE_CATALOG.fullmatch(column):
+        name = "ab"
+    of_all = re.search(
+        r"(?i)\bmagnitudes (?:are|in)\b(?: in| the| given)* ((?:vega|ab|st)\w*)", table.about
+    )
+    return label or name or _said(of_all[1] if of_all else "")
 
 
 def _said(text: str) -> str | None:

@@ -3,7 +3,7 @@
 import operator
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import numpy as np
@@ -48,9 +48,7 @@ class Condition:
     def parse(cls, text: str) -> "Condition":
         if polygon.FORM.fullmatch(str(text)):
             drawn = polygon.Polygon.parse(text)
-            side = "inside" if drawn.inside else "outside"
-            short = f"{side} the polygon in {' and '.join(drawn.names)}"
-            return Within(short, drawn.names[0], "", drawn.names[1], False, drawn)
+            return Within(drawn.brief, drawn.names[0], "", drawn.names[1], False, drawn)
         found = _FORM.fullmatch(str(text).strip())
         if not found or not found[1].strip() or not found[3].strip():
             raise InputError(
@@ -94,6 +92,17 @@ class Condition:
             )
         return result
 
+    @property
+    def failure(self) -> str:
+        """What is said of the rows that do not meet it."""
+        return f"fails {self.text}"
+
+    def remedy(self, table: RawTable) -> str:
+        """For when no row meets it."""
+        name = table.column(self.column, "--where")
+        values = cells.texts(table[name].head(100_000).drop_duplicates().head(12))
+        return f"Change --where: {name} has values such as {', '.join(x[:30] for x in values)}."
+
     def _not_a_number(self, table: RawTable) -> InputError:
         return InputError(
             f"in --where {self.text!r}, {self.value!r} is neither a number nor a column. "
@@ -109,11 +118,18 @@ class Within(Condition):
 
     def passes(self, table: RawTable) -> np.ndarray:
         first, second = (table.column(name, "--where") for name in (self.column, self.value))
-        if not is_right_ascension(first):
+        if not is_right_ascension(first) and not re.fullmatch("(?i)l|_?gal_?lon|_?glon", first):
             return self.drawn.passes(table.numbers(first), table.numbers(second))
-        middle, ra = self.drawn.corners[:, 0].mean(), position(table, first, "ra")
-        ra -= 360 * np.round((ra - middle) / 360)  # so that it may cross 0h
-        return self.drawn.passes(ra, position(table, second, "dec"))
+        return self.drawn.passes_on_sky(
+            position(table, first, "ra"), position(table, second, "dec")
+        )
+
+    @property
+    def failure(self) -> str:
+        return replace(self.drawn, inside=not self.drawn.inside).brief
+
+    def remedy(self, table: RawTable) -> str:
+        return "Draw the polygon again, or remove it."
 
 
 def _is_quoted(text: str) -> bool:

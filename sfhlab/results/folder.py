@@ -2,10 +2,14 @@
 
 import gc
 import json
+import logging
 import os
+import re
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -52,11 +56,23 @@ FILES = (
 )
 
 
+class Taken(InputError):
+    """The folder holds something that would be replaced."""
+
+
+def unused(folder: Path) -> Path:
+    """NAME-1, NAME-2 and so on: the first that does not exist."""
+    folder = folder if folder.name else folder.resolve()
+    stem = re.sub(r"-\d+$", "", folder.name)
+    first = 1 if stem != folder.name else 2
+    return next(x for k in count(first) if not (x := folder.parent / f"{stem}-{k}").exists())
+
+
 def claim(folder: Path, overwrite: bool) -> None:
     """Refuse, before any work is spent, a folder that cannot take a result."""
     taken = [name for name in FILES if (folder / name).exists()]
     if taken and not overwrite:
-        raise InputError(
+        raise Taken(
             f"{folder} already holds {taken[-1]}. Choose another folder, or ask to overwrite "
             "(--overwrite)."
         )
@@ -96,27 +112,50 @@ def write(found: Fitted, folder: Path, overwrite: bool, figures: bool) -> None:
         write_csv(found.star_table(), draft / "stars.csv")
         for file, text in () if found.settings.quick else _for_a_paper(found).items():
             (draft / file).write_text(text, encoding="utf-8")
-        possible: dict[str, object] = {
-            "positions": plots.position_columns(found),
-            "offsets": len(found.offsets()),
-            "libraries": found.libraries,
-        }
-        enriched = found.settings.chemistry != "single"
-        galaxy = enriched or found.is_galaxy
-        possible |= {"metallicity": enriched, "rates": galaxy or found.settings.age_bins}
-        possible["single_stars"] = not galaxy and found._arrays.get("p_binary", np.zeros(1)).any()
-        possible["hess"] = galaxy or len(found.stars) >= HESS_STARS
-        possible |= dict.fromkeys(REGIONAL, found.likelihood.regions > 1)
-        possible["age_map"] = possible["age_map"] and possible["positions"]
-        for figure in FIGURES if figures else ():
-            if possible.get(figure, True):
-                options = {"absolute": True} if figure == "history" else {}
-                plots.save(getattr(plots, figure)(found, **options), draft / "figures" / figure)
-        _set_aside(folder, draft / "old")
+        for figure in _figures_of(found) if figures else ():
+            _draw(found, figure, draft / "figures" / figure)
+        if overwrite:
+            _set_aside(folder, draft / "old")
+        else:
+            try:  # of two that save at once, only one can create it
+                (folder / "result.npz").touch(exist_ok=False)
+            except FileExistsError:
+                claim(folder, overwrite)
+                raise
         for file in FILES:
             if (draft / file).exists():
                 (folder / file).parent.mkdir(exist_ok=True)
                 move(draft / file, folder / file)
+
+
+def _figures_of(found: Fitted) -> list[str]:
+    enriched, regional = found.settings.chemistry != "single", found.likelihood.regions > 1
+    galaxy, mapped = enriched or found.is_galaxy, plots.position_columns(found)
+    possible = dict.fromkeys(REGIONAL, regional) | {
+        "single_stars": not galaxy and np.nansum(found._arrays.get("p_binary", 0)) > 0,
+        "positions": mapped,
+        "offsets": len(found.offsets()),
+        "libraries": found.libraries,
+        "metallicity": enriched,
+        "rates": galaxy or found.settings.age_bins,
+        "hess": galaxy or len(found.stars) >= HESS_STARS,
+        "age_map": regional and mapped,
+    }
+    return [name for name in FIGURES if possible.get(name, True)]
+
+
+def _draw(found: Fitted, name: str, stem: Path) -> None:
+    """A figure that fails is left out, since it must not cost the result."""
+    options = {"absolute": True} if name == "history" else {}
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            plots.save(getattr(plots, name)(found, **options), stem)
+    except Exception as error:
+        logging.getLogger("sfhlab").warning(
+            "The figure %s could not be drawn (%s: %s), and is left out. The result is whole.",
+            *(name, type(error).__name__, error),
+        )
 
 
 def _for_a_paper(found: Fitted) -> dict[str, str]:

@@ -1,8 +1,7 @@
 """The table for a paper, as LaTeX that needs no package and in which text stays text."""
 
 import math
-import re
-import unicodedata
+import textwrap
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
@@ -13,17 +12,9 @@ from sfhlab.summaries.fitted import Fitted
 from sfhlab.summaries.history import PERCENTILES
 from sfhlab.summaries.intervals import decimals
 from sfhlab.summaries.names import heading
+from sfhlab.support.tex import can_print, escape
 
-ESCAPES = (
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {"[": "{[}", "]": "{]}", "*": "{*}"}  # after a line break, these would be its options
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-    | {"±": r"$\pm$", "\u2212": "$-$", "\u2013": "--", '"': "''", "`": "{`}"}
-)
-ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
-GREEK = re.compile(r"GREEK SMALL LETTER (?!OMICRON)([A-Z]+)")
-REGION_ROWS = 30  # that fit on a page
+REGION_LINES, NAME_LETTERS = 30, 24  # that fit on a page, and in a line of the first column
 SYMBOLS = {
     r"A\_V": "$A_V$",
     "Msun/yr": r"$M_\odot\,\mathrm{yr}^{-1}$",
@@ -31,26 +22,6 @@ SYMBOLS = {
     "t50": "$t_{50}$",
     "t90": "$t_{90}$",
 }
-
-
-def _character(character: str) -> str:
-    if character in ESCAPES:
-        return ESCAPES[character]
-    if character.isspace():
-        return " "
-    if character.isascii() and character.isprintable():
-        return character
-    letter, *marks = list(unicodedata.normalize("NFD", character))
-    if letter.isascii() and len(marks) == 1 and marks[0] in ACCENTS:
-        return f"\\{ACCENTS[marks[0]]}{{{letter}}}"
-    if greek := GREEK.fullmatch(unicodedata.name(character, "")):
-        return f"$\\{greek[1].lower().replace('lamda', 'lambda')}$"
-    return f"(U+{ord(character):04X})"  # pdfLaTeX would stop at the character itself
-
-
-def escape(text: object) -> str:
-    """ASCII that LaTeX prints as this text."""
-    return "".join(map(_character, unicodedata.normalize("NFC", str(text))))
 
 
 def with_symbols(name: str) -> str:
@@ -114,6 +85,7 @@ def table(found: Fitted) -> str:
 
     others = words.other_parameters(found).to_dict("records")
     text = _float(
+        "fit",
         caption,
         ["Quantity", "Fit", "With total error"],
         opening + quoted(words.episode_rows(found), words.quoted_rows(found)),
@@ -122,12 +94,21 @@ def table(found: Fitted) -> str:
     return text + (_regions(found) if found.likelihood.regions > 1 else "")
 
 
+def _wrapped(name: str) -> str:
+    """A cell of the first column, on as many lines as it needs."""
+    if len(lines := textwrap.wrap(name, NAME_LETTERS)) < 2:
+        return escape(name)
+    return r"\begin{tabular}[t]{@{}l@{}}" + r"\\ ".join(map(escape, lines)) + r"\end{tabular}"
+
+
 def _regions(found: Fitted) -> str:
     """A row for each region, in as many tables as that takes."""
     names, rows = words.region_quantities(found), []
-    for own in found._regions:
+    for k, own in enumerate(found._regions, 1):
         cells = (with_errors(*(own[name][key] for key in PERCENTILES)) for name in names)
-        rows.append(" & ".join([escape(own["name"]), f"{own['stars_used']:,}", *cells]) + r" \\")
+        label = _wrapped(own["name"]) if can_print(own["name"]) else f"region {k}"
+        rows.append(" & ".join([label, f"{own['stars_used']:,}", *cells]) + r" \\")
+    per_table = max(REGION_LINES // max(row.count("\\\\") for row in rows), 1)
     titles = (heading(name.replace("median_age", "t50")) for name in names)
     header = ["Region", "Stars", *(with_symbols(_capital(title)) for title in titles)]
     caption = (
@@ -136,17 +117,23 @@ def _regions(found: Fitted) -> str:
     )
     caption += "" if found.is_galaxy else " A main age is that of the region's richest episode."
     return "".join(
-        _float(caption + " Continued." * bool(k), header, rows[k : k + REGION_ROWS])
-        for k in range(0, len(rows), REGION_ROWS)
+        _float(
+            f"regions-{k + 1}",
+            caption + " Continued." * bool(k),
+            header,
+            rows[first : first + per_table],
+        )
+        for k, first in enumerate(range(0, len(rows), per_table))
     )
 
 
-def _float(caption: str, header: Sequence[str], *blocks: Sequence[str]) -> str:
+def _float(label: str, caption: str, header: Sequence[str], *blocks: Sequence[str]) -> str:
     """A table, with a rule after each block of rows."""
     lines = [
         r"\begin{table}",
         r"\centering",
         rf"\caption{{{caption}}}",
+        rf"\label{{tab:sfhlab-{label}}}",
         r"\renewcommand{\arraystretch}{1.3}",
         rf"\begin{{tabular}}{{l{'c' * (len(header) - 1)}}}",
         r"\hline",

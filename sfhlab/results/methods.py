@@ -7,9 +7,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from sfhlab.parameters import Parameter
+from sfhlab.photometry.polygon import FORM, Polygon
 from sfhlab.photometry.regions import kind_of
 from sfhlab.readers.parallax import MIN_SIGNAL_TO_NOISE
-from sfhlab.results.latex import escape, with_symbols
+from sfhlab.results.latex import with_symbols
 from sfhlab.sampler.regions import MEAN_CONTRAST
 from sfhlab.settings.definitions import METALLICITIES
 from sfhlab.stellar.imf import LIMITS
@@ -20,6 +21,7 @@ from sfhlab.summaries.answer import reservations
 from sfhlab.summaries.episodes import DIP, LEAST_SHARE, LEAST_STARS, SMOOTHING
 from sfhlab.summaries.fitted import Fitted
 from sfhlab.summaries.summary_json import FORMAT
+from sfhlab.support.tex import escape
 
 FIRST_HAMILTONIAN_FORMAT = 4
 CITATIONS = {
@@ -88,7 +90,11 @@ def _data(found: Fitted) -> Iterator[str]:
         f"We fitted {_listed(names)}, for stars from ${magnitudes.min():.1f}$ to "
         f"${magnitudes.max():.1f}$~mag in {names[0]}."
     )
-    rules = [*settings.where, *map(_cut, settings.cuts), *settings.polygons]
+    rules = [
+        *map(_briefly, settings.where),
+        *map(_cut, settings.cuts),
+        *map(_briefly, settings.polygons),
+    ]
     rules += [f"outside {box}" for box in settings.exclude]
     if rules:
         yield f"The selection was: {escape('; '.join(rules))}."
@@ -115,6 +121,11 @@ def _parallaxes(found: Fitted) -> Iterator[str]:
             "The error of its distance modulus was shared by all its magnitudes, and parallaxes "
             f"under {MIN_SIGNAL_TO_NOISE} times their error were left out."
         )
+
+
+def _briefly(condition: str) -> str:
+    """A polygon without its corners, which the settings keep."""
+    return Polygon.parse(condition).brief if FORM.fullmatch(condition) else condition
 
 
 def _cut(cut: str) -> str:

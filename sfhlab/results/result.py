@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -94,9 +95,9 @@ class Result(Fitted):
             Its `posterior` has, with dimensions (chain, draw): `n_bursts`, `t50_myr`, `t90_myr`,
             `mass_formed_msun`, `recent_rate_msun_yr` and each free parameter. Unless the fit is
             of a galaxy it has `n_episodes` and `main_age_myr` too. If several episodes are most
-            probable it has `episode_1_age_myr` and so on, which are NaN in draws with another
-            number. `sample_stats` has `total_log_likelihood`. With several libraries, each has
-            its own chains.
+            probable it has `episode_1_age_myr` and so on; draws with another number are divided at
+            the same typical ages. `sample_stats` has `total_log_likelihood`. With several
+            libraries, each has its own chains.
 
         Examples
         --------
@@ -105,12 +106,9 @@ class Result(Fitted):
         import xarray
 
         shape, size = self.posterior.n_bursts.shape, self.posterior.n_bursts.size
-        draws, episodes = self.posterior.select(limit=size), None
-        if not self.is_galaxy:
-            episodes = Episodes.of(draws, self.likelihood.n, self._chemistry, size)
         groups = {
-            "posterior": quantities.per_draw(draws, episodes),
-            "sample_stats": {"total_log_likelihood": draws.log_likelihood},
+            "posterior": self._per_draw(size),
+            "sample_stats": {"total_log_likelihood": self.posterior.log_likelihood},
         }
         coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
         attrs = {"inference_library": "sfhlab", "catalog": self.provenance["catalog"]}

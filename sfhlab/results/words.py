@@ -124,11 +124,10 @@ def catalogue(found: Fitted) -> str:
 def _title(found: Fitted) -> str:
     origin = found.provenance
     name = catalogue(found) + " (quick look)" * found.settings.quick
+    youngest, oldest = found.posterior.prior.time
     return (
         f"{name}: {origin['stars_used']:,} of {origin['stars_read']:,} stars, "
-        "ages {:.5g} to {:.5g} Myr, seed {}".format(
-            *found.posterior.prior.time, found.posterior.seed
-        )
+        f"ages {youngest:.5g} to {oldest:.5g} Myr, seed {found.posterior.seed}"
     )
 
 

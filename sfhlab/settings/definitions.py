@@ -24,6 +24,7 @@ from sfhlab.settings.kinds import (
 )
 from sfhlab.settings.presets import PRESETS
 from sfhlab.support.errors import InputError
+from sfhlab.support.flags import flag
 
 Free = float | str  # fixed, "LO:HI" or "MEAN+-SD"
 Texts = Sequence[str]  # kept as a tuple
@@ -241,14 +242,22 @@ class Settings:
                 value = kind.read(value) if setting.name in self._given else self._usual(setting)
             except (ValueError, TypeError, OverflowError):
                 shown = f"a {type(value).__name__}" if "\n" in repr(value) else f"{value!r:.200}"
+                # YAML reads 1:30 as the number 90.
+                quotes = " In YAML, put it in quotes." * (kind is SPAN and isinstance(value, int))
                 raise InputError(
-                    f"The setting {setting.name} is {shown}. Give {kind.expected}."
+                    f"The setting {setting.name} is {shown}. Give {kind.expected}.{quotes}"
                 ) from None
             object.__setattr__(self, setting.name, value)
         if len(given := [name for name in METALLICITIES if getattr(self, name) is not None]) > 1:
             raise InputError(
                 f"Both {given[0]} and {given[1]} give the metallicity. Keep one of them."
             )
+        for name in ("width", "relative_width"):
+            if (span := getattr(self, name)) and not span[0]:
+                raise InputError(
+                    f"{flag(name)} starts at 0, but widths are uniform in their log. Start it "
+                    f"above 0, as in {span[1] / 100:g}:{span[1]:g}."
+                )
         if self.alpha_fe and self.feh is None:
             raise InputError("The setting alpha_fe converts [Fe/H]. Give that as feh, not mh or z.")
         if self.library and self.isochrones:

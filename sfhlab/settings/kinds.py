@@ -140,10 +140,14 @@ SYSTEMS = Kind(
 AGES = Kind(_ages, "two or more ages in Myr, rising, such as 0,100,1000", "str | Sequence[float]")
 PAIR = Kind(_pair, "two numbers, such as 69.41,-66.2", "str | Sequence[float]")
 FLAG = Kind(_flag, "true or false", "bool")
-SPAN = Kind(_span, "LO:HI, with 0 <= LO < HI (in YAML, put it in quotes)", "str | Sequence[float]")
+SPAN = Kind(
+    _span,
+    "LO:HI, such as 1:100, with the smaller first and neither negative",
+    "str | Sequence[float]",
+)
 FREE = Kind(
     lambda value: Parameter.parse(value).spec,
-    FORMS + " (in YAML, put it in quotes)",
+    FORMS,
     "float | str | Sequence[float]",
 )
 

@@ -55,8 +55,12 @@ class Episodes:
         n: np.ndarray,
         varying: Chemistry | None = None,
         limit: int = DRAWS,
+        number: int | None = None,
     ) -> "Episodes":
-        """`n` is the selected stars per unit mass formed in each of the posterior's age bins."""
+        """`n` is the selected stars per unit mass formed in each of the posterior's age bins.
+
+        With a `number`, draws that have another are divided where those that have it typically are.
+        """
         draws = posterior.select(limit=limit)
         cells = _Cells.of(draws, n)
         stars = cells.burst_stars.sum(axis=1, dtype=float)
@@ -64,6 +68,9 @@ class Episodes:
         rates = smooth(cells.mass / np.diff(cells.ages), mode="nearest")
         shown = smooth(stars, mode="constant")
         starts = [split(*own) for own in zip(rates, shown, stars, strict=True)]
+        if number:
+            usual = np.median([own for own in starts if len(own) == number], axis=0).astype(int)
+            starts = [own if len(own) == number else usual.tolist() for own in starts]
         count, last = np.array([len(own) for own in starts]), len(cells.ages) - 1
         limits = np.array([own + [last] * (count.max() + 1 - len(own)) for own in starts])
         cell = np.arange(last)
@@ -72,10 +79,10 @@ class Episodes:
         def total(in_cells: np.ndarray) -> np.ndarray:
             return np.einsum("dec,dc->de", inside, in_cells)
 
-        number, mass = total(stars) + 1e-300, total(cells.mass)
+        seen, mass = total(stars) + 1e-300, total(cells.mass)
         values = {
-            "age_myr": (10 ** (total(cells.log_age) / number) - OFFSET_MYR).clip(0),
-            "star_fraction": number / number.sum(axis=1, keepdims=True),
+            "age_myr": (10 ** (total(cells.log_age) / seen) - OFFSET_MYR).clip(0),
+            "star_fraction": seen / seen.sum(axis=1, keepdims=True),
             "mass_fraction": mass,
         }
         if varying:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial, wraps
+from functools import cached_property, partial, partial, wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -109,6 +109,12 @@ class Fitted:
     @cached_property
     def _episodes(self) -> Episodes:
         return Episodes.of(self.posterior, self.likelihood.n, self._chemistry)
+
+    def _per_draw(self, limit: int) -> dict[str, np.ndarray]:
+        """Each quoted quantity, in up to `limit` draws."""
+        draws = self.posterior.select(limit=limit)
+        episodes = partial(Episodes.of, draws, self.likelihood.n, self._chemistry, limit)
+        return quantities.per_draw(draws, None if self.is_galaxy else episodes)
 
     @property
     def _mh_prior(self) -> Parameter | None:

@@ -1,6 +1,6 @@
 """The quantities that a paper quotes: which they are, and their value in each draw."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -39,19 +39,16 @@ def table(summary: Mapping[str, Any], galaxy: bool) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def per_draw(draws: Posterior, episodes: Episodes | None) -> dict[str, np.ndarray]:
-    """Each quantity in each draw of one chain. `episodes` must be of those same draws.
-
-    The numbered episodes are NaN in draws that do not have their most probable number.
-    """
+def per_draw(draws: Posterior, episodes: Callable[..., Episodes] | None) -> dict[str, np.ndarray]:
+    """Each quantity in each draw of one chain. `episodes` is `Episodes.of` for those same draws."""
     values = {}
     if episodes is not None:
-        values = {"n_episodes": episodes.count, "main_age_myr": episodes.main_ages}
-        count = episodes.most_probable
-        likeliest = episodes.count == count
-        for k in range(count if count > 1 else 0):
-            for name, own in episodes.values.items():
-                values[f"episode_{k + 1}_{name}"] = np.where(likeliest, own[:, k], np.nan)
+        own = episodes()
+        values = {"n_episodes": own.count, "main_age_myr": own.main_ages}
+        if (count := own.most_probable) > 1:
+            alike = episodes(number=count).values
+            for k in range(count):
+                values |= {f"episode_{k + 1}_{name}": x[:, k] for name, x in alike.items()}
     return values | {
         "t50_myr": history.age_quantile(draws, 0.5),
         "t90_myr": history.age_quantile(draws, 0.9),

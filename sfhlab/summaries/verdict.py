@@ -45,6 +45,12 @@ def text(grade: str, fitness: Fitness, chains: str, p_value: float, warnings: Se
 def convergence(table: pd.DataFrame, needed: diagnostics.Standard) -> str:
     if table.empty:
         return "Converged: nothing varied."
+    if not np.isfinite(table["r_hat"]).all():
+        stuck = table.index[~np.isfinite(table["r_hat"])][0]
+        return (
+            f"Not converged: the chains are too short to compare, or have not moved (in {stuck}). "
+            "Take more steps before you quote these numbers."
+        )
     figures = (
         f"R-hat is at most {table['r_hat'].max():.3f} and the effective size at least "
         f"{table['ess'].min():,.0f}"
@@ -103,8 +109,9 @@ def cautions(posterior: Posterior, tests_m: bool = True) -> list[str]:
     at_limit = np.mean(posterior.n_bursts == prior.max_bursts)
     if prior.max_bursts > 1 and at_limit > AT_MAX_BURSTS:
         found.append(
-            f"M_max limits the answer: P(M = {prior.max_bursts}) is {at_limit:.2f}. Raise "
-            "max_bursts; if P(M) stays flat, the data do not fix the number of bursts."
+            f"M_max limits the answer: P(M = {prior.max_bursts}) is {at_limit:.2f}, and "
+            "max_bursts allows no more. Unless you meant that limit, raise it; if P(M) stays flat, "
+            "the data do not fix the number of bursts."
         )
     if (hidden := np.nansum(draws.fraction * (draws.stars < 3), axis=-1).mean()) > 0.2:
         text = (

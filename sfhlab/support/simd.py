@@ -19,6 +19,7 @@ from sfhlab.support.jit import inline
 
 WIDTH = 16
 _FLOATS, _INTS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
+_HALVES = ir.VectorType(ir.IntType(16), WIDTH)
 Vector = Any
 
 
@@ -44,10 +45,10 @@ def _generator(emit: Callable[..., Any]) -> Callable[..., Any]:
             if isinstance(kind, types.Array):
                 index_kind, index = next(given)
                 index = context.cast(builder, index, index_kind, types.intp)
-                start = builder.gep(context.make_array(kind)(context, builder, value).data, [index])
-                value = builder.bitcast(
-                    start, ir.VectorType(start.type.pointee, WIDTH).as_pointer()
-                )
+                element = context.get_data_type(kind.dtype)
+                data = context.make_array(kind)(context, builder, value).data
+                start = builder.gep(data, [index], source_etype=element)
+                value = builder.bitcast(start, ir.PointerType(ir.VectorType(element, WIDTH)))
             elif kind != _VECTOR:
                 value = context.cast(builder, value, kind, types.float32)
                 first = builder.insert_element(_FLOATS(None), value, ir.IntType(32)(0))
@@ -103,7 +104,7 @@ def _which_below(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _load_half(builder: Any, address: Any) -> Any:
-    bits = builder.zext(builder.load(address, align=2), _INTS)
+    bits = builder.zext(builder.load(address, align=2, typ=_HALVES), _INTS)
     return builder.bitcast(builder.shl(bits, _INTS([16] * WIDTH)), _FLOATS)
 
 
@@ -121,10 +122,12 @@ def _reinterpret(source: Any, target: Any) -> Any:
 
 def _registers(context: Any, builder: Any, *_: Any) -> Any:
     room = alloca_once(builder, ir.ArrayType(_FLOATS, 48))
-    return builder.bitcast(room, _FLOATS.as_pointer())
+    return builder.bitcast(room, ir.PointerType(_FLOATS))
 
 
-load = _binary(lambda builder, address: builder.load(address, align=4))  # (float32 array, start)
+load = _binary(
+    lambda builder, address: builder.load(address, align=4, typ=_FLOATS)
+)  # (float32 array, start)
 load_half = _binary(_load_half)  # likewise, from what `to_half` gives
 store = _ternary(_store)  # (float32 array, start, vector)
 full = _unary(lambda _, a: a)  # of one number

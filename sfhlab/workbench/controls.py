@@ -36,6 +36,8 @@ PLACEHOLDERS = {
     "centre": "the densest place",
     "ellipse": "RATIO,ANGLE",
     "parallax": "COLUMN[,ERROR]",
+    "parallax_offset": "that of Gaia's release",
+    "missing": "FILTER, or FILTER=LIMIT",
     "fakes": "path",
     "field": "path",
     "isochrones": "a built-in library",

@@ -14,7 +14,7 @@ from sfhlab.readers import sources
 from sfhlab.readers.sources import name_of, naming
 from sfhlab.readers.table import RawTable
 from sfhlab.support.errors import InputError
-from sfhlab.workbench import lassos, markup, opening
+from sfhlab.workbench import markup, opening
 from sfhlab.workbench.browser import Browser
 from sfhlab.workbench.columns import Columns
 from sfhlab.workbench.controls import GROW, Change, on_edit, quietly, uploader
@@ -27,7 +27,7 @@ Load = Callable[[Callable[[], None]], None]  # runs a job that opens stars, then
 
 
 class Data:
-    """A file that cannot be read changes nothing."""
+    """A file that cannot be read changes no setting, but nothing runs until it is put right."""
 
     def __init__(self, session: Session, change: Change, set_and_show: Change, load: Load) -> None:
         self.session, self.columns = session, Columns(change)
@@ -35,7 +35,7 @@ class Data:
         narrow = {"style": {"description_width": "60px"}}
         self.example = w.Dropdown(
             options=[("choose...", ""), *((name, name) for name in EXAMPLES)],
-            value=session.example or "", description="Example", **narrow,
+            value="", description="Example", **narrow,
         )  # fmt: skip
         on_edit(
             self.example,
@@ -57,6 +57,8 @@ class Data:
         def open_path(text: str) -> None:
             if path := text.strip().strip("'\""):
                 load(lambda: self._open_file(path))
+            elif session.unreadable:
+                load(lambda: None)  # the stars that were open come back
 
         on_edit(self.path, open_path)
         reopen = markup.button("Open", lambda: open_path(self.path.value), "Read the file again")
@@ -83,9 +85,15 @@ class Data:
                 self.reading,
             ]
         )
-        if session.source is not None:
+        self.follow()
+
+    def follow(self) -> None:
+        """Describe the session's catalogue, which came from anywhere but these controls."""
+        if (source := self.session.source) is not None:
             with suppress(InputError):  # the preview reads it too, and says what is wrong
-                self._describe(session.source.catalog, session.example or "")
+                self._describe(source.catalog, source.example)
+            with quietly():
+                self.path.value = str(source.catalog) * isinstance(source.catalog, str | Path)
 
     def _describe(self, catalog: Any, example: str) -> tuple[RawTable, list[suggestions.Option]]:
         with naming(catalog):
@@ -115,7 +123,7 @@ class Data:
                 raise
             raise InputError(f"{name} is not on this computer. Press Download.") from error
         self._describe(catalog, name)
-        self.session.open(Source(catalog, EXAMPLES[name].truth), settings)
+        self.session.open(Source(catalog, EXAMPLES[name].truth, name), settings)
         with quietly():
             self.path.value = ""
 
@@ -132,8 +140,8 @@ class Data:
         again = before and isinstance(before.catalog, Path) and before.catalog == whole
         settings = dict(self.session.values) if self.keep.value or again else {}
         if not settings.get("axes"):
-            plane = lassos.planes(table, None).get(lassos.PARALLAX)
-            guessed, self.advice = opening.first_settings(options, plane and plane.points[:, 0])
+            found = opening.parallaxes(table, whole.name, settings.get("parallax_offset"))
+            guessed, self.advice = opening.first_settings(options, *found)
             settings |= {"axes": guessed.get("axes", [])} if settings else guessed
             settings["table"] = self.session.values["table"]
         self.session.open(Source(whole), settings)

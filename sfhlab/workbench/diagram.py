@@ -1,6 +1,7 @@
 """The live CMD: the stars, the cuts to drag, the polygons, and the isochrones."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import ipywidgets as w
@@ -11,6 +12,7 @@ from plotly.offline import get_plotlyjs
 from sfhlab.photometry.catalog import Catalog
 from sfhlab.plots import COLOURS, axis_label
 from sfhlab.workbench import markup
+from sfhlab.workbench.facts import StarFacts
 from sfhlab.workbench.plot import (
     HIGHLIGHTED,
     KEPT,
@@ -44,13 +46,25 @@ class Diagram:
         self.widget = w.VBox([self.key, markup.named(self.plot, "cmd")])
 
     def show(
-        self, preview: Preview, all_stars: Catalog, names: tuple[str, str], highlighted: Any
+        self,
+        preview: Preview,
+        all_stars: Catalog,
+        names: tuple[str, str],
+        highlighted: Any,
+        facts: StarFacts | None,
     ) -> None:
         """`all_stars` includes those that a lasso left out. `highlighted` is rows, or None."""
-        state: Any = (preview.stars, all_stars, names, id(highlighted), preview.reddening is None)
+        state: Any = (
+            preview.stars,
+            all_stars,
+            names,
+            id(highlighted),
+            facts,
+            preview.reddening is None,
+        )
         if state != self._shown:
             self._shown, self.names = state, names
-            stars = self._star_points(preview, all_stars, highlighted)
+            stars = replace(self._star_points(preview, all_stars, highlighted), facts=facts)
             self.plot.show(stars, self._bars(preview, stars), self._notes(preview, stars))
         isochrones = [
             outline(self._pieces(preview, isochrone), COLOURS[k % 7], 1.3)
@@ -63,6 +77,8 @@ class Diagram:
         self.key.value = markup.key(
             {age_label(x): COLOURS[k % 7] for k, x in enumerate(preview.isochrones)}
         )
+        if facts and facts.column:
+            self.key.value += "<br>" + markup.key(facts.key, "&#9679;")
         if preview.guessed:
             values = (f"{SYMBOLS[name]} {x:.1f}" for name, x in preview.guessed.items())
             self.key.value += markup.text(f"First guess: {', '.join(values)}", "hint")

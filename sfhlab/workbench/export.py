@@ -12,7 +12,7 @@ import yaml
 import sfhlab
 from sfhlab.photometry.catalog import Catalog
 from sfhlab.readers import read_table, write_csv
-from sfhlab.results.folder import FILES
+from sfhlab.results.folder import FILES, Taken
 from sfhlab.sampler.run import choose_seed
 from sfhlab.settings import Settings
 from sfhlab.settings.kinds import InMemory
@@ -23,10 +23,6 @@ from sfhlab.workbench.figures import MATPLOTLIB_LOCK
 from sfhlab.workbench.session import PATHS, Session, Source, file_versions
 
 UNFINISHED = "The fit was stopped early. These settings run it to its end, so its numbers differ."
-
-
-class WouldOverwrite(InputError):
-    """The folder holds something that would be replaced."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +37,7 @@ class RunFiles:
     def check_overwrite(self, overwrite: bool) -> None:
         for path, content in self.files.items():
             if path.exists() and not overwrite and path.read_bytes() != content:
-                raise WouldOverwrite(f"{path} exists.")
+                raise Taken(f"{path} exists.")
 
     def write(self) -> None:
         for path, content in self.files.items():
@@ -119,6 +115,10 @@ def _of_result(session: Session, folder: Path) -> RunFiles | None:
     return run_files(fitted.source, settings, folder, session.is_upload, UNFINISHED * stopped)
 
 
+def _has_seed(run: Path, seed: int | None) -> bool:
+    return run.is_file() and f"  seed: {seed}" in run.read_text("utf-8", "replace").splitlines()
+
+
 def export_settings(session: Session, where: str, overwrite: bool) -> tuple[Path, RunFiles]:
     """The controls as they stand, with the seed of the result if that matches them."""
     folder = _folder(where)
@@ -139,17 +139,17 @@ def save_result(session: Session, where: str, overwrite: bool) -> tuple[Path, Ru
         raise InputError("There is no result to save yet. Press Run.")
     folder = _folder(where)
     if not overwrite and any((folder / name).exists() for name in FILES):
-        raise WouldOverwrite(f"{folder} already holds a result.")
+        raise Taken(f"{folder} already holds a result.")
     made = _of_result(session, folder)
     if made:
         made.check_overwrite(overwrite)
     elif not overwrite and (folder / "run.yaml").exists():
-        raise WouldOverwrite(f"{folder} holds another fit's run.yaml.")
+        raise Taken(f"{folder} holds another fit's run.yaml.")
     with MATPLOTLIB_LOCK:
         session.fitted.result.save(folder, overwrite=overwrite)
     if made:
         made.write()
-    elif overwrite:
+    elif overwrite and not _has_seed(folder / "run.yaml", session.fitted.result.settings.seed):
         for name in ("run.yaml", "run.py"):
             (folder / name).unlink(missing_ok=True)  # it would describe the old result
     return folder, made

@@ -12,6 +12,8 @@ LABELS = {
     "max_error": "Largest error (mag)",
     "id_column": "Column of names",
     "system": "Magnitude system",
+    "missing": "Filters that stars may lack",
+    "parallax_offset": "Parallax offset (mas)",
     "cuts": "Cuts",
     "polygons": "Polygons",
     "field_where": "Field's rows",

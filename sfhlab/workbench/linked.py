@@ -1,7 +1,8 @@
 """The same stars on the sky, in proper motion and in parallax."""
 
 import html
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ import pandas as pd
 from sfhlab.photometry.catalog import Catalog
 from sfhlab.plots import COLOURS
 from sfhlab.workbench import markup
+from sfhlab.workbench.facts import StarFacts
 from sfhlab.workbench.lassos import SKY, VIEWS, Plane, drawn_in
 from sfhlab.workbench.plot import (
     CONTROL,
@@ -25,8 +27,17 @@ from sfhlab.workbench.plot import (
     rings,
     span,
 )
+from sfhlab.workbench.preview import Preview
 
 MOST_NAMED = 16  # regions
+
+
+@dataclass(frozen=True, eq=False)
+class Located:
+    """Each star's region by its row, and the regions' outlines on the sky."""
+
+    by_row: pd.Series
+    outlines: Sequence[np.ndarray]
 
 
 class Linked:
@@ -44,18 +55,20 @@ class Linked:
         self,
         planes: dict[str, Plane],
         all_stars: Catalog,
-        stars: Catalog,
+        preview: Preview,
         values: Mapping[str, Any],
         highlighted: Any,
-        regions: pd.Series | None = None,
+        facts: StarFacts | None,
+        regions: Located | None,
     ) -> None:
-        """`regions`, by row, colour the sky unless some stars are `highlighted`."""
-        state = (all_stars, stars, values["field_where"], id(highlighted), id(regions))
+        """`regions` colour the sky, unless some stars are `highlighted` or `facts` colour them."""
+        kept = preview.stars.info["row"].to_numpy()[preview.kept]
+        drawn = values["where"], values["field_where"]
+        state = (all_stars, kept.tobytes(), drawn, id(highlighted), facts, regions)
         if state == self._shown:
             return
         self._shown, rows = state, all_stars.info["row"].to_numpy()
-        self._regions = regions  # held, so that its id is not reused
-        kind = np.where(np.isin(rows, stars.info["row"]), KEPT, LEFT_OUT)
+        kind = np.where(np.isin(rows, kept), KEPT, LEFT_OUT)
         if SKY in planes and (field := drawn_in(values["field_where"], planes[SKY])):
             points = planes[SKY].points[rows - 1].T
             kind[np.all([polygon.passes(*points) for polygon in field], axis=0)] = CONTROL
@@ -70,15 +83,33 @@ class Linked:
             full_view = span(x, 1e-4, trim)[:: -1 if plane.mirrored else 1], span(y, 1e-4, trim)
             own, ids = kind, all_stars.info.get("id", ())
             extras: tuple[list[Any], list[Any]] = [], []
-            if view == SKY and regions is not None and highlighted is None:
-                own, extras = np.where(kind == KEPT, LEFT_OUT, kind), _coloured(regions, plane)
-            plot.show(StarPoints(plane.titles, x, y, own, rows, ids, full_view), *extras)
             outlines = [
                 outline(rings(polygon.shape), colour, 1.5)
                 for name, colour in (("field_where", COLOURS[2]), ("where", COLOURS[0]))
                 for polygon in drawn_in(values[name], plane)
             ]
+            y_scale = None
+            if view == SKY:  # so that a circle on the sky is one on the screen
+                y_scale = 1 / np.cos(np.radians(np.nanmedian(y))) if plane.mirrored else 1.0
+            if view == SKY and regions is not None:
+                outlines.append(
+                    outline([_beside(line, x, plane) for line in regions.outlines], "#333", 1)
+                )
+                if highlighted is None and not (facts and facts.column):
+                    own, extras = (
+                        np.where(kind == KEPT, LEFT_OUT, kind),
+                        _coloured(regions.by_row, plane),
+                    )
+            plot.show(
+                StarPoints(plane.titles, x, y, own, rows, ids, full_view, facts, y_scale), *extras
+            )
             plot.marks = {"outlines": outlines}
+
+
+def _beside(line: np.ndarray, x: np.ndarray, plane: Plane) -> np.ndarray:
+    """With its right ascensions on the same side of 0h as the stars'."""
+    turns = np.round((line[:, 0].mean() - np.nanmedian(x)) / 360) * plane.mirrored
+    return line - [360 * turns, 0]
 
 
 def _coloured(regions: pd.Series, plane: Plane) -> tuple[list[Any], list[Any]]:

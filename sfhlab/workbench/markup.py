@@ -81,10 +81,10 @@ def text(lines: str | Iterable[str], kind: str = "text") -> str:
     return f'<div class="sfh-{kind}">{body}</div>' if body else ""
 
 
-def key(colours: dict[str, str]) -> str:
-    """A legend of lines."""
+def key(colours: dict[str, str], mark: str = "&mdash;") -> str:
+    """A legend."""
     items = (
-        f'<b style="color:{x}">&mdash;</b>&nbsp;{html.escape(name)}' for name, x in colours.items()
+        f'<b style="color:{x}">{mark}</b>&nbsp;{html.escape(name)}' for name, x in colours.items()
     )
     return " &nbsp; ".join(items) or "&nbsp;"
 

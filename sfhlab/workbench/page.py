@@ -12,27 +12,27 @@ import numpy as np
 from sfhlab.fitting.reading import read_artificial
 from sfhlab.parameters import number
 from sfhlab.photometry.catalog import Catalog
+from sfhlab.readers.sources import name_of
 from sfhlab.settings import Settings
-from sfhlab.settings.definitions import METALLICITIES
-from sfhlab.settings.presets import PRESETS
+from sfhlab.settings.kinds import typed
 from sfhlab.support.errors import InputError
 from sfhlab.workbench import figures, markup
 from sfhlab.workbench.browser import Browser
 from sfhlab.workbench.controls import Control, on_edit, quietly
 from sfhlab.workbench.cuts import Cuts
 from sfhlab.workbench.data import Data
-from sfhlab.workbench.distances import as_extinction
+from sfhlab.workbench.distances import scaled
 from sfhlab.workbench.jobs import JobQueue
 from sfhlab.workbench.labels import label_of
-from sfhlab.workbench.lassos import PARALLAX
+from sfhlab.workbench.lassos import PARALLAX, SKY
 from sfhlab.workbench.markup import Picture, hint, named
-from sfhlab.workbench.opening import from_parallaxes
+from sfhlab.workbench.opening import from_parallaxes, parallaxes
 from sfhlab.workbench.regions import RegionPanel
 from sfhlab.workbench.results import Results
 from sfhlab.workbench.running import REFUSED, Listener, Runner
 from sfhlab.workbench.save_panel import SavePanel
 from sfhlab.workbench.session import FIELDS, REUSING_LIKELIHOOD, Session, Source
-from sfhlab.workbench.views import Views
+from sfhlab.workbench.views import DIVIDERS, Views
 
 # Each tab's usual settings, and the groups whose other settings it folds away.
 TABS = {
@@ -45,7 +45,8 @@ TABS = {
     ),
     "Regions": ("regions centre ellipse per_region parallax", ""),
     "Survey": (
-        "fakes completeness_limit completeness_scale error_law error_floor field field_area_ratio",
+        "missing fakes completeness_limit completeness_scale error_law error_floor "
+        "field field_area_ratio",
         "selection",
     ),
     "Prior": ("max_bursts time width alpha shape", "prior"),
@@ -65,17 +66,26 @@ ADVICE = {
     "the mass. A change here reuses the model, so it refits quickly.",
     "Fit": "With no steps given, the chains run until they converge.",
 }
-PRESET_NAMES = {name for preset in PRESETS.values() for name in preset}
+ABSOLUTE = (
+    "Each star is now at its own distance, so the CMD and the cuts are in absolute magnitudes."
+)
 UPLOADS = ("fakes", "field")
 
 
 class Page:
     def __init__(self, session: Session, output: str | Path | None = None) -> None:
         self.session = session
+        self._loading: object = None  # the job that is to open other stars
         self.preview_jobs, self.figure_jobs = JobQueue(self._failed), JobQueue(self._failed)
         self.runner = Runner(self._run, self._failed)
         self.results = Results(
-            session, self.figure_jobs, self.runner, SavePanel(session, output), self._highlight
+            session,
+            self.figure_jobs,
+            self.runner,
+            SavePanel(session, output),
+            self._highlight,
+            self._colour,
+            self._swap,
         )
         self.data = Data(session, self.change, self._set, self._load)
         self.cuts = Cuts(session, self._set)
@@ -147,6 +157,24 @@ class Page:
             [results.blank, results.history, self.prior, results.stale], layout={"flex": "36 1 0"}
         )
         left.layout.min_width = right.layout.min_width = "0"
+        linked, beside_cmd, raised = self.views.linked, right.children, w.HBox()
+
+        def place_sky(_: Any) -> None:
+            """To divide the sky, it takes the history's place, under its tools."""
+            dividing = (
+                list(TABS)[self.tabs.selected_index] == "Regions"
+                or self.views.tool.value in DIVIDERS
+            )
+            up = (
+                [linked.plots[SKY]]
+                if dividing and linked.plots[SKY].layout.display != "none"
+                else []
+            )
+            raised.children, right.children = up, [raised] if up else beside_cmd
+            linked.widget.children = [plot for plot in linked.plots.values() if plot not in up]
+
+        on_edit(self.tabs, place_sky, "selected_index")
+        on_edit(self.views.tool, place_sky)
         plots = w.VBox([self.views.toolbar, named(w.HBox([left, right]), "pair")])
         middle = named(w.HBox([self.tabs, named(plots, "plots")]), "wrap")
         style = w.HTML(markup.STYLE, layout={"display": "none"})
@@ -178,24 +206,37 @@ class Page:
         self.regions.follow(self.data.labels.table)
         for control in self.controls.values():
             control.show(self.session.values)
+        self._show_reddening()
         self._request_preview()
 
     def _load(self, job: Callable[[], None]) -> None:
         def load() -> None:
-            self.message.value = markup.text("Reading...", "hint")
+            self.message.value, self.session.unreadable = markup.text("Reading...", "hint"), ""
             try:
                 job()
-            except InputError:
+            except InputError as error:
+                self.session.unreadable = str(error)
                 self.views.set_visible(False)
+                with quietly():
+                    self.data.example.value = ""
                 raise
             self.message.value, self.data.advice = markup.text(self.data.advice, "good"), ""
+            self.runner.forget_refusal()
             with quietly():
-                self.views.typed_ages.value = self.reddening.value = ""
+                self.views.typed_ages.value = ""
             self.views.highlighted = None
             self._show_settings()
             self.results.refresh()
 
-        self.preview_jobs.submit("load", load)
+        def load_once() -> None:
+            try:
+                load()
+            finally:
+                if self._loading is load_once:
+                    self._loading = None
+
+        self._loading = load_once
+        self.preview_jobs.submit("load", load_once)
 
     def _upload(self, name: str, files: dict[str, bytes]) -> None:
         def keep() -> None:
@@ -204,22 +245,37 @@ class Page:
 
         self.preview_jobs.submit(name, keep)
 
+    def _swap(self) -> None:
+        def swap() -> None:
+            self.session.swap()
+            self.data.follow()
+
+        self._load(swap)
+
     def change(self, **changes: Any) -> None:
+        before = self.session.values
         self.session.change(**changes)
         self.message.value = ""
+        self.runner.forget_refusal()
         if "axes" in changes and (dropped := self.cuts.prune()):
             words = f"Removed the cuts that these axes do not give: {', '.join(dropped)}."
             self.message.value = markup.text(words, "warn")
-            self.controls["cuts"].show(self.session.values)
+        if changes.get("parallax") and not before["parallax"]:
+            self.message.value = markup.text(ABSOLUTE, "warn")
+        # The session holds the settings, so every other control that it changed follows it.
+        for name, value in self.session.values.items():
+            if (
+                name in self.controls
+                and value != before[name]
+                and (name not in changes or value is None)
+            ):
+                self.controls[name].show(self.session.values)
         if "where" in changes:
             self.data.labels.show()
         if changes.keys() & {"regions", "per_region", "parallax"}:
             self.regions.follow(self.data.labels.table)
-        for name in PRESET_NAMES if "preset" in changes else ():
-            self.controls[name].show(self.session.values)
-        for name in changes.keys() & {*METALLICITIES, "alpha_fe"}:
-            if changes[name] is None:
-                self.controls[name].show(self.session.values)
+        if changes.keys() & {"av", "rv"}:
+            self._show_reddening()
         groups = {FIELDS[name].metadata["group"] for name in changes}
         if self.runner.follow.value and groups <= REUSING_LIKELIHOOD:
             self._run(quick=True)
@@ -240,7 +296,7 @@ class Page:
         except InputError as error:
             self.obstacle.value, self.views.count.value = markup.failure(error), ""
             self._fade(w.DOMWidget.add_class)
-            if self._shown_source is not self.session.source:
+            if self._shown_source is not self.session.source or self.session.unreadable:
                 self.views.set_visible(False)
             self.results.mark()
             return
@@ -282,19 +338,39 @@ class Page:
         self.views.highlighted = rows
         self._request_preview()
 
+    def _colour(self, column: str) -> None:
+        self.views.colour_by = column
+        self._request_preview()
+
+    @property
+    def _rv(self) -> float:
+        return number(self.session.values["rv"] or Settings.rv)
+
     def _set_reddening(self, text: str) -> None:
-        with suppress(InputError, ValueError):  # the preview says what is wrong with R_V
-            self._set(av=as_extinction(text, number(self.session.values["rv"] or Settings.rv)))
+        with suppress(ValueError):  # the preview says what is wrong with R_V
+            self._set(av=scaled(text, self._rv))
+
+    def _show_reddening(self) -> None:
+        with suppress(ValueError, ZeroDivisionError), quietly():
+            self.reddening.value = scaled(typed(self.session.values["av"]), 1 / self._rv)
 
     def _from_parallaxes(self) -> None:
         def take() -> None:
-            rows = self.session.preview().stars.info["row"] - 1
-            parallax = self.session.planes()[PARALLAX].points[rows, 0]
-            self._set(**from_parallaxes(parallax, self.session.values))
+            (source, settings), table = self.session.chosen(), self.data.labels.table
+            assert table is not None
+            values, note = parallaxes(table, name_of(source.catalog), settings.parallax_offset)
+            rows = (
+                table["row"] if isinstance(source.catalog, Catalog) else 1 + np.arange(table.size)
+            )
+            kept = np.isin(rows, self.session.preview().stars.info["row"])
+            self._set(**from_parallaxes(values[kept], self.session.values))
+            self.message.value = markup.text(note, "good")
 
         self.preview_jobs.submit("parallaxes", take)
 
     def _run(self, quick: bool) -> None:
+        if self._loading:  # a path that was just typed is still being read
+            return self.preview_jobs.submit("run", lambda: self._run(quick))
         self.message.value = ""
         try:
             source, settings = self.session.chosen()

@@ -24,7 +24,8 @@ class Overlay {
   }
 
   paint(panned = {}) {
-    const { margin, width, height, xaxis, yaxis } = this.plot.layout;
+    const { margin, width, height } = this.plot.layout;
+    const { xaxis, yaxis } = this.plot._fullLayout; // a fixed aspect widens one of the ranges
     const [x0, x1] = xaxis.range.map((end, k) => panned[`xaxis.range[${k}]`] ?? end);
     const [y0, y1] = yaxis.range.map((end, k) => panned[`yaxis.range[${k}]`] ?? end);
     const [w, h] = [width - margin.l - margin.r, height - margin.t - margin.b];

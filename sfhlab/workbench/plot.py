@@ -15,6 +15,7 @@ import shapely
 import traitlets
 
 from sfhlab.plots import COLOURS
+from sfhlab.workbench.facts import StarFacts
 
 LEFT_OUT, KEPT, CONTROL, HIGHLIGHTED = range(4)
 KINDS = (
@@ -31,7 +32,10 @@ Ranges = Sequence[Sequence[float]]  # the ends of x, and of y
 
 @dataclass(frozen=True, eq=False)
 class StarPoints:
-    """Stars in one plane. `kind` indexes `KINDS`, and `ids` may be empty."""
+    """Stars in one plane. `kind` indexes `KINDS`, and `ids` may be empty.
+
+    If `y_scale` is given, a unit of y is drawn that many times as long as one of x.
+    """
 
     titles: tuple[str, str]
     x: np.ndarray
@@ -40,6 +44,8 @@ class StarPoints:
     rows: np.ndarray
     ids: Any
     full_view: Ranges
+    facts: StarFacts | None = None
+    y_scale: float | None = None
 
 
 class Plot(anywidget.AnyWidget):
@@ -105,6 +111,8 @@ class Plot(anywidget.AnyWidget):
             | {"range": list(ends), "title": {"text": html.escape(title), "standoff": 6}}
             for name, ends, title in zip(("xaxis", "yaxis"), view, stars.titles, strict=True)
         }
+        if stars.y_scale:
+            axes["yaxis"] |= {"scaleanchor": "x", "scaleratio": stars.y_scale}  # type: ignore[dict-item]
         layout = {"height": self.height, "margin": {"l": 52, "r": 8, "t": 8, "b": 42}}
         layout |= {"showlegend": False, "hovermode": "closest", "annotations": notes, **axes}
         self.figure = {"data": [*_stars(stars, view), *traces], "layout": layout}
@@ -116,7 +124,8 @@ def _stars(stars: StarPoints, view: Ranges) -> list[dict[str, Any]]:
     left_out = seen & (stars.kind == LEFT_OUT)
     crowded, traces = (seen & ~left_out).sum() > MOST_POINTS, []
     # Points are drawn over any Hess diagram, so stars left out are binned if those kept are.
-    binned = {LEFT_OUT: crowded or left_out.sum() > MOST_POINTS, KEPT: crowded}
+    coloured = stars.facts is not None and bool(stars.facts.column)
+    binned = {LEFT_OUT: crowded or left_out.sum() > MOST_POINTS, KEPT: crowded and not coloured}
     if binned[LEFT_OUT] and left_out.any():
         traces.append(_hess(stars, left_out, view, ("#eee", "#bbb")))
     if crowded:
@@ -126,14 +135,19 @@ def _stars(stars: StarPoints, view: Ranges) -> list[dict[str, Any]]:
         chosen = np.flatnonzero(seen & (stars.kind == kind) & (not binned.get(kind)))
         chosen = chosen[:: len(chosen) * (1 + crowded) // (MOST_POINTS + 1) + 1]
         ids = stars.ids.iloc[chosen].tolist() if len(stars.ids) else [""] * len(chosen)
+        rows = stars.rows[chosen]
+        known = stars.facts.described(rows) if stars.facts else [""] * len(rows)
         words = [
-            f"row {row} {html.escape(str(x))}"
-            for row, x in zip(stars.rows[chosen], ids, strict=True)
+            f"row {row} {html.escape(str(x))}{more}"
+            for row, x, more in zip(rows, ids, known, strict=True)
         ]
         size = float(np.clip(22 / (seen.sum() + 1) ** 0.25, 2.5, 6)) + (kind == HIGHLIGHTED)
+        marker: dict[str, Any] = {"color": colour, "size": size}
+        if stars.facts and coloured and kind == KEPT:
+            marker |= stars.facts.marker(rows)
         traces.append(
             {"x": stars.x[chosen].tolist(), "y": stars.y[chosen].tolist(), "text": words}
-            | {"name": name, "mode": "markers", "marker": {"color": colour, "size": size}}
+            | {"name": name, "mode": "markers", "marker": marker}
             | {"hovertemplate": "%{text}<br>%{x:.3f}, %{y:.3f}"}
         )
     return traces

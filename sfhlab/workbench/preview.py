@@ -47,7 +47,7 @@ class Preview:
 
     @property
     def count(self) -> str:
-        count = f"{self.kept.sum():,} of {len(self.stars):,} stars kept"
+        count = f"{self.kept.sum():,} of {self.stars.rows_read:,} stars kept"
         if self.faint_cut is None:
             return count
         name, limit = self.faint_cut
@@ -123,7 +123,7 @@ def make_preview(
             selection = parse(cuts, settings.polygons)
         except InputError as error:
             obstacle = str(error)
-    boxes, kept = parse(cuts), selection.contains(stars.values)
+    boxes, kept = parse(cuts), selection.keeps(stars)
     names = dict.fromkeys([*cmd_basis(stars.axes)[0], *(a.name for a in stars.axes), *boxes.names])
     if not kept.any():
         obstacle = "No star is inside the cuts. Widen them, under Cuts."

@@ -22,6 +22,7 @@ from sfhlab.summaries.history import history
 from sfhlab.support.errors import InputError
 from sfhlab.workbench import figures, markup
 from sfhlab.workbench.controls import GROW, on_edit, quietly
+from sfhlab.workbench.facts import COLUMNS
 from sfhlab.workbench.jobs import JobQueue
 from sfhlab.workbench.labels import label_of
 from sfhlab.workbench.markup import Picture, named
@@ -57,6 +58,8 @@ class Results:
         runner: Runner,
         save_panel: SavePanel,
         highlight: Callable[[np.ndarray | None], None],
+        colour: Callable[[str], None],
+        swap: Callable[[], None],
     ) -> None:
         self.session, self.jobs, self.runner = session, jobs, runner
         self._drawn: dict[int, Any] = {}
@@ -81,7 +84,13 @@ class Results:
             self.highlighted,
             lambda column: jobs.submit("highlight", lambda: highlight(self._rows_of(column))),
         )
-        self.choices = w.HBox([self.highlighted, self.m, self.absolute, self.pin, self.unpin])
+        self.swap = markup.button(
+            "Bring back", swap, "Return to the pinned fit and its settings, and pin this one"
+        )
+        self.colour = w.Dropdown(description="Colour by", style={"description_width": "64px"})
+        on_edit(named(self.colour, "colour"), colour)
+        menus = [self.highlighted, self.colour, self.m, self.absolute]
+        self.choices = named(w.HBox([*menus, self.pin, self.swap, self.unpin]), "wrap")
         self.numbers = named(w.HTML(layout={"flex": "1 1 430px"}), "numbers")
         self.bursts, self.diagnostics, self.notes = w.HTML(), w.HTML(), w.HTML()
         self.summary, self.marginals, self.stars, self.check, self.recovered = map(
@@ -130,9 +139,12 @@ class Results:
         return stars["row"][stars[column] > 0.5].to_numpy()
 
     def _pin(self, keep: bool = True) -> None:
-        fitted = self.session.fitted
-        self.session.pinned = fitted.result if keep and fitted else None
+        self.session.pinned = self.session.fitted if keep else None
         self.refresh()
+
+    @property
+    def _pinned(self) -> Result | None:
+        return self.session.pinned.result if self.session.pinned else None
 
     def mark(self) -> None:
         """Say whether the result still matches the controls."""
@@ -166,8 +178,9 @@ class Results:
         self.jobs.submit("tab", self._draw_tab)
 
     def _draw_history(self) -> None:
-        fitted, pinned = self.session.fitted, self.session.pinned
+        fitted, pinned = self.session.fitted, self._pinned
         markup.visible(self.unpin, pinned)
+        markup.visible(self.swap, pinned and self.session.pinned is not fitted)
         markup.visible(self.nothing, not fitted)
         for widget in (self.choices, *self.panes):
             markup.visible(widget, fitted)
@@ -200,6 +213,9 @@ class Results:
                 [("nothing", ""), *_highlight_options(result)],
                 0,
             )
+            known = [x for x in COLUMNS.items() if x[1] in result._by_row]
+            shown, self.colour.options = self.colour.value, [("nothing", ""), *known]
+            self.colour.value = shown if shown in dict(known).values() else ""
             self.m.options = options
             self.m.value = chosen if chosen in dict(options).values() else 0
         good = result.grade == "good"
@@ -212,7 +228,7 @@ class Results:
         fitted, tab = self.session.fitted, self.tabs.selected_index
         if fitted is None or tab is None or tab >= len(self.panes):
             return
-        result, pinned = fitted.result, self.session.pinned
+        result, pinned = fitted.result, self._pinned
         if result is not self._described:
             self._describe(result)
         m = self.m.value or None
@@ -224,7 +240,7 @@ class Results:
             self._drawn[tab], self.panes[tab].layout.visibility = (result, m, pinned), None
 
     def _summary(self, result: Result, m: int | None) -> None:
-        pinned = self.session.pinned
+        pinned = self._pinned
         columns = {"this fit": _summary_column(result)}
         note = words.HOW_TO_READ
         if not result.is_galaxy:
@@ -235,7 +251,7 @@ class Results:
             columns["pinned fit"] = _summary_column(pinned)
             for name in differences(pinned.settings, result.settings):
                 for column, fit in zip(columns.values(), (result, pinned), strict=True):
-                    column[f"setting: {label_of(name)}"] = _shown(getattr(fit.settings, name))
+                    column[f"setting: {label_of(name)}"] = _shown(fit, name)
         table = pd.DataFrame(columns).fillna("").rename_axis(" ").reset_index()
         libraries = markup.table(report.readable_libraries(result)) if result.libraries else ""
         self.numbers.value = markup.table(table) + markup.text(note, "hint") + libraries
@@ -317,10 +333,13 @@ def _highlight_options(result: Result) -> list[tuple[str, str]]:
     ]
 
 
-def _shown(value: Any) -> str:
+def _shown(result: Result, setting: str) -> str:
+    value = getattr(result.settings, setting)
     if isinstance(value, tuple):
         return ", ".join(shorten(str(item), 60) for item in value) or "none"
-    return "default" if value is None else str(value)
+    if value is None and setting == "library":
+        return result.provenance.get("library") or "your own isochrones"
+    return "not set" if value is None else str(value)
 
 
 def _summary_column(result: Result) -> dict[str, str]:

@@ -85,6 +85,10 @@ class Runner:
     def say(self, words: str) -> None:
         self.status.value = markup.text(words)
 
+    def forget_refusal(self) -> None:
+        if self.status.value == markup.text(REFUSED):
+            self.say("")
+
     def _ask_to_stop(self) -> None:
         """It answers at once. A stage that cannot be cut short ends in the background."""
         if not self.run.disabled:

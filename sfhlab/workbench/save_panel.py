@@ -1,13 +1,12 @@
 """The controls that save a result and export settings."""
 
-import re
 import shlex
 from collections.abc import Callable
-from itertools import count
 from pathlib import Path
 
 import ipywidgets as w
 
+from sfhlab.results.folder import Taken, unused
 from sfhlab.workbench import export, markup
 from sfhlab.workbench.controls import GROW
 from sfhlab.workbench.jobs import JobQueue
@@ -15,19 +14,12 @@ from sfhlab.workbench.launch import notebook
 from sfhlab.workbench.session import Session
 
 
-def unused(folder: Path) -> str:
-    """NAME-1, NAME-2 and so on: the first that does not exist."""
-    stem = re.sub(r"-\d+$", "", folder.name)
-    first = 1 if stem != folder.name else 2
-    return next(str(x) for k in count(first) if not (x := folder.parent / f"{stem}-{k}").exists())
-
-
 class SavePanel:
     def __init__(self, session: Session, output: str | Path | None) -> None:
         self.session, self.jobs = session, JobQueue(self._failed)
         home = Path(output or "output/workbench").expanduser()
         self.folder = w.Text(
-            unused(home / "fit-1"),
+            str(unused(home / "fit-1")),
             description="Folder",
             style={"description_width": "50px"},
             layout=GROW,
@@ -60,9 +52,9 @@ class SavePanel:
             self.message.value, self.listing.value = markup.text(f"{doing}...", "hint"), ""
             try:
                 folder, made = write(self.session, where, overwrite)
-            except export.WouldOverwrite as error:
-                self.folder.value = unused(Path(where.strip()).expanduser())
-                raise export.WouldOverwrite(
+            except Taken as error:
+                self.folder.value = str(unused(Path(where.strip()).expanduser()))
+                raise Taken(
                     f"{error} Press again to write to {self.folder.value} instead. To replace it, "
                     "give its name again and tick Overwrite."
                 ) from None

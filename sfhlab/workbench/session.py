@@ -9,6 +9,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sfhlab.fitting.fit import fit
 from sfhlab.fitting.prepare import Problem, prepare
 from sfhlab.fitting.reading import read_stars
@@ -26,6 +28,7 @@ from sfhlab.summaries.names import split_region
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import atomic
 from sfhlab.workbench import lassos
+from sfhlab.workbench.distances import check_distance
 from sfhlab.workbench.examples import EXAMPLES, FIRST
 from sfhlab.workbench.preview import Preview, automatic_faint_cut, make_preview
 
@@ -43,6 +46,7 @@ class Source:
 
     catalog: Any
     truth: History | None = None
+    example: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +69,17 @@ def file_versions(source: Source | None, settings: Settings) -> tuple[Any, ...]:
     return tuple(found)
 
 
+def _was_fitted(stars: Catalog, result: Result) -> bool:
+    """By the checksum; or, for a copy of a table that was in memory, by the stars themselves."""
+    if stars.checksum == result.provenance["checksums"]["catalog"]:
+        return True
+    columns = [name for axis in stars.axes for name in (axis.name, f"e_{axis.name}")]
+    ours = stars.to_frame().set_index("row").reindex(result.stars["row"]).filter(columns)
+    theirs = result.stars.filter(columns)
+    alike = stars.rows_read == result.provenance["stars_read"] and ours.shape == theirs.shape
+    return alike and np.allclose(ours, theirs, rtol=0, atol=1e-9, equal_nan=True)
+
+
 def differences(settings: Settings, other: Settings) -> list[str]:
     return [name for name in FIELDS if getattr(settings, name) != getattr(other, name)]
 
@@ -82,10 +97,9 @@ class Session:
             settings = result.settings
         self.source = None if catalog is None else Source(catalog)
         given = Settings.of(settings, **changes)
-        self.example = FIRST if catalog is None and result is None and not given.axes else None
-        if self.example:
+        if catalog is None and result is None and not given.axes:
             catalog, usual = EXAMPLES[FIRST].open()
-            self.source = Source(catalog, EXAMPLES[FIRST].truth)
+            self.source = Source(catalog, EXAMPLES[FIRST].truth, FIRST)
             asked = settings if isinstance(settings, Mapping) else given.to_dict(changed=True)
             asked = {**asked, **changes}
             given = Settings.of({**usual, **replaced_by(asked), **asked})
@@ -93,18 +107,18 @@ class Session:
             given = Settings.of(given, axes=[axis.name for axis in catalog.axes])
         self.values = given.to_dict()
         self.fitted = None if result is None else self._adopt(result)
-        self.pinned: Result | None = None
+        self.pinned: Fitted | None = None
+        self.unreadable = ""  # why the stars that were last asked for could not be opened
         self._read: dict[str, tuple[Any, Any]] = {}
         self._problems: dict[bool, tuple[Any, Problem]] = {}  # the last quick one, and full one
 
     def _adopt(self, result: Result) -> Fitted:
-        """A result from elsewhere belongs to this catalogue only if the checksums agree."""
+        """A result from elsewhere belongs to this catalogue only if that is what it fitted."""
         try:
             stars = self.source and read_stars(self.source.catalog, result.settings)
         except InputError:
             stars = None
-        same = stars and stars.checksum == result.provenance["checksums"]["catalog"]
-        source = self.source if same else None
+        source = self.source if stars and _was_fitted(stars, result) else None
         return Fitted(result, source, file_versions(source, result.settings))
 
     @property
@@ -115,6 +129,8 @@ class Session:
         if "preset" in changes:  # what has its usual value follows the preset
             old, new = (Settings(preset=x["preset"]).to_dict() for x in (self.values, changes))
             changes = {k: new[k] for k in new if self.values[k] == old[k]} | changes
+        if kind_of(changes.get("regions", "rings:") or "") != "rings":  # one kind replaces another
+            changes = {"centre": None, "ellipse": None} | changes
         self.values = self.values | changes
 
     def open(
@@ -124,8 +140,18 @@ class Session:
         self.source, self.values = source, usual | dict(settings)
         self.fitted = self.fitted if result is None else self._adopt(result)
 
+    def swap(self) -> None:
+        """Bring the pinned fit back, with its stars and settings, and pin the other."""
+        if (back := self.pinned) is not None:
+            self.fitted, self.pinned, self.unreadable = back, self.fitted, ""
+            self.open(back.source, back.result.settings.to_dict() | {"quick": False})
+
     def chosen(self) -> tuple[Source, Settings]:
         """The controls' catalogue and settings, or an InputError that says what is missing."""
+        if self.unreadable:
+            raise InputError(self.unreadable)
+        if isinstance(distance := self.values["distance_modulus"], str):
+            check_distance(distance)
         source, settings = self.source, self.settings
         if source is None:
             raise InputError("Choose an example or a file of stars, under Data.")

@@ -5,7 +5,6 @@ from typing import Any
 
 import ipywidgets as w
 import numpy as np
-import pandas as pd
 
 from sfhlab.parameters import number
 from sfhlab.photometry import sky
@@ -15,7 +14,8 @@ from sfhlab.support.errors import InputError
 from sfhlab.workbench import lassos, markup, regions
 from sfhlab.workbench.controls import GROW, Change, on_edit, quietly
 from sfhlab.workbench.diagram import Diagram
-from sfhlab.workbench.linked import Linked
+from sfhlab.workbench.facts import StarFacts
+from sfhlab.workbench.linked import Linked, Located
 from sfhlab.workbench.preview import Preview
 from sfhlab.workbench.session import Session
 
@@ -46,6 +46,8 @@ class Views:
         self.diagram, self.linked = Diagram(self._polygon, cut), Linked(self._lasso)
         self.plots = [self.diagram.plot, *self.linked.plots.values()]
         self.highlighted: np.ndarray | None = None
+        self.colour_by = ""  # a column of the star table
+        self._known: tuple[Any, StarFacts | None] = None, None
         self.tool = w.ToggleButtons(options=list(TOOLS), tooltips=list(TOOLS.values()))
         on_edit(markup.named(self.tool, "tools"), self._select_tool)
         whole = markup.button("Unzoom", self._unzoom, "Undo every zoom")
@@ -108,14 +110,27 @@ class Views:
         except ValueError:
             raise InputError("Give the isochrones' ages in Myr, such as 10 30 100.") from None
 
-    def show(self, preview: Preview, located: pd.Series | None) -> None:
+    def show(self, preview: Preview, located: Located | None) -> None:
         self._offer_planes(preview)
         self.set_visible(True)
         all_stars, highlighted = self.session.all_stars(), self.highlighted
-        self.diagram.show(preview, all_stars, (self.x.value or "", self.y.value), highlighted)
+        facts = self._facts()
+        self.diagram.show(
+            preview, all_stars, (self.x.value or "", self.y.value), highlighted, facts
+        )
         self.count.value = markup.text(preview.count)
         planes, values = self.session.planes(), self.session.values
-        self.linked.show(planes, all_stars, preview.stars, values, highlighted, located)
+        self.linked.show(planes, all_stars, preview, values, highlighted, facts, located)
+
+    def _facts(self) -> StarFacts | None:
+        """Those of the last fit, if it is of these stars."""
+        fitted = self.session.fitted
+        if fitted is None or fitted.source is not self.session.source:
+            return None
+        if self._known[0] != (key := (fitted, self.colour_by)):
+            table = fitted.result.star_table().set_index("row")
+            self._known = key, StarFacts(table, self.colour_by * (self.colour_by in table))
+        return self._known[1]
 
     def set_visible(self, shown: bool) -> None:
         """The plots are hidden while they hold the stars of another file."""

@@ -80,7 +80,7 @@ def test_a_vizier_table_opens_and_one_without_stars_clears_the_cmd(bench, tmp_pa
         bench.rest()
 
     open_file(data / "cases/vizier_members.tsv")
-    bench.sees("message", "WouldOverwrite as an open cluster")
+    bench.sees("message", "Taken as an open cluster")
     for row, name in enumerate(["Gaia_DR2_G", "Gaia_DR2_BP-Gaia_DR2_RP"]):
         expect(bench.part("axis").nth(row).locator("input")).to_have_value(name)
     expect(bench.part("cmd").locator(".xtitle")).to_contain_text("RP")
@@ -104,7 +104,7 @@ def test_a_gaia_file_through_a_lasso_and_a_polygon(bench, tmp_path, data):
         bench.rest()
     bench.sees("message", "Lasso its members")
     bench.lasso("Keep", "motion", [(-41, -20), (-28, -20), (-28, -9.5), (-41, -9.5)])
-    bench.sees("reading", "fails inside the polygon in pmra and pmdec")
+    bench.sees("reading", "outside the polygon in pmra and pmdec")
     bench.tab("Model")
     bench.press("From parallaxes")
     expect(bench.box("distance_modulus")).to_have_value(re.compile(r"^6\.3"))
