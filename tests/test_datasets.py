@@ -21,14 +21,16 @@ def server(monkeypatch, tmp_path):
         def do_GET(self):
             host.requests.append(self.path)
             self.send_response(200 if self.path in host.files else 404)
+            body = host.files.get(self.path, b"404: Not Found")
+            self.send_header("Content-Length", str(len(body)))
             self.end_headers()
-            self.wfile.write(host.files.get(self.path, b"404: Not Found"))
+            self.wfile.write(body[:5] if host.cut_short else body)
 
         def log_message(self, *_):
             pass
 
     with HTTPServer(("127.0.0.1", 0), Handler) as host:
-        host.files, host.requests = {PINNED: STARS}, []
+        host.files, host.requests, host.cut_short = {PINNED: STARS}, [], False
         monkeypatch.setattr(datasets, "_HOST", f"http://127.0.0.1:{host.server_port}")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setenv("SFHLAB_CACHE", str(tmp_path / "cache"))
@@ -115,3 +117,12 @@ def test_the_local_copy_comes_first_and_must_be_the_published_one(cached, tmp_pa
 def test_an_unknown_name_is_refused_with_a_known_one(name):
     with pytest.raises(InputError, match=f"no public file.*{NAME}"):
         datasets.fetch(name)
+
+
+def test_a_transfer_that_breaks_leaves_nothing_and_can_be_tried_again(cached, server):
+    server.cut_short = True
+    with pytest.raises(InputError, match="bubble.cat"):
+        datasets.fetch(NAME, download=True)
+    assert not list(cached.parent.iterdir())
+    server.cut_short = False
+    assert datasets.fetch(NAME, download=True).read_bytes() == STARS

@@ -2,6 +2,7 @@
 
 import logging
 import platform
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -34,10 +35,13 @@ from sfhlab.summaries import chemistry, grading, limits, verdict
 from sfhlab.summaries.episodes import Episodes
 from sfhlab.summaries.interlopers import doubtful_episode
 from sfhlab.support.arrays import return_freed_memory
+from sfhlab.support.workers import cores
 
 log = logging.getLogger("sfhlab")
 AVERAGED = 24  # draws of the free parameters over which the saved likelihood is averaged
 MAX_DRAWS = 10_000
+USUAL_COST = 8000  # of a chain, in evaluations of the model: 150 sweeps of 25 gradients
+NOTABLE_MINUTES = 3
 PACKAGES = (
     "numpy",
     "scipy",
@@ -112,6 +116,8 @@ def _fit_one(
     callback: Callable[[Progress], bool | None] | None,
 ) -> Result:
     chosen = problem.settings
+    if chosen.per_region and not (chosen.steps or chosen.quick):
+        _say_how_long(problem)
     log.info("Sampling")
     posterior = sample(
         problem.likelihood,
@@ -133,6 +139,22 @@ def _fit_one(
     return_freed_memory()
     with threadpool_limits(1):
         return _result(problem, posterior)
+
+
+def _say_how_long(problem: Problem) -> None:
+    """Each region with parameters of its own has its own model, so many of them are slow."""
+    likelihood, chains = problem.likelihood, problem.settings.chains
+    assert likelihood.free is not None
+    masses = np.ones((likelihood.regions, likelihood.layers * len(likelihood.n)))
+    start = time.perf_counter()
+    likelihood.free.model.predict(likelihood.free.mean, masses)
+    minutes = (time.perf_counter() - start) * USUAL_COST * chains / min(cores(), chains) / 60
+    if minutes > NOTABLE_MINUTES:
+        log.warning(
+            "With %s in each of %d regions, this fit will take roughly %.0f minutes. Fewer regions "
+            "are quicker, and so is --quick.",
+            *(" and ".join(problem.settings.per_region), likelihood.regions, minutes),
+        )
 
 
 def _averaged(likelihood: Likelihood, posterior: Posterior) -> Likelihood:

@@ -170,6 +170,7 @@ def read_catalog(
             )
             for reason, failing in unusable.items():
                 drop(failing, reason, "Check that --parallax names parallaxes and their errors.")
+        _describe(raw, chosen, measured, errors, keep, name_of(source))
         taken = {name for item in measured for name in item.columns}
         info = star_info(raw, id_column, position_columns, taken).assign(**extra)
         repeated = np.zeros(raw.size, bool)
@@ -186,7 +187,6 @@ def read_catalog(
                 "why rows were dropped."
             )
         errors = errors if errors is None or keep.all() else errors[keep]
-        _describe(raw, chosen, measured, errors, name_of(source))
         if cut_flag(raw) and not any(names.key(x.column) == "cutflag" for x in conditions):
             raw.warnings.append(
                 f"Stars with {cut_flag(raw)} set are kept, but artificial ones count as lost. Give "
@@ -302,6 +302,7 @@ def _describe(
     axes: Sequence[Axis],
     measured: Sequence[Measured],
     errors: np.ndarray | None,
+    kept: np.ndarray,
     file: str,
 ) -> None:
     """Say what was taken, and what the user should check."""
@@ -314,7 +315,7 @@ def _describe(
         table.notes += [x.error_origin for x in measured if x.errors is None and x.error_origin]
         table.notes.append("No errors were read. Artificial stars or an error law can give them.")
         return
-    if zeros := int(np.any(errors == 0, axis=1).sum()):
+    if zeros := int(np.any(errors == 0, axis=1)[kept].sum()):
         table.notes.append(f"{zeros} stars with an error of 0 were kept: the error floor applies.")
     if len(set(columns)) < len(columns):
         table.notes.append(

@@ -29,7 +29,8 @@ def repeats(info: pd.DataFrame, values: np.ndarray) -> np.ndarray:
         shared = pd.DataFrame(places).duplicated(keep=False).to_numpy() & ~np.isnan(places[:, 0])
         exact = pd.DataFrame(np.hstack([places, values])[shared]).duplicated().to_numpy()
         # One position for many stars, such as their cluster's, tells nothing.
-        crowded = pd.DataFrame(places[shared]).duplicated().sum() - exact.sum()
+        place = np.unique(places[shared], axis=0, return_inverse=True)[1].ravel()
+        crowded = np.sum(np.bincount(place, ~exact)[place] > 1)
         if crowded <= (1 - TRUSTED) * len(info):
             found[shared] |= exact
     return found

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +10,7 @@ import numpy as np
 from sfhlab.results import storage, words
 from sfhlab.results.folder import write
 from sfhlab.settings import Settings
-from sfhlab.summaries import pooling, quantities
-from sfhlab.summaries.episodes import Episodes
+from sfhlab.summaries import pooling
 from sfhlab.summaries.fitted import Fitted
 from sfhlab.support.flags import as_parameters
 

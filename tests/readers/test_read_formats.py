@@ -228,7 +228,7 @@ REFUSED = {
     "space in a name": (lambda: SPACED.replace("Añil", "HD 12"), "line 3 has 6 values.*quotes"),
     "spaces in all names": (lambda: "id V\nHD 1 20.5\nHD 2 21.5\n", "'id V' does not name"),
     "open quote": (lambda: CSV.replace("Añil", '"Añil'), "line 3 opens a quote"),
-    "word for a number": (lambda: CSV.replace("22.125", ">22"), "'>22' in row 2"),
+    "word for a number": (lambda: CSV.replace("22.125", "faint"), "'faint' in row 2"),
     "truncated FITS": (lambda: long_fits()[:9000], "FITS.*truncated"),
     "truncated gzip": (lambda: gzip.compress(CSV.encode())[:-12], "gzip.*truncated"),
     "truncated VOTable": (lambda: written("votable")[:-200], "VOTable.*truncated"),

@@ -93,7 +93,8 @@ def test_an_episode_highlights_its_stars_and_a_saved_fit_reopens(table, monkeypa
     assert page.results.save_panel.folder.value.endswith("fit-2")
     other, page = opened()
     page.data.path.value = "output/workbench/fit-1/run.yaml"
-    assert settled(page) and other.settings == first.settings and other.result is None
+    assert settled(page) and other.settings == first.settings
+    same_draws(other.result, first)
     page.data.path.value = "output/workbench/fit-1"
     assert not settled(page).results.stale.value
     same_draws(other.result, first)
@@ -238,7 +239,7 @@ def test_rows_are_picked_by_a_column_of_labels(table):
     assert list(dict(picker.label.options)) == ["all rows", "7 (50)", "NGC 1 (250)", "x (100)"]
     for label, count in (("NGC 1", 250), ("x", 100), ("7", 50), ("", 400)):
         picker.label.value = label
-        assert f"of {count} stars" in settled(page).views.count.value
+        assert f"{count} of 400 stars" in settled(page).views.count.value
     assert bench.settings.where == ("y > 0", "x == x")
     picker.column.value = ""
     enter(page, where="group == NGC 1")
