@@ -37,6 +37,5 @@ dependencies:
       - speclite>=1.0
       - threadpoolctl
       - tqdm
-      - uwastro465isos==0.1.0
       - xarray>=2024.11
       - --editable=.

@@ -17,8 +17,9 @@ from lattice_accuracy import prior_draw
 from scipy import stats
 
 import sfhlab
-from sfhlab.fitting.simulate import age_sampler, draw_catalog
+from sfhlab.fitting.simulate import age_sampler
 from sfhlab.sampler.shapes import history_masses
+from sfhlab.simulation.catalogues import draw_catalog
 from sfhlab.summaries.history import age_quantile
 
 SURVEY = {

@@ -12,10 +12,10 @@ import pandas as pd
 from lattice_accuracy import prior_draw
 
 import sfhlab
-from sfhlab.fitting.births import age_sampler, with_chemistry
-from sfhlab.fitting.simulate import draw_catalog
 from sfhlab.model.effects.chemistry import Relation
 from sfhlab.sampler.shapes import history_masses
+from sfhlab.simulation.births import age_sampler, with_chemistry
+from sfhlab.simulation.catalogues import draw_catalog
 from sfhlab.summaries.chemistry import mean_mh
 from sfhlab.summaries.history import formed_before
 

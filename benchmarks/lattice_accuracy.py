@@ -15,11 +15,12 @@ import numpy as np
 import recovery
 
 import sfhlab
-from sfhlab.fitting.simulate import age_sampler, draw_catalog
+from sfhlab.fitting.simulate import age_sampler
 from sfhlab.model.lattice.build import build_lattice
 from sfhlab.model.lattice.evaluator import LatticeModel
 from sfhlab.model.rows import Rows
 from sfhlab.sampler.shapes import history_masses
+from sfhlab.simulation.catalogues import draw_catalog
 
 B, V, RED, H = "ACS_WFC_F435W", "ACS_WFC_F555W", "ACS_WFC_F814W", "WFC3_IR_F160W"
 HISTORY = [(120, 15, 0.3), (500, 40, 0.7)]

@@ -13,7 +13,7 @@ from stellar_accuracy import along, printed
 from sfhlab.stellar import load_models, read_isochrones
 from sfhlab.stellar.curves import known_curve
 from sfhlab.stellar.filters import KNOWN
-from sfhlab.stellar.photometry import Photometry
+from sfhlab.stellar.photometry import ModelPhotometry
 from sfhlab.stellar.spectra import Surfaces, synthetic_photometry
 
 FOLDER = Path(os.environ.get("SFHLAB_DATA", "../shared/data")) / "isochrones"
@@ -60,7 +60,7 @@ def errors(folder):
         if bands is not None:
             grid = stars._asdict() | {"mags": bands, "mh": stars.mh[:1], "age_myr": [1]}
             grid["starts"] = np.array([0, len(bands)])
-            served.append(Photometry(names, {}, {}, {}, 3.1).builtin(grid)[0] - true)
+            served.append(ModelPhotometry(names, {}, {}, {}, 3.1).builtin(grid)[0] - true)
     return [np.concatenate(part) if part else None for part in (kelvin, modelled, served)]
 
 

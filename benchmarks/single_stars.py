@@ -17,8 +17,7 @@ from releases import RUNS
 
 import sfhlab
 from sfhlab import cli
-from sfhlab.fitting import star_masses
-from sfhlab.summaries import origins
+from sfhlab.summaries import origins, star_masses
 
 B, V, I = (f"ACS_WFC_{band}" for band in ("F435W", "F555W", "F814W"))  # noqa: E741
 FIELD = {"axes": [V, I], "cuts": [f"{V}=:24"], "error_law": "18:0.02,24:0.05", "mh": -0.4}

@@ -4,12 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
-from sfhlab.fitting.births import Enrichment
-from sfhlab.fitting.prepare import Problem
 from sfhlab.fitting.simulate import RegionalHistories
 from sfhlab.histogram import fit_histogram as fit_histogram
 from sfhlab.likelihood import Likelihood as Likelihood
 from sfhlab.photometry.catalog import Catalog, Source
+from sfhlab.problem import Problem
 from sfhlab.readers import read_catalog as read_catalog
 from sfhlab.results.result import Result as Result
 from sfhlab.results.result import load as load
@@ -21,6 +20,7 @@ from sfhlab.sampler.run import sample as sample
 from sfhlab.sampler.shapes import History
 from sfhlab.settings import Settings as Settings
 from sfhlab.settings.definitions import Given
+from sfhlab.simulation.births import Enrichment
 from sfhlab.support.errors import InputError as InputError
 from sfhlab.workbench import Workbench as _Workbench
 

@@ -59,7 +59,7 @@ def _settings(arguments: argparse.Namespace) -> Settings:
 
 
 def _read(arguments: argparse.Namespace) -> int:
-    from sfhlab.fitting import assignment, reading, suggestions
+    from sfhlab.inputs import assignment, reading, suggestions
     from sfhlab.readers import write_csv
 
     if not (settings := _settings(arguments)).axes:

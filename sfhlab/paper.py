@@ -36,7 +36,7 @@ Estimates = list[tuple[tuple[float, float, float], ...]]
 
 
 @dataclass(frozen=True)
-class Population:
+class PaperPopulation:
     """One of the paper's tests: what went in, and the number of Gaussians and values it found."""
 
     history: History
@@ -59,17 +59,17 @@ def flat(age: np.ndarray) -> np.ndarray:
 
 # fmt: off
 POPULATIONS = {
-    1: Population(POPULATION_1, 200, 2, [
+    1: PaperPopulation(POPULATION_1, 200, 2, [
         ((28, 1, 2), (2, 1, 2), (0.37, 0.05, 0.05)),
         ((51, 2, 1), (6, 1, 3), (0.62, 0.05, 0.05)),
     ]),
-    2: Population([(25.0, 0.0, 1 / 3), (50.0, 0.0, 1 / 3), (90.0, 0.0, 1 / 3)], 150, 3, [
+    2: PaperPopulation([(25.0, 0.0, 1 / 3), (50.0, 0.0, 1 / 3), (90.0, 0.0, 1 / 3)], 150, 3, [
         ((25, 1, 1), (1, 1, 1), (0.28, 0.03, 0.05)),
         ((50, 2, 1), (1, 1, 1), (0.33, 0.06, 0.05)),
         ((85, 2, 5), (1, 1, 12), (0.36, 0.05, 0.06)),
     ]),
-    3: Population(piecewise, 1000, 3),
-    4: Population(flat, 2000, 3, step_dex=0.2),
+    3: PaperPopulation(piecewise, 1000, 3),
+    4: PaperPopulation(flat, 2000, 3, step_dex=0.2),
 }
 
 NGC1313_STARS = 122
@@ -119,7 +119,7 @@ TABLES = {
 # fmt: on
 
 
-def population(number: int, among: tuple[int, ...]) -> Population:
+def population(number: int, among: tuple[int, ...]) -> PaperPopulation:
     if str(number) not in map(str, among):
         raise InputError(
             f"This notebook has no population {number!r}. Give {' or '.join(map(str, among))}."

@@ -13,11 +13,11 @@ from sfhlab.results.words import (
     readable_libraries,
     text,
 )
-from sfhlab.summaries.fitted import Fitted
 from sfhlab.summaries.intervals import with_interval
 from sfhlab.summaries.names import heading
 from sfhlab.support.errors import InputError
 from sfhlab.support.flags import as_parameters
+from sfhlab.tables.fitted import Fitted
 
 __all__ = [
     "assumptions",

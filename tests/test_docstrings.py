@@ -1,6 +1,5 @@
 """Every public function, class and method has a numpydoc docstring, and is in the reference."""
 
-import ast
 import dataclasses
 import doctest
 import inspect
@@ -53,10 +52,36 @@ def test_it_documents_its_arguments_its_return_and_an_example(name):
         assert described(doc, "Parameters", "Other Parameters") == arguments
         if not inspect.isclass(item) and signature.return_annotation is not None:
             assert described(doc, "Returns")
-    examples = doctest.DocTestParser().get_examples("\n".join(doc["Examples"]))
-    assert examples
-    for example in examples:
-        ast.parse(example.source)
+    assert examples_of(name)
+
+
+def examples_of(name):
+    item = PUBLIC[name].__init__ if name == "Workbench" else PUBLIC[name]
+    text = "\n".join(NumpyDocString(inspect.getdoc(item))["Examples"])
+    return [example.source for example in doctest.DocTestParser().get_examples(text)]
+
+
+@pytest.mark.slow
+def test_every_example_runs(data, tmp_path, monkeypatch):
+    """On simulated stars, which are the `stars`, `problem`, `result` and files that they name."""
+    monkeypatch.setenv("SFHLAB_DATA", str(data))
+    monkeypatch.chdir(tmp_path)
+    axes = ["ACS_WFC_F555W", "ACS_WFC_F814W"]
+    survey = {"axes": axes, "cuts": [f"{axes[0]}=:25"], "distance_modulus": 30.04, "mh": 0}
+    survey |= {"av": 0.2, "error_law": 0.05, "binary_fraction": 0.3, "seed": 1}
+    table = sfhlab.simulate([(30, 4, 1)], survey, stars=40).to_frame()
+    table.assign(x=range(40), y=table.index % 7).to_csv("stars.csv", index=False)
+    problem = sfhlab.prepare("stars.csv", survey, time=(20, 50), steps=5000, chains=2)
+    given = {"sfhlab": sfhlab, "plots": sfhlab.plots, "problem": problem}
+    given |= {"stars": sfhlab.read_catalog("stars.csv", axes), "result": sfhlab.fit(problem)}
+    saved = Path(__file__).parent / "results" / "saved"
+    needs = {"plots.libraries": "format-3-all", "plots.offsets": "format-2"}
+    for name in sorted(PUBLIC, key=lambda name: name != "Result.save"):  # `load` opens that one
+        names = given | (
+            {"result": sfhlab.load(saved / f"{needs[name]}.npz")} if name in needs else {}
+        )
+        for source in examples_of(name):
+            exec(source, names)
 
 
 def test_the_reference_lists_every_public_name():

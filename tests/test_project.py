@@ -1,6 +1,7 @@
 """The docs and the packaging files say what the code does."""
 
 import ast
+import graphlib
 import re
 import subprocess
 import sys
@@ -89,7 +90,10 @@ ORDER = [
     "fitting datasets",
     "results",
     "plots",
+    "tables",
+    "checks",
     "summaries",
+    "inputs problem simulation",
     "model sampler",
     "likelihood stellar",
     "readers",
@@ -118,6 +122,27 @@ def test_imports_run_one_way():
         if package == "sfhlab" and inside[0] not in (part, "") and LEVEL[inside[0]] <= LEVEL[part]:
             upward.add((part, inside[0]))
     assert not upward
+
+
+def test_no_modules_import_each_other():
+    """Also inside functions, and for annotations alone."""
+    files = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "sfhlab").rglob("*.py")
+    }
+    needs = {module: set() for module in files}
+    for module, path in files.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            for alias in node.names if isinstance(node, ast.ImportFrom) else ():
+                inner = f"{node.module}.{alias.name}"
+                needs[module].add(inner if inner in files else node.module)
+    graphlib.TopologicalSorter(needs).prepare()  # raises CycleError, which lists the modules
+
+
+def test_each_class_has_its_own_name():
+    text = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "sfhlab").rglob("*.py"))
+    names = re.findall(r"^class ([A-Z]\w*)", text, re.MULTILINE)
+    assert {name for name in names if names.count(name) > 1} == set()
 
 
 def test_the_manual_shows_the_layout():

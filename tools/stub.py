@@ -20,10 +20,10 @@ from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
-from sfhlab.fitting.prepare import Problem
+from sfhlab.problem import Problem
 from sfhlab.photometry.catalog import Catalog, Source
 from sfhlab.sampler.run import Progress
-from sfhlab.fitting.births import Enrichment
+from sfhlab.simulation.births import Enrichment
 from sfhlab.fitting.simulate import RegionalHistories
 from sfhlab.sampler.shapes import History
 from sfhlab.settings.definitions import Given

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import sfhlab
 from sfhlab.batch.manifest import Job, is_file_setting
-from sfhlab.settings.records import Library, resolve
+from sfhlab.settings.records import ModelChoice, resolve
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import checksum
 
@@ -28,7 +28,8 @@ class Fingerprints:
             for name, value in settings.to_dict().items()
         }
         curves = {
-            name: self._content(file) for name, file in resolve(Library, settings).curves.items()
+            name: self._content(file)
+            for name, file in resolve(ModelChoice, settings).curves.items()
         }
         values |= {"catalog": self._content(job.catalog), "filter_curves": curves}
         text = json.dumps([sfhlab.__version__, values], sort_keys=True)

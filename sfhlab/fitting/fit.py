@@ -14,44 +14,31 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sfhlab
-from sfhlab.fitting import predictive, star_masses, tracks, turn_off
-from sfhlab.fitting.causes import likeliest_cause
+from sfhlab.checks import predictive
+from sfhlab.checks.assess import assess
 from sfhlab.fitting.libraries import fit_libraries
-from sfhlab.fitting.mass_today import living_mass
-from sfhlab.fitting.prepare import Problem, prepare
-from sfhlab.likelihood import Likelihood
-from sfhlab.model.effects import InferredLaws
+from sfhlab.fitting.prepare import prepare
 from sfhlab.model.effects.offsets import OFFSET_NAME
-from sfhlab.model.unknowns import find
 from sfhlab.photometry.axes import cmd_basis
 from sfhlab.photometry.catalog import Source
+from sfhlab.problem import Problem
 from sfhlab.results.result import Result
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.sampler.run import Progress, choose_seed, sample
 from sfhlab.settings import Settings
 from sfhlab.settings.definitions import Given
 from sfhlab.settings.signatures import takes_settings
-from sfhlab.summaries import chemistry, grading, limits, verdict
-from sfhlab.summaries.episodes import Episodes
-from sfhlab.summaries.interlopers import doubtful_episode
+from sfhlab.summaries import star_masses, tracks
+from sfhlab.summaries.pooling import at_fitted_metallicities, averaged_over_theta
+from sfhlab.summaries.star_masses import living_mass
 from sfhlab.support.arrays import return_freed_memory
 from sfhlab.support.workers import cores
 
 log = logging.getLogger("sfhlab")
-AVERAGED = 24  # draws of the free parameters over which the saved likelihood is averaged
 MAX_DRAWS = 10_000
 USUAL_COST = 8000  # of a chain, in evaluations of the model: 150 sweeps of 25 gradients
 NOTABLE_MINUTES = 3
-PACKAGES = (
-    "numpy",
-    "scipy",
-    "numba",
-    "pandas",
-    "astropy",
-    "arviz-stats",
-    "uwastro465isos",
-    "lachesis-grids",
-)
+PACKAGES = ("numpy", "scipy", "numba", "pandas", "astropy", "arviz-stats", "lachesis-grids")
 
 
 @takes_settings()
@@ -157,76 +144,16 @@ def _say_how_long(problem: Problem) -> None:
         )
 
 
-def _averaged(likelihood: Likelihood, posterior: Posterior) -> Likelihood:
-    """The likelihood averaged over theta, the free parameters. A result keeps this one."""
-    if (free := likelihood.free) is None:
-        return likelihood
-    thetas = posterior.select(limit=AVERAGED).vectors(free.names)
-    q, n, extras = map(np.zeros_like, likelihood.by_age)
-    for theta in thetas:
-        for total, part in zip((q, n, extras), free.model.by_age(theta), strict=True):
-            total += part / len(thetas)
-    components = tuple(
-        replace(c, density=d) for c, d in zip(likelihood.components, extras, strict=True)
-    )
-    # A star that no draw explains would be refused, and so it gets the least density there is.
-    q[:, ~q.any(axis=0)] = 1e-30
-    arrays: dict[str, Any] = {"q": q.T}
-    if n.ndim > 1:
-        arrays["n_regions"] = n.reshape(len(n), likelihood.layers, -1)
-        n = likelihood.region_shares @ n
-    arrays["n"] = n
-    if likelihood.layers > 1:  # `_mixed` then weighs the layers
-        q, n = q.reshape(likelihood.layers, len(likelihood.n), -1), n.reshape(likelihood.layers, -1)
-        arrays |= {"q_layers": q, "n_layers": n, "q": q.mean(axis=0).T, "n": n.mean(axis=0)}
-    return replace(likelihood, components=components, free=None, **arrays)
-
-
-def _mixed(likelihood: Likelihood, posterior: Posterior) -> Likelihood:
-    """The likelihood at the metallicities that the draws give to each age."""
-    if likelihood.q_layers is None or likelihood.n_layers is None:
-        return likelihood
-    shares = chemistry.mixture(posterior.select(limit=500), likelihood.layers)
-    q = np.einsum("lj,lji->ij", shares.astype(np.float32), likelihood.q_layers)
-    return replace(
-        likelihood, q=q + np.float32(1e-30), n=(shares * likelihood.n_layers).sum(axis=0)
-    )
-
-
 def _result(problem: Problem, posterior: Posterior) -> Result:
     cmd, catalog = problem.cmd, problem.cmd.catalog
-    likelihood = _mixed(_averaged(problem.likelihood, posterior), posterior)
+    likelihood = at_fitted_metallicities(
+        averaged_over_theta(problem.likelihood, posterior), posterior
+    )
     values, draws = predictive.representative(problem, posterior)
     check, names = predictive.check(problem, values, draws), cmd_basis(catalog.axes)[0]
     posterior = replace(posterior, mass_now=living_mass(cmd.population, posterior, values))
-    quick = problem.settings.quick
-    cautions = verdict.cautions(posterior, tests_m=not (quick or problem.settings._is_galaxy))
-    cautions += (
-        verdict.stragglers(posterior) if not cmd.unknowns.parameters["stragglers"].hi else []
-    )
-    models, free = cmd.population.models, cmd.unknowns.physical
-    free = free | {name: prior for name, prior in cmd.unknowns.free.items() if name == "mh_now"}
-    cautions += limits.warnings(posterior, free, models.isochrone_range_myr, models.mh_range)
-    missing = verdict.missing_effects(problem.settings)
-    cautions += verdict.unconstrained_old_mass(posterior, likelihood, missing)
-    cautions += turn_off.warnings(cmd, values, posterior)
-    if find(cmd.unknowns.effects, InferredLaws).finer_than_the_lattice(values, cmd.survey.floor):
-        cautions.append(
-            "The inferred errors are smaller than the model's grid in the CMD resolves, so the "
-            "history may be too sharp. Give the errors: as columns, with --error-law, or with "
-            "--fakes."
-        )
-    fitness = grading.Fitness(
-        check.misfit,
-        grading.strays(posterior, control=cmd.control is not None),
-        grading.strain(posterior, problem.likelihood.free),
-        inferred=cmd.survey.inferring,
-        interlopers_myr=doubtful_episode(Episodes.of(posterior, likelihood.n), likelihood),
-        doubts=tuple(x.statement for x in cautions if isinstance(x, grading.Doubt)),
-    )
-    if fitness.doubtful:
-        gain, cause = likeliest_cause(problem, values)
-        fitness = replace(fitness, gain=gain, cause=cause)
+    fitness, warnings = assess(problem, posterior, likelihood, values, check.misfit)
+    of_stars = {} if problem.settings.quick else star_masses.describe(problem, posterior, values)
     result = Result(
         settings=problem.settings,
         posterior=posterior,
@@ -246,7 +173,7 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
             | {name: version(name) for name in PACKAGES},
         },
         notes=tuple(cmd.messages.notes),
-        warnings=(*cmd.messages.warnings, *problem.age_warnings(), *map(str, cautions)),
+        warnings=(*cmd.messages.warnings, *warnings),
         p_value=check.p_value,
         fitness=fitness,
         _arrays={
@@ -255,7 +182,7 @@ def _result(problem: Problem, posterior: Posterior) -> Result:
             "cmd": check.stars,
             "replicate": check.replicate,
             **check.maps,
-            **({} if quick else star_masses.describe(problem, posterior, values)),
+            **of_stars,
         },
     )
     if catalog.true_mass:

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from sfhlab.fitting.prepare import Problem, with_library
 from sfhlab.model import build
+from sfhlab.problem import Problem, with_library
 from sfhlab.results.result import Result, combine
-from sfhlab.settings.records import Library, Physics, resolve
+from sfhlab.settings.records import ModelChoice, Physics, resolve
 from sfhlab.stellar import LIBRARIES
 
 TOO_YOUNG = 0.25  # a library is left out if this share of the stars is younger than it reaches
@@ -21,7 +21,9 @@ def fit_libraries(
 ) -> Result:
     """Each is the fit that naming that library would give. `first` is built on the first."""
     settings, notes, others = first.settings, [], []
-    names, _ = build.serving(resolve(Library, settings), resolve(Physics, settings), settings.time)
+    names, _ = build.covering_libraries(
+        resolve(ModelChoice, settings), resolve(Physics, settings), settings.time
+    )
     fits = {names[0]: run(first, checkpoint)}
     for name in names[1:]:
         if any(found.posterior.stopped == "interrupted" for found in fits.values()):

@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfhlab.fitting.births import Births, Enrichment, age_sampler, with_chemistry
+from sfhlab.checks.predictive import representative
 from sfhlab.fitting.fit import fit
-from sfhlab.fitting.predictive import representative
-from sfhlab.fitting.prepare import Problem, build_problem
-from sfhlab.fitting.simulate import MAX_STARS, draw_catalog, joined, with_limits
 from sfhlab.likelihood import best_mixture
 from sfhlab.model.cmd import CMD, select_stars
 from sfhlab.model.effects.chemistry import Relation
@@ -19,11 +16,14 @@ from sfhlab.model.messages import Messages
 from sfhlab.model.mixture import Values
 from sfhlab.photometry.catalog import Catalog, Cells
 from sfhlab.photometry.sky import CHIP, SKY
+from sfhlab.problem import Problem, build_problem
 from sfhlab.results.result import Result
 from sfhlab.sampler.run import choose_seed, sample, whole
 from sfhlab.sampler.shapes import History
 from sfhlab.settings.records import Observing, resolve
 from sfhlab.settings.signatures import takes_settings
+from sfhlab.simulation.births import Births, Enrichment, age_sampler, with_chemistry
+from sfhlab.simulation.catalogues import MAX_STARS, draw_catalog, joined, with_limits
 from sfhlab.support.errors import InputError
 
 
@@ -100,7 +100,6 @@ def inject_and_recover(
         cmd.survey,
         cmd.control,
         resolve(Observing, settings),
-        settings.to_dict(),
         messages,
     )
     return fit(build_problem(injected, settings))
@@ -140,7 +139,7 @@ def _region(
         field = drawn[survey.selection.contains(drawn)][:count]
     if "modulus_error" in real:
         own["modulus_error"] = error = np.sqrt(np.mean(real["modulus_error"] ** 2))
-        survey = replace(survey, shared=error * cmd.population.effects[0].further)
+        survey = replace(survey, shared=error * cmd.population.effects[0].per_modulus)
     if cmd.unknowns.regions:
         places = real.iloc[np.resize(rng.permutation(len(real)), total)].reset_index(drop=True)
         own |= dict(places.filter(["region", "radius", *SKY, *CHIP]))

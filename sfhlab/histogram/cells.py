@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sfhlab.fitting.prepare import Problem
 from sfhlab.photometry.axes import cmd_basis
+from sfhlab.problem import Problem
 from sfhlab.support.errors import InputError
 
 POINTS = (600_000, 3_000_000)  # of the model, 200 for each star between these limits

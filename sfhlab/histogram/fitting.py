@@ -8,10 +8,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from sfhlab.fitting.prepare import Problem
 from sfhlab.histogram import solvers
 from sfhlab.histogram.cells import BinnedCMD, bin_cmd
 from sfhlab.photometry.catalog import simulation_label
+from sfhlab.problem import Problem
 from sfhlab.sampler.run import whole
 from sfhlab.support.errors import InputError
 

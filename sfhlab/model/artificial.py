@@ -11,7 +11,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from sfhlab.model.effects.excess_error import variance_factor
-from sfhlab.model.interpolation import Table
+from sfhlab.model.interpolation import CMDTable
 from sfhlab.model.mixture import GaussianMixture, Gradient, Transpose, Values
 from sfhlab.photometry.catalog import ArtificialStars
 from sfhlab.support.errors import InputError
@@ -26,8 +26,8 @@ MIN_STARS = 200
 class Response:
     """The columns of `parts` are the core's weight, bias and covariance, then the tail's."""
 
-    parts: Table
-    least_error: Table
+    parts: CMDTable
+    least_error: CMDTable
     true: np.ndarray  # the artificial stars, in grid steps
     mismatched: float
 
@@ -57,7 +57,7 @@ class Response:
         least = ndimage.minimum_filter(least, 3).ravel()
         mismatched = float(1 - found.sum() / matched.sum())
         tables = (
-            Table(np.ascontiguousarray(x, np.float32).reshape(rows, columns, -1), plane, origin)
+            CMDTable(np.ascontiguousarray(x, np.float32).reshape(rows, columns, -1), plane, origin)
             for x in (np.hstack(list(parts)), least)
         )
         return cls(next(tables), next(tables), true, mismatched)
@@ -80,14 +80,14 @@ class Response:
         both.mean += bias
         both.cov += factor * cov
 
-        def transpose(slope: GaussianMixture, gradient: Gradient) -> GaussianMixture:
-            gradient["excess_error"] += by_excess * np.vdot(slope.cov, cov)
-            by_cov = factor * slope.cov.reshape(-1, 2 * count)
-            by_local = np.vstack([slope.weight * weight, slope.mean, by_cov])
-            slope.weight *= chance
-            slope = slope.fold(2)
-            slope.mean += read_transposed(np.vstack([by_local[:, :count], by_local[:, count:]]))
-            return slope
+        def transpose(cotangent: GaussianMixture, gradient: Gradient) -> GaussianMixture:
+            gradient["excess_error"] += by_excess * np.vdot(cotangent.cov, cov)
+            by_cov = factor * cotangent.cov.reshape(-1, 2 * count)
+            by_local = np.vstack([cotangent.weight * weight, cotangent.mean, by_cov])
+            cotangent.weight *= chance
+            cotangent = cotangent.fold(2)
+            cotangent.mean += read_transposed(np.vstack([by_local[:, :count], by_local[:, count:]]))
+            return cotangent
 
         return both, transpose
 

@@ -14,7 +14,7 @@ from sfhlab.support.jit import inline
 from sfhlab.support.simd import WIDTH, Vector, load
 
 REACH = 5.5  # standard deviations, at most
-SHORT = 1.3  # likewise: a shorter streak is within 0.3% of the Gaussian with its variance
+SHORT = 1.3  # likewise: a shorter dust range is within 0.3% of the Gaussian with its variance
 Axes = tuple[int, ...]
 
 
@@ -25,7 +25,7 @@ class Gaussians(NamedTuple):
     mean: np.ndarray
     cov: np.ndarray
     noise: np.ndarray
-    streak: np.ndarray
+    dust_range: np.ndarray
 
 
 class Block(NamedTuple):
@@ -34,12 +34,12 @@ class Block(NamedTuple):
     mean: Any
     cov: Any
     noise: Any
-    streak: Any
+    dust_range: Any
     minus_precision: Any  # as one point sees it, with that point's own errors
     peak: Any
     u: Any  # the precision times the point's offset
-    v: Any  # and times the streak
-    length: Any  # of the streak in standard deviations, and one over that
+    v: Any  # and times the dust range
+    length: Any  # of the dust range in standard deviations, and one over that
 
 
 @inline
@@ -81,7 +81,9 @@ def find_points(
     box = Boxes(room(), room(), room(), room(), room())
     for a in range(len(axes)):
         mean = load(g.mean[a], start)
-        half = 0.5 * simd.absolute(load(g.streak[a], start)) if len(g.streak) else simd.full(0)
+        half = (
+            0.5 * simd.absolute(load(g.dust_range[a], start)) if len(g.dust_range) else simd.full(0)
+        )
         box.lo[a] = simd.full(-simd.greatest(half - mean))
         box.hi[a] = simd.full(simd.greatest(mean + half))
         box.blur[a] = simd.full(simd.greatest(load(g.cov[a, a], start)))
@@ -127,7 +129,7 @@ def _times_precision(axes: Axes, block: Block, vector: Any, out: Any) -> Vector:
 
 
 @inline
-def look_from(axes: Axes, block: Block, points: Boxes, i: int, streaky: bool) -> None:
+def look_from(axes: Axes, block: Block, points: Boxes, i: int, is_long: bool) -> None:
     """Take in the errors of point i. Points of one `kind` share them."""
     matrix = block.minus_precision
     for a in range(len(axes)):
@@ -138,50 +140,50 @@ def look_from(axes: Axes, block: Block, points: Boxes, i: int, streaky: bool) ->
         own = block.noise[a] * points.scale_squared[a, i] + points.blur[a, i]
         matrix[lower(a, a)] = matrix[lower(a, a)] + own
     block.peak[0] = simd.sqrt(_invert(axes, matrix)) * (2 * np.pi) ** (-0.5 * len(axes))
-    if streaky:
-        squared = _times_precision(axes, block, block.streak, block.v)
+    if is_long:
+        squared = _times_precision(axes, block, block.dust_range, block.v)
         block.length[0] = simd.sqrt(simd.maximum(squared, 1e-8))
         block.length[1] = 1.0 / block.length[0]
 
 
 @inline
 def load_block(axes: Axes, g: Gaussians, start: int, index: RowIndex, block: Block) -> bool:
-    """Returns whether its streaks are long. If they are not, its covariances take them in."""
+    """Returns whether its dust ranges are long. If they are not, its covariances take them in."""
     for a in range(len(axes)):
         block.mean[a], block.noise[a] = load(g.mean[a], start), load(g.noise[a], start)
-        block.streak[a] = load(g.streak[a], start) if len(g.streak) else simd.full(0)
+        block.dust_range[a] = load(g.dust_range[a], start) if len(g.dust_range) else simd.full(0)
         block.v[a] = simd.full(0)
         for b in range(len(axes)):
             block.cov[lower(a, b)] = load(g.cov[a, b], start)
-    if len(g.streak):
+    if len(g.dust_range):
         look_from(axes, block, index.sharpest, 0, True)
         if simd.which_below(SHORT, block.length[0]):
             return True
     for a in range(len(axes)):
         for b in range(len(axes)):
             if b <= a:
-                added = block.streak[a] * block.streak[b] * (1 / 12)
+                added = block.dust_range[a] * block.dust_range[b] * (1 / 12)
                 block.cov[lower(a, b)] = block.cov[lower(a, b)] + added
     return False
 
 
 @inline
 def density_at(
-    axes: Axes, block: Block, points: Boxes, i: int, streaky: bool
+    axes: Axes, block: Block, points: Boxes, i: int, is_long: bool
 ) -> tuple[Vector, ...]:
     """Each Gaussian's density at point i, and that times the means of t and of t squared.
 
-    t runs from -1/2 to 1/2 along a long streak.
+    t runs from -1/2 to 1/2 along a long dust range.
     """
     offset, along = simd.registers(), simd.full(0)
     for a in range(len(axes)):
         offset[a] = points.lo[a, i] - block.mean[a]
     chi2 = _times_precision(axes, block, offset, block.u)
-    if not streaky:
+    if not is_long:
         return block.peak[0] * simd.gaussian(chi2), along, along
     for a in range(len(axes)):
         along = along + block.v[a] * offset[a]
-    # In standard deviations, the point lies z along a streak that runs from -half to half.
+    # In standard deviations, the point lies z along a dust range that runs from -half to half.
     half, per_length = 0.5 * block.length[0], block.length[1]
     z = simd.absolute(along) * per_length
     (near, beyond_near), (far, beyond_far) = simd.normal(z - half), simd.normal(z + half)

@@ -1,6 +1,6 @@
 """The user's choices turned into the population, its parameters and the survey."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +18,7 @@ from sfhlab.parameters import Parameter
 from sfhlab.photometry.axes import Axis, cmd_basis, filters_of
 from sfhlab.photometry.catalog import ArtificialStars, Catalog
 from sfhlab.photometry.missing import parse_missing
-from sfhlab.settings.records import Library, Observing, Physics
+from sfhlab.settings.records import ModelChoice, Observing, Physics
 from sfhlab.stellar import IMF, load_models
 from sfhlab.stellar.libraries import choose, mh_prior
 from sfhlab.support.errors import InputError
@@ -28,8 +28,8 @@ OBSERVED = ("model_error", "real", "magnitude", "stars", "all_stars", "inferred"
 USUAL_FLOOR = 0.03  # mag
 
 
-def serving(
-    library: Library, physics: Physics, ages_myr: Sequence[float] | None
+def covering_libraries(
+    library: ModelChoice, physics: Physics, ages_myr: Sequence[float] | None
 ) -> tuple[list[str], list[str]]:
     """The names of the libraries that are to be used, and notes on that choice."""
     if library.isochrones:
@@ -43,12 +43,12 @@ def serving(
 
 def make_population(
     axes: Sequence[Axis],
-    library: Library,
+    library: ModelChoice,
     physics: Physics,
     name: str,
     stated: dict[str, str] | None = None,
 ) -> Population:
-    """`name` is one that `serving` gave; `stated` has the systems that the catalogue gives."""
+    """`name` is from `covering_libraries`. `stated` has the systems that the catalogue gives."""
     models = load_models(
         filters_of(axes),
         isochrones=library.isochrones,
@@ -77,7 +77,7 @@ def central_modulus(physics: Physics) -> float:
 
 
 def with_effects(
-    population: Population, physics: Physics, settings: Mapping[str, Any], **observed: Any
+    population: Population, physics: Physics, observing: Observing, **observed: Any
 ) -> Population:
     """`observed` has any of `OBSERVED`. Models of one [M/H] need no `mh`."""
     central_modulus(physics)  # refuses if there is none
@@ -90,7 +90,9 @@ def with_effects(
         if np.isfinite(metallicity.sd):
             lo, hi = np.clip([metallicity.lo, metallicity.hi], *models.mh_range).tolist()
             metallicity = replace(metallicity, lo=lo, hi=hi)
-    context = Context(settings, models, population.axes, population.imf, metallicity, **observed)
+    context = Context(
+        physics, observing, models, population.axes, population.imf, metallicity, **observed
+    )
     return replace(population, effects=tuple(effect(context) for effect in EFFECTS))
 
 

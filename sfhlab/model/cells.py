@@ -108,14 +108,16 @@ def _assign(stars: Rows, survey: Survey, fineness: float) -> tuple[np.ndarray, .
         )
     elif survey.own_errors:
         errors = np.hypot(errors, max(survey.floor, 1e-4))
-    traits = np.log(errors.clip(1e-3)) / (0.3 * fineness)
+    properties = np.log(errors.clip(1e-3)) / (0.3 * fineness)
     if stars.membership is not None:
-        traits = np.column_stack([traits, 5 * stars.membership])
+        properties = np.column_stack([properties, 5 * stars.membership])
     if stars.shared is not None:
         shared = np.hypot(stars.shared.max(axis=1), max(survey.floor, 0.01))
-        traits = np.column_stack([traits, np.log(shared) / (0.3 * fineness)])
-    traits = np.column_stack([traits, *(x for x in (stars.region, stars.lacking) if x is not None)])
-    kind = _groups(np.round(traits).astype(np.int64))[0]
+        properties = np.column_stack([properties, np.log(shared) / (0.3 * fineness)])
+    properties = np.column_stack(
+        [properties, *(x for x in (stars.region, stars.lacking) if x is not None)]
+    )
+    kind = _groups(np.round(properties).astype(np.int64))[0]
     cell, left = np.zeros(len(kind), np.int64), np.arange(len(kind))
     centres, sizes, total = [], [], 0
     for level in range(LEVELS):

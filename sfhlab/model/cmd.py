@@ -1,9 +1,9 @@
 """The stars inside the cuts, with the model and the survey that are to explain them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from sfhlab.likelihood import Component
 from sfhlab.model import error_laws as laws
 from sfhlab.model import unmeasured
 from sfhlab.model.cells import merge_into_cells, own_cells
-from sfhlab.model.contaminants import CONTAMINANTS, Contaminant, ControlField, Scene
-from sfhlab.model.contaminants.area_ratio import estimate_ratio
+from sfhlab.model.contaminants import CONTAMINANTS, Contaminant, ContaminantInputs, ControlField
+from sfhlab.model.contaminants.control_field import estimate_ratio
 from sfhlab.model.effects.base import Term
 from sfhlab.model.messages import Messages
 from sfhlab.model.mixture import Values
@@ -124,28 +124,27 @@ def select_stars(
     survey: Survey,
     control: ControlField | None,
     observing: Observing,
-    settings: Mapping[str, Any],
     messages: Messages,
 ) -> CMD:
     """Apply the cuts, give each star or cell of stars a row, and add the contaminants."""
     survey, unknowns = replace(survey, effects=population.effects), Unknowns(population.effects)
     used = selected(catalog, survey, messages)
     messages.warnings += unmeasured.warnings(catalog, survey.selection)
-    further = population.effects[0].further
-    rows, row = _rows(catalog, used, survey, observing, further), np.arange(used.sum())
+    per_modulus = population.effects[0].per_modulus
+    rows, row = _rows(catalog, used, survey, observing, per_modulus), np.arange(used.sum())
     if rows.shared is not None:
         survey = replace(survey, shared=np.sqrt(np.mean(rows.shared**2, axis=0)))
-    scene = Scene(
-        settings, population, survey, unknowns, rows.values, rows.membership is not None, control
+    inputs = ContaminantInputs(
+        observing, population, survey, unknowns, rows.values, rows.membership is not None, control
     )
-    contaminants = tuple(found for kind in CONTAMINANTS if (found := kind.of(scene)))
+    contaminants = tuple(found for kind in CONTAMINANTS if (found := kind.of(inputs)))
     messages.notes += [note for effect in population.effects for note in effect.notes]
     messages.notes += [contaminant.note for contaminant in contaminants if contaminant.note]
     own = {name: prior for found in contaminants for name, prior in found.parameters.items()}
     unknowns = replace(unknowns, of_contaminants=own)
     if rows.region is not None:
         names = tuple(catalog.info["region"].cat.categories)
-        per_region = tuple(settings["per_region"]) if len(names) > 1 else ()
+        per_region = tuple(observing.per_region) if len(names) > 1 else ()
         unknowns = replace(unknowns, regions=names, per_region=per_region)
     most = MOST_ROWS_IF_FREE if unknowns.names else MOST_ROWS
     if catalog.cells is not None:
@@ -186,9 +185,13 @@ def selected(catalog: Catalog, survey: Survey, messages: Messages) -> np.ndarray
 
 
 def _rows(
-    catalog: Catalog, used: np.ndarray, survey: Survey, observing: Observing, further: np.ndarray
+    catalog: Catalog,
+    used: np.ndarray,
+    survey: Survey,
+    observing: Observing,
+    per_modulus: np.ndarray,
 ) -> Rows:
-    """`further` is the move on each axis for 1 mag in distance modulus."""
+    """`per_modulus` is the move on each axis for 1 mag in distance modulus."""
     values, scale = catalog.values[used], np.ones((used.sum(), len(catalog.axes)))
     errors = None if catalog.errors is None else catalog.errors[used].clip(laws.LEAST_ERROR)
     scaled = observing.likelihood == "auto" and not observing.error_law
@@ -202,7 +205,7 @@ def _rows(
         scale,
         np.zeros(values.shape),
         membership=info["membership"].to_numpy() if "membership" in info else None,
-        shared=np.outer(info["modulus_error"], further) if "modulus_error" in info else None,
+        shared=np.outer(info["modulus_error"], per_modulus) if "modulus_error" in info else None,
         region=info["region"].cat.codes.to_numpy(np.int64) if "region" in info else None,
         lacking=None if catalog.lacking is None else catalog.lacking[used],
     )

@@ -23,7 +23,7 @@ ONE_BIN = np.zeros(0, np.int64)
 
 def as_float32(mixture: GaussianMixture, rows: Rows) -> Gaussians:
     mean = mixture.mean - rows.index.origin
-    arrays = mixture.weight, mean, mixture.cov, mixture.noise, mixture.streak
+    arrays = mixture.weight, mean, mixture.cov, mixture.noise, mixture.dust_range
     return Gaussians(*(np.ascontiguousarray(array, np.float32) for array in arrays))
 
 
@@ -58,13 +58,13 @@ def summed(
 
 
 def summed_transposed(
-    gaussians: Gaussians, rows: Rows, negligible: float, slope: np.ndarray, out: Gaussians
+    gaussians: Gaussians, rows: Rows, negligible: float, cotangent: np.ndarray, out: Gaussians
 ) -> None:
     """Add the derivatives by the Gaussians' arrays to `out`, given those by the densities."""
     index = rows.index
     axes, near = (0,) * len(index.origin), np.empty(len(index.order) + 1, np.uint32)
-    slope = slope.clip(-1e20, 1e20)[index.order].astype(np.float32)
-    _sum_transposed(axes, gaussians, index, negligible, near, slope, out)
+    cotangent = cotangent.clip(-1e20, 1e20)[index.order].astype(np.float32)
+    _sum_transposed(axes, gaussians, index, negligible, near, cotangent, out)
 
 
 @inline
@@ -85,7 +85,7 @@ def _sum(
     block, points = new_block(), index.points
     for start in range(0, len(g.weight), WIDTH):
         count, kind = find_points(axes, g, start, index, negligible, near), -1
-        streaky = count > 0 and load_block(axes, g, start, index, block)
+        is_long = count > 0 and load_block(axes, g, start, index, block)
         sums, weight = (
             out[block_bin[start // WIDTH] if len(block_bin) else 0],
             load(g.weight, start),
@@ -93,9 +93,9 @@ def _sum(
         for i in near[:count]:
             if index.kind[i] != kind:
                 kind = index.kind[i]
-                look_from(axes, block, points, i, streaky)
+                look_from(axes, block, points, i, is_long)
             sums[index.order[i]] += simd.total(
-                density_at(axes, block, points, i, streaky)[0] * weight
+                density_at(axes, block, points, i, is_long)[0] * weight
             )
 
 
@@ -106,7 +106,7 @@ def _sum_transposed(
     index: RowIndex,
     negligible: float,
     near: np.ndarray,
-    slope: np.ndarray,
+    cotangent: np.ndarray,
     out: Gaussians,
 ) -> None:
     block, points, size = new_block(), index.points, len(axes)
@@ -115,21 +115,21 @@ def _sum_transposed(
         count, kind = find_points(axes, g, start, index, negligible, near), -1
         if not count:
             continue
-        streaky, by_weight = load_block(axes, g, start, index, block), simd.full(0)
+        is_long, by_weight = load_block(axes, g, start, index, block), simd.full(0)
         for a in range(size):
-            by.mean[a] = by.streak[a] = by.noise[a] = by_weight
+            by.mean[a] = by.dust_range[a] = by.noise[a] = by_weight
             for b in range(size):
                 by.cov[lower(a, b)] = by_weight
         for i in near[:count]:
             if index.kind[i] != kind:
                 kind = index.kind[i]
-                look_from(axes, block, points, i, streaky)
-            plain, first, second = density_at(axes, block, points, i, streaky)
-            plain, first, second = slope[i] * plain, slope[i] * first, slope[i] * second
+                look_from(axes, block, points, i, is_long)
+            plain, first, second = density_at(axes, block, points, i, is_long)
+            plain, first, second = cotangent[i] * plain, cotangent[i] * first, cotangent[i] * second
             by_weight = by_weight + plain
             for a in range(size):
                 pull, stretch = plain * u[a] - first * v[a], first * u[a] - second * v[a]
-                by.mean[a], by.streak[a] = by.mean[a] + pull, by.streak[a] + stretch
+                by.mean[a], by.dust_range[a] = by.mean[a] + pull, by.dust_range[a] + stretch
                 for b in range(size):
                     term = pull * u[b] - stretch * v[b] + plain * block.minus_precision[lower(a, b)]
                     if b <= a:
@@ -143,7 +143,9 @@ def _sum_transposed(
             _add(out.noise[a], start, 0.5 * weight * by.noise[a])
             for b in range(size):
                 _add(out.cov[a, b], start, 0.5 * weight * by.cov[lower(a, b)])
-                if not streaky:
-                    by.streak[a] = by.streak[a] + by.cov[lower(a, b)] * block.streak[b] * (1 / 12)
-            if len(g.streak):
-                _add(out.streak[a], start, weight * by.streak[a])
+                if not is_long:
+                    by.dust_range[a] = by.dust_range[a] + by.cov[lower(a, b)] * block.dust_range[
+                        b
+                    ] * (1 / 12)
+            if len(g.dust_range):
+                _add(out.dust_range[a], start, weight * by.dust_range[a])

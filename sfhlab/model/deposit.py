@@ -1,9 +1,9 @@
-"""Compiled integration of isochrone sheets into the patches of a Gaussian mixture.
+"""Compiled integration of the strips between isochrones into the patches of a Gaussian mixture.
 
-A patch of sheet (along the isochrone, across age, and in mass ratio) is cut into pieces finer
+A part of a strip (along the isochrone, across age, and in mass ratio) is cut into pieces finer
 than a cell. Pieces in one cell and age bin merge, keeping their weight, mean and covariance.
 
-Stars that burn helium, which the last trait marks, are never merged with those that do not.
+Stars that burn helium, which the last property marks, are never merged with those that do not.
 
 Phases too brief for any catalogue to hold a star of them, such as AGB stars that dust dims by
 ten magnitudes, would take nearly all the pieces. They are cut more coarsely.
@@ -19,12 +19,12 @@ USUAL_CELL, REMOTE = 0.035, 0.2  # mag: the second is the least cell that is far
 TABLE = 1 << 16  # recent cells; one that is forgotten just starts another patch
 
 
-class Sheets(NamedTuple):
+class StripArrays(NamedTuple):
     """All the strips, end to end along the points' axis."""
 
     position: np.ndarray  # (points, variants, 2 ages, D); variant 0 is a single star
     dust: np.ndarray  # (points, runs of dust, D), of the segment that starts here
-    traits: np.ndarray  # (points, T), likewise
+    properties: np.ndarray  # (points, T), likewise
     log_mass: np.ndarray  # (points, 2 ages)
     cell: np.ndarray  # (points,): the cell size for the segment that starts here; 0 to skip it
     variant_weight: np.ndarray  # singles, then the pairs between each variant and the one before
@@ -35,7 +35,7 @@ class Sheets(NamedTuple):
 
 
 # The overlap of an age bin and a strip.
-SLAB = np.dtype(
+OVERLAP = np.dtype(
     [
         *((name, "i8") for name in ("bin", "first", "last")),  # the strip's points
         *((name, "f8") for name in ("young", "old", "strip_young", "strip_old")),  # ages
@@ -57,7 +57,7 @@ class Patches(NamedTuple):
     mean: np.ndarray
     second: np.ndarray  # moments about zero
     dust: np.ndarray
-    traits: np.ndarray
+    properties: np.ndarray
 
 
 class Merger(NamedTuple):
@@ -69,7 +69,7 @@ class Merger(NamedTuple):
     centre: np.ndarray  # (D,) of the present piece
     moment: np.ndarray  # (D, D) about that
     sides: np.ndarray  # (3, D): along the isochrone, in mass ratio and in age
-    corners: np.ndarray  # (4, D) of the present sheet at one age
+    corners: np.ndarray  # (4, D) of the present segment at one age
     ageing: np.ndarray  # (4, D): their slopes with age
 
 
@@ -80,8 +80,8 @@ def _zero(out: Patches, row: int) -> None:
         out.mean[row, a] = out.dust[row, 0, a] = out.dust[row, 1, a] = 0.0
         for b in range(out.mean.shape[1]):
             out.second[row, a, b] = 0.0
-    for t in range(out.traits.shape[1]):
-        out.traits[row, t] = 0.0
+    for t in range(out.properties.shape[1]):
+        out.properties[row, t] = 0.0
 
 
 @inline
@@ -92,11 +92,11 @@ def _add(
     cell: float,
     log_mass: float,
     dust: np.ndarray,
-    traits: np.ndarray,
+    properties: np.ndarray,
 ) -> None:
     """Merge the present piece into its cell."""
     out, centre, size = merger.out, merger.centre, len(merger.moment)
-    key = (2 * np.int64(cell * 1e6) + (traits[-1] > 0.5)) * 0x2545F4914F6CDD1D
+    key = (2 * np.int64(cell * 1e6) + (properties[-1] > 0.5)) * 0x2545F4914F6CDD1D
     for a in range(size):
         key = (key + np.int64(np.floor(centre[a] / cell))) * 0x2545F4914F6CDD1D
     slot = (key >> 40) & (TABLE - 1)
@@ -116,57 +116,57 @@ def _add(
         out.dust[row, 1, a] += weight * dust[1, a]
         for b in range(size):
             out.second[row, a, b] += weight * (merger.moment[a, b] + centre[a] * centre[b])
-    for t in range(len(traits)):
-        out.traits[row, t] += weight * traits[t]
+    for t in range(len(properties)):
+        out.properties[row, t] += weight * properties[t]
 
 
 @inline
-def _imf(sheets: Sheets, log_mass: float) -> float:
-    lo, hi = sheets.imf_range[0], sheets.imf_range[1]
-    x = (log_mass - lo) / (hi - lo) * (len(sheets.imf) - 1)
-    if not 0 <= x < len(sheets.imf) - 1:
+def _imf(strips: StripArrays, log_mass: float) -> float:
+    lo, hi = strips.imf_range[0], strips.imf_range[1]
+    x = (log_mass - lo) / (hi - lo) * (len(strips.imf) - 1)
+    if not 0 <= x < len(strips.imf) - 1:
         return 0.0
     k = int(x)
-    return sheets.imf[k] + (x - k) * (sheets.imf[k + 1] - sheets.imf[k])
+    return strips.imf[k] + (x - k) * (strips.imf[k + 1] - strips.imf[k])
 
 
 @inline
-def _at(sheets: Sheets, p: int, variant: int, f: float, a: int) -> float:
-    young = sheets.position[p, variant, 0, a]
-    return young + f * (sheets.position[p, variant, 1, a] - young)
+def _at(strips: StripArrays, p: int, variant: int, f: float, a: int) -> float:
+    young = strips.position[p, variant, 0, a]
+    return young + f * (strips.position[p, variant, 1, a] - young)
 
 
 @inline
-def _extent(sheets: Sheets, p: int, other: int, k: int, j: int, f: float, g: float) -> float:
+def _extent(strips: StripArrays, p: int, other: int, k: int, j: int, f: float, g: float) -> float:
     """The largest step on any axis from (p, k, f) to (other, j, g)."""
     most = 0.0
-    for a in range(sheets.position.shape[3]):
-        most = max(most, abs(_at(sheets, other, j, g, a) - _at(sheets, p, k, f, a)))
+    for a in range(strips.position.shape[3]):
+        most = max(most, abs(_at(strips, other, j, g, a) - _at(strips, p, k, f, a)))
     return most
 
 
 @inline
-def _across(slab: Any, share: float) -> float:
-    """The position in the strip of the age that is `share` of the way through the slab."""
-    age = slab.young + share * (slab.old - slab.young)
+def _across(overlap: Any, share: float) -> float:
+    """The position in the strip of the age that is `share` of the way through the overlap."""
+    age = overlap.young + share * (overlap.old - overlap.young)
     return (
-        np.log(age / slab.strip_young) / np.log(slab.strip_old / slab.strip_young)
-        if slab.strip_young > 0
+        np.log(age / overlap.strip_young) / np.log(overlap.strip_old / overlap.strip_young)
+        if overlap.strip_young > 0
         else 0.0
     )
 
 
 @inline
-def _mass(sheets: Sheets, p: int, f: float) -> float:
-    return np.exp(sheets.log_mass[p, 0] + f * (sheets.log_mass[p, 1] - sheets.log_mass[p, 0]))
+def _mass(strips: StripArrays, p: int, f: float) -> float:
+    return np.exp(strips.log_mass[p, 0] + f * (strips.log_mass[p, 1] - strips.log_mass[p, 0]))
 
 
 @inline
-def _stars(sheets: Sheets, p: int, slab: Any) -> float:
+def _stars(strips: StripArrays, p: int, overlap: Any) -> float:
     """Roughly, the stars on segment p per unit mass formed."""
-    f = 0.5 * (slab.start + slab.end)
-    lo, hi = _mass(sheets, p, f), _mass(sheets, p + 1, f)
-    return _imf(sheets, np.log(0.5 * (lo + hi))) * (hi - lo)
+    f = 0.5 * (overlap.start + overlap.end)
+    lo, hi = _mass(strips, p, f), _mass(strips, p + 1, f)
+    return _imf(strips, np.log(0.5 * (lo + hi))) * (hi - lo)
 
 
 @inline
@@ -188,9 +188,9 @@ def _piece(merger: Merger, u: float, r: float, du: float, df: float, dr: float) 
 
 @inline
 def _patch(
-    sheets: Sheets,
+    strips: StripArrays,
     merger: Merger,
-    slab: Any,
+    overlap: Any,
     p: int,
     k: int,
     j: int,
@@ -198,11 +198,11 @@ def _patch(
     orphans: float,
     most: float,
 ) -> None:
-    """Segment p over the slab's ages, from variant k to variant j, in at most `most` pieces."""
-    f0, f1, size = slab.start, slab.end, sheets.cell[p]
-    along = max(_extent(sheets, p, p + 1, k, k, f0, f0), _extent(sheets, p, p + 1, j, j, f1, f1))
-    across = max(_extent(sheets, p, p, k, k, f0, f1), _extent(sheets, p + 1, p + 1, j, j, f0, f1))
-    paired = max(_extent(sheets, p, p, k, j, f0, f0), _extent(sheets, p + 1, p + 1, k, j, f1, f1))
+    """Segment p over the overlap's ages, from variant k to j, in at most `most` pieces."""
+    f0, f1, size = overlap.start, overlap.end, strips.cell[p]
+    along = max(_extent(strips, p, p + 1, k, k, f0, f0), _extent(strips, p, p + 1, j, j, f1, f1))
+    across = max(_extent(strips, p, p, k, k, f0, f1), _extent(strips, p + 1, p + 1, j, j, f0, f1))
+    paired = max(_extent(strips, p, p, k, j, f0, f0), _extent(strips, p + 1, p + 1, k, j, f1, f1))
     while True:
         nu, nv, nq = int(along / size) + 1, int(across / size) + 1, int(paired / size) + 1
         if nu * nv * nq <= max(most, 1.0):
@@ -210,63 +210,65 @@ def _patch(
         size *= 1.5
     lo = f0
     for iv in range(nv):
-        hi = f1 if iv == nv - 1 else _across(slab, (iv + 1) / nv)
+        hi = f1 if iv == nv - 1 else _across(overlap, (iv + 1) / nv)
         f = 0.5 * (lo + hi)
         for corner in range(4):
-            ends = sheets.position[p + (corner & 1), j if corner >> 1 else k]
+            ends = strips.position[p + (corner & 1), j if corner >> 1 else k]
             for a in range(ends.shape[1]):
                 merger.ageing[corner, a] = ends[1, a] - ends[0, a]
                 merger.corners[corner, a] = ends[0, a] + f * (ends[1, a] - ends[0, a])
-        first = _mass(sheets, p, f)
-        step = (_mass(sheets, p + 1, f) - first) / nu
+        first = _mass(strips, p, f)
+        step = (_mass(strips, p + 1, f) - first) / nu
         for iu in range(nu if step > 0 else 0):
             mass = first + (iu + 0.5) * step
             log_mass = np.log(mass)
-            stars = weight * _imf(sheets, log_mass)
+            stars = weight * _imf(strips, log_mass)
             if orphans:
-                stars += orphans * mass**sheets.orphan_slope
-            stars *= slab.share * step / (nv * nq)
+                stars += orphans * mass**strips.orphan_slope
+            stars *= overlap.share * step / (nv * nq)
             for iq in range(nq if stars > 0 else 0):
                 _piece(merger, (iu + 0.5) / nu, (iq + 0.5) / nq, 1 / nu, hi - lo, 1 / nq)
                 _add(
                     merger,
                     stars,
-                    slab.bin,
-                    sheets.cell[p],
+                    overlap.bin,
+                    strips.cell[p],
                     log_mass,
-                    sheets.dust[p],
-                    sheets.traits[p],
+                    strips.dust[p],
+                    strips.properties[p],
                 )
         lo = hi
 
 
 @bare_kernel
-def deposit(sheets: Sheets, slabs: np.ndarray, merger: Merger) -> None:
-    """Integrate each `SLAB`."""
-    variants = len(sheets.variant_weight)
-    for s in range(len(slabs)):
-        slab = slabs[s]
-        if s == 0 or slab.bin != slabs[s - 1].bin:
+def deposit(strips: StripArrays, overlaps: np.ndarray, merger: Merger) -> None:
+    """Integrate each `OVERLAP`."""
+    variants = len(strips.variant_weight)
+    for s in range(len(overlaps)):
+        overlap = overlaps[s]
+        if s == 0 or overlap.bin != overlaps[s - 1].bin:
             merger.first_of_bin[0] = merger.used[0]
         total = 1e-300  # of those that may be seen: undetected dwarfs would make all else rare
-        for p in range(slab.first, slab.last):
-            total += _stars(sheets, p, slab) if 0 < sheets.cell[p] < REMOTE else 0.0
-        for p in range(slab.first, slab.last):
-            cell = sheets.cell[p]
+        for p in range(overlap.first, overlap.last):
+            total += _stars(strips, p, overlap) if 0 < strips.cell[p] < REMOTE else 0.0
+        for p in range(overlap.first, overlap.last):
+            cell = strips.cell[p]
             if cell == 0:
                 continue
-            most = _stars(sheets, p, slab) / total / sheets.rarest * max(USUAL_CELL / cell, 1) ** 2
+            share_of_stars = _stars(strips, p, overlap) / total
+            for_finer_cells = max(USUAL_CELL / cell, 1) ** 2
+            most = share_of_stars / strips.rarest * for_finer_cells  # pieces
             k, weight = 0, 0.0
             for j in range(variants):  # pool mass ratios until they move the star by a cell
-                weight += sheets.variant_weight[j]
+                weight += strips.variant_weight[j]
                 if 0 < j < variants - 1 and (
                     most * weight < 1
-                    or _extent(sheets, p, p, k, j + 1, slab.start, slab.start) < cell
+                    or _extent(strips, p, p, k, j + 1, overlap.start, overlap.start) < cell
                 ):
                     continue
-                orphans, pieces = (0.0, most * weight) if j else (slab.orphans, most)
+                orphans, pieces = (0.0, most * weight) if j else (overlap.orphans, most)
                 if weight + orphans > 0:
-                    _patch(sheets, merger, slab, p, k, j, weight, orphans, pieces)
+                    _patch(strips, merger, overlap, p, k, j, weight, orphans, pieces)
                 k, weight = j, 0.0
             if merger.used[0] > len(merger.out.weight):
                 return
@@ -298,7 +300,7 @@ def smear(patches: Patches, run: np.ndarray, merger: Merger) -> None:
                 cell,
                 patches.log_mass[row],
                 patches.dust[row],
-                patches.traits[row],
+                patches.properties[row],
             )
         if merger.used[0] > len(merger.out.weight):
             return

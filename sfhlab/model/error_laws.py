@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sfhlab.model.interpolation import Table
+from sfhlab.model.interpolation import CMDTable
 from sfhlab.parameters import number
 from sfhlab.photometry.axes import Axis
 from sfhlab.readers import read_table
@@ -41,16 +41,16 @@ def curve(spec: str, what: str, most: float) -> tuple[np.ndarray, np.ndarray]:
     return magnitude, value
 
 
-def completeness_table(spec: str, magnitude: np.ndarray) -> Table:
+def completeness_table(spec: str, magnitude: np.ndarray) -> CMDTable:
     """Against the magnitude `magnitude @ position`."""
     known, fractions = curve(spec, "a completeness table", 1)
     step = max(np.ptp(known), 1) / 4000
     values = np.interp(known[0] + step * np.arange(4001), known, fractions).astype(np.float32)
     values = np.repeat(values[:, None, None], 2, axis=1)
-    return Table(values, np.outer([1 / step, 0], magnitude), np.array([known[0] / step, 0]))
+    return CMDTable(values, np.outer([1 / step, 0], magnitude), np.array([known[0] / step, 0]))
 
 
-def tabulated(law: Law, stars: np.ndarray, to_cmd: np.ndarray) -> Table:
+def tabulated(law: Law, stars: np.ndarray, to_cmd: np.ndarray) -> CMDTable:
     """A law's variances around some (n, axes) stars. `to_cmd` gives their magnitude and colours.
 
     Any further colours take the values that the stars have at that magnitude and first colour.
@@ -62,10 +62,10 @@ def tabulated(law: Law, stars: np.ndarray, to_cmd: np.ndarray) -> Table:
     step = (hi - lo) / (shape - 1)
     grid = lo + step * np.indices(shape).reshape(2, -1).T
     known, wanted = (np.column_stack([x, np.ones(len(x))]) for x in (seen, grid))
-    further = wanted @ np.linalg.lstsq(known, stars @ to_cmd[2:].T, rcond=1e-3)[0]
-    position = np.column_stack([grid, further])[:, :size] @ np.linalg.inv(to_cmd).T
+    per_modulus = wanted @ np.linalg.lstsq(known, stars @ to_cmd[2:].T, rcond=1e-3)[0]
+    position = np.column_stack([grid, per_modulus])[:, :size] @ np.linalg.inv(to_cmd).T
     variance = np.ascontiguousarray(law(position) ** 2, np.float32).reshape(*shape, size)
-    return Table(variance, plane / step[:, None], lo / step)
+    return CMDTable(variance, plane / step[:, None], lo / step)
 
 
 def stated_law(spec: str, magnitude: np.ndarray, distance_modulus: float) -> Law:

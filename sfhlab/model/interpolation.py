@@ -9,7 +9,7 @@ from sfhlab.support.jit import bare_kernel, inline
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class CMDTable:
     """`values` is (magnitudes, colours, columns), and is held at its edges.
 
     A position lies at `plane @ position - origin` in it, in steps of the table.
@@ -25,9 +25,9 @@ class Table:
         found = np.empty((self.values.shape[2], at.shape[1]), np.float32)
         _read(self.values, at, found)
 
-        def transpose(slope: np.ndarray) -> np.ndarray:
+        def transpose(cotangent: np.ndarray) -> np.ndarray:
             by_step = np.empty(at.shape, np.float32)
-            _read_transposed(self.values, at, np.ascontiguousarray(slope, np.float32), by_step)
+            _read_transposed(self.values, at, np.ascontiguousarray(cotangent, np.float32), by_step)
             return self.plane.T.astype(np.float32) @ by_step
 
         return found, transpose
@@ -52,17 +52,17 @@ def _read(values: np.ndarray, at: np.ndarray, out: np.ndarray) -> None:
 
 @bare_kernel
 def _read_transposed(
-    values: np.ndarray, at: np.ndarray, slope: np.ndarray, out: np.ndarray
+    values: np.ndarray, at: np.ndarray, cotangent: np.ndarray, out: np.ndarray
 ) -> None:
     for n in range(at.shape[1]):
         i, u, by_magnitude = _locate(at[0, n], len(values))
         j, v, by_colour = _locate(at[1, n], values.shape[1])
         a, b, c, d = values[i, j], values[i, j + 1], values[i + 1, j], values[i + 1, j + 1]
         fainter = redder = twist = np.float32(0)
-        for k in range(len(slope)):
-            fainter += slope[k, n] * (c[k] - a[k])
-            redder += slope[k, n] * (b[k] - a[k])
-            twist += slope[k, n] * (d[k] - c[k] - b[k] + a[k])
+        for k in range(len(cotangent)):
+            fainter += cotangent[k, n] * (c[k] - a[k])
+            redder += cotangent[k, n] * (b[k] - a[k])
+            twist += cotangent[k, n] * (d[k] - c[k] - b[k] + a[k])
         out[0, n], out[1, n] = (
             (fainter + v * twist) * by_magnitude,
             (redder + u * twist) * by_colour,

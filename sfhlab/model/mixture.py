@@ -19,7 +19,7 @@ class GaussianMixture:
         mean: (axes, n) in mag.
         cov: (axes, axes, n).
         noise: (axes, n), a further variance that each star's own squared error scale multiplies.
-        streak: (axes, n), a run of dust along which the patch is spread evenly about its mean;
+        dust_range: (axes, n), a run of dust along which the patch is spread evenly about its mean;
             or (0, n) for none.
         bin: (n,).
     """
@@ -28,7 +28,7 @@ class GaussianMixture:
     mean: np.ndarray
     cov: np.ndarray
     noise: np.ndarray
-    streak: np.ndarray
+    dust_range: np.ndarray
     bin: np.ndarray
 
     @classmethod
@@ -75,18 +75,20 @@ class GaussianMixture:
         """(n, axes, axes), for a star with this error scale, (axes,) or (n, axes)."""
         cov = self.cov.T + (self.noise.T * scale**2)[:, :, None] * np.eye(len(self.mean))
         return (
-            cov + self.streak.T[:, None] * self.streak.T[..., None] / 12
-            if self.streak.size
+            cov + self.dust_range.T[:, None] * self.dust_range.T[..., None] / 12
+            if self.dust_range.size
             else cov
         )
 
     def draw(self, scale: np.ndarray | float, rng: np.random.Generator) -> np.ndarray:
         """One star from each Gaussian, as (n, axes)."""
-        cov = replace(self, streak=self.streak[:0]).total_cov(scale)
+        cov = replace(self, dust_range=self.dust_range[:0]).total_cov(scale)
         root = np.linalg.cholesky(cov + 1e-12 * np.eye(len(self.mean)))
         stars = self.mean.T + np.einsum("nab,nb->na", root, rng.normal(size=self.mean.T.shape))
         return (
-            stars + (self.streak * (rng.random(len(self)) - 0.5)).T if self.streak.size else stars
+            stars + (self.dust_range * (rng.random(len(self)) - 0.5)).T
+            if self.dust_range.size
+            else stars
         )
 
 
@@ -106,9 +108,9 @@ def chain(
         mixture, transpose = step(mixture, values)
         transposes.append(transpose)
 
-    def backwards(slope: GaussianMixture, gradient: Gradient) -> GaussianMixture:
+    def backwards(cotangent: GaussianMixture, gradient: Gradient) -> GaussianMixture:
         for transpose in reversed(transposes):
-            slope = transpose(slope, gradient)
-        return slope
+            cotangent = transpose(cotangent, gradient)
+        return cotangent
 
     return mixture, backwards

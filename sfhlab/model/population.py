@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sfhlab.model.deposit import SLAB, TABLE, Merger, Patches, Sheets, deposit, smear
-from sfhlab.model.effects.base import PAIRS, SINGLES, Effect, Traits
+from sfhlab.model.deposit import OVERLAP, TABLE, Merger, Patches, StripArrays, deposit, smear
+from sfhlab.model.effects.base import PAIRS, SINGLES, Effect, SiteProperties
 from sfhlab.model.effects.binaries import mean_mass_ratio
 from sfhlab.model.mixture import GaussianMixture, Values
 from sfhlab.photometry.axes import Axis, axis_matrix
@@ -103,12 +103,14 @@ class Stars(Population):
         self, mixture: GaussianMixture, log_te: np.ndarray, helium: np.ndarray
     ) -> GaussianMixture:
         """After the effects that move or widen stars, such as the error of the models."""
-        traits = Traits(mixture.mean, log_te, 1.0 * (helium > 0.5), np.zeros((0, 0, len(log_te))))
+        properties = SiteProperties(
+            mixture.mean, log_te, 1.0 * (helium > 0.5), np.zeros((0, 0, len(log_te)))
+        )
         for effect in self.effects:
             terms = {"mean": effect.shift, "cov": effect.variance}
             for name, term in terms.items() if effect.active and not effect.in_population else ():
                 if (found := term(self.values)) and found.value.any():
-                    changed = getattr(mixture, name) + found.value @ effect.basis(traits)
+                    changed = getattr(mixture, name) + found.value @ effect.basis(properties)
                     mixture = replace(mixture, **{name: changed})
         return mixture
 
@@ -134,7 +136,7 @@ class Stars(Population):
         strips, rarest = self.strips(edges), 1e-3 / max(stars, 300.0)
         log_te = np.concatenate([strip.log_te.mean(axis=0) for strip in strips])
         mixture, patches = self.integrate(strips, edges, cell_size, rarest, log_te[:, None])
-        return self.displaced(mixture, *patches.traits.T)
+        return self.displaced(mixture, *patches.properties.T)
 
     def strips(self, edges: np.ndarray) -> list[Strip]:
         return touching(self.models.strips(self.values.get("mh")), edges)
@@ -145,22 +147,22 @@ class Stars(Population):
         edges: np.ndarray,
         cell_size: CellSize,
         rarest: float,
-        traits: np.ndarray,
+        properties: np.ndarray,
     ) -> tuple[GaussianMixture, Patches]:
-        """The patches as Gaussians, and with their means of the strips' (points, any) `traits`.
+        """The patches as Gaussians, and with their means of the strips' (points, any) `properties`.
 
         A last trait is added: whether they burn helium. No piece holds less than `rarest` of its
         age's stars.
         """
-        sheets = self._sheets(strips, cell_size, rarest, traits)
-        found = _merged(deposit, (sheets, _slabs(self, strips, edges)), sheets)
+        arrays = self._strip_arrays(strips, cell_size, rarest, properties)
+        found = _merged(deposit, (arrays, _overlaps(self, strips, edges)), arrays)
         if self.young_av:
             most = self.young_dust((edges[1:] + edges[:-1]) / 2)[found.bin]
             young, older = (Patches(*(x[rows] for x in found)) for rows in (most > 0, most == 0))
-            young = _merged(smear, (young, young.dust[:, UNIT] * most[most > 0, None]), sheets)
+            young = _merged(smear, (young, young.dust[:, UNIT] * most[most > 0, None]), arrays)
             found = Patches(*map(np.concatenate, zip(young, older, strict=True)))
         if self.values["differential_av"]:
-            found = _merged(smear, (found, found.dust[:, DIFFERENTIAL].copy()), sheets)
+            found = _merged(smear, (found, found.dust[:, DIFFERENTIAL].copy()), arrays)
         mean, cov = found.mean.T.copy(), found.second.T.copy()
         cov -= mean[:, None] * mean
         no_streak = np.zeros((0, len(found.bin)))
@@ -183,9 +185,9 @@ class Stars(Population):
                 light[end, :, :, f] -= 2.5 / np.log(10) * np.log1p(flux)
         return light
 
-    def _sheets(
-        self, strips: Sequence[Strip], cell_size: CellSize, rarest: float, traits: np.ndarray
-    ) -> Sheets:
+    def _strip_arrays(
+        self, strips: Sequence[Strip], cell_size: CellSize, rarest: float, properties: np.ndarray
+    ) -> StripArrays:
         light = np.concatenate([self._variants(strip) for strip in strips], axis=1)
         position = np.ascontiguousarray(self.to_axes(light).transpose(1, 2, 0, 3))
         extinction = np.concatenate([strip.extinction.mean(axis=0) for strip in strips])
@@ -198,7 +200,9 @@ class Stars(Population):
         )
         runs = np.stack([dust, unit], axis=1)
         helium = np.concatenate([strip.helium.mean(axis=0) for strip in strips])
-        traits = np.column_stack([(traits + np.roll(traits, -1, axis=0)) / 2, helium > 0.5])
+        properties = np.column_stack(
+            [(properties + np.roll(properties, -1, axis=0)) / 2, helium > 0.5]
+        )
         corners = [position[:, v, end] for v in {0, position.shape[1] - 1} for end in (0, 1)]
         corners += [corner + dust + self.young_av * unit for corner in corners]
         lo, hi = np.minimum.reduce(corners), np.maximum.reduce(corners)
@@ -206,10 +210,10 @@ class Stars(Population):
         pairs = np.diff(RATIOS ** (self.mass_ratio_slope + 1)) * self.values["binary_fraction"]
         singles = 0.0 if self.only == PAIRS else 1 - self.values["binary_fraction"]
         weights = np.append(singles, pairs)[: position.shape[1]]
-        return Sheets(
+        return StripArrays(
             position=position,
             dust=(runs + np.roll(runs, -1, axis=0)) / 2,
-            traits=np.ascontiguousarray(traits),
+            properties=np.ascontiguousarray(properties),
             log_mass=np.log(np.concatenate([strip.mass for strip in strips], axis=1).T).copy(),
             cell=cell,
             variant_weight=weights * self.primary_share,
@@ -225,8 +229,8 @@ def touching(strips: Sequence[Strip], edges: np.ndarray) -> list[Strip]:
     return [x for x in strips if x.age_myr[1] > edges[0] and x.age_myr[0] < edges[-1]]
 
 
-def _slabs(population: Stars, strips: Sequence[Strip], edges: np.ndarray) -> np.ndarray:
-    slabs, first = [], 0
+def _overlaps(population: Stars, strips: Sequence[Strip], edges: np.ndarray) -> np.ndarray:
+    overlaps, first = [], 0
     for strip in strips:
         last = first + strip.mass.shape[1] - 1
         ages = np.clip(edges, *strip.age_myr)
@@ -235,18 +239,18 @@ def _slabs(population: Stars, strips: Sequence[Strip], edges: np.ndarray) -> np.
         share = (hi - lo) / np.diff(edges)[bins]
         ends = strip.position([lo, hi])
         orphans = population.orphans(strip, ends.mean(axis=0)) * population.primary_share
-        slabs.append(own := np.empty(len(bins), SLAB))
+        overlaps.append(own := np.empty(len(bins), OVERLAP))
         own["bin"], own["first"], own["last"], own["share"] = bins, first, last, share
         own["young"], own["old"], (own["strip_young"], own["strip_old"]) = lo, hi, strip.age_myr
         (own["start"], own["end"]), own["orphans"] = ends, orphans
         first = last + 1
-    return np.concatenate(slabs)
+    return np.concatenate(overlaps)
 
 
-def _merged(fill: Callable[..., None], arguments: tuple[Any, ...], sheets: Sheets) -> Patches:
+def _merged(fill: Callable[..., None], arguments: tuple[Any, ...], arrays: StripArrays) -> Patches:
     """Run a merging kernel with enough room, and divide its sums by their weights."""
-    size = sheets.position.shape[-1]
-    shapes = (), (size,), (size, size), (2, size), sheets.traits.shape[1:]
+    size = arrays.position.shape[-1]
+    shapes = (), (size,), (size, size), (2, size), arrays.properties.shape[1:]
     for capacity in (MAX_PATCHES // 16, MAX_PATCHES // 4, MAX_PATCHES):
         means = (np.empty((capacity, *shape)) for shape in shapes)
         merger = Merger(
@@ -266,7 +270,7 @@ def _merged(fill: Callable[..., None], arguments: tuple[Any, ...], sheets: Sheet
         fill(*arguments, merger)
         if merger.used[0] <= capacity:
             found = Patches(*(array[: merger.used[0]] for array in merger.out))
-            for sums in (found.log_mass, found.mean, found.second, found.dust, found.traits):
+            for sums in (found.log_mass, found.mean, found.second, found.dust, found.properties):
                 sums /= found.weight.reshape(-1, *[1] * (sums.ndim - 1))
             return found
     raise InputError(

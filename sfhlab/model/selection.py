@@ -19,6 +19,7 @@ from sfhlab.support.errors import InputError
 MAX_EXCLUDED, MAX_POLYGONS = 8, 20
 WIDE = 100.0  # mag: past any star
 _POINTS = 64  # of the lattice that integrates correlated limits
+_FAR_DIGITS = 1e5
 _STEPS = np.array([1 / _POINTS, *np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31])])
 
 
@@ -300,8 +301,10 @@ def _genz(lo: np.ndarray, hi: np.ndarray, cov: np.ndarray, order: np.ndarray) ->
         a, b = (ndtr((end[:, k, None] - shift) / root[:, k, k, None]) for end in (lo, hi))
         result *= b - a
         if k < size - 1:
-            # Each Gaussian shifts the lattice its own way, so that their errors cancel in a sum.
-            offset = 1e5 * (a + b)[:, :1] if k == 0 else 1e5 * normals[0, :, :1]
+            # Each Gaussian shifts the points its own way, so that their errors cancel in a sum.
+            # The far digits of one of its numbers serve as a random shift that can be repeated.
+            own_number = (a + b)[:, :1] if k == 0 else normals[0, :, :1]
+            offset = _FAR_DIGITS * own_number
             lattice = (np.arange(_POINTS) * _STEPS[k % len(_STEPS)] + (k + 1) * offset) % 1
             normals[k] = ndtri(np.clip(a + lattice * (b - a), 1e-15, 1 - 1e-15))
     return result.mean(axis=1)

@@ -11,7 +11,7 @@ from sfhlab.model.effects.base import Effect
 from sfhlab.model.effects.excess_error import variance_factor
 from sfhlab.model.effects.inferred_laws import GREATEST_ERROR
 from sfhlab.model.error_laws import Law
-from sfhlab.model.interpolation import Table
+from sfhlab.model.interpolation import CMDTable
 from sfhlab.model.mixture import GaussianMixture, Gradient, Step, Transpose, Values, chain
 from sfhlab.model.population import Stars
 from sfhlab.model.rows import Rows
@@ -35,13 +35,13 @@ class Survey:
     law: Law | None
     response: Response | None
     scales: np.ndarray
-    table: Table | None = None  # of completeness
+    table: CMDTable | None = None  # of completeness
     own_errors: bool = False
     cut_model: bool = False
     inferring: bool = False  # whether the errors are those of `InferredLaws`
     coarseness: float = 1.0  # the greatest width of a model cell, in standard errors
     effects: tuple[Effect, ...] = ()
-    law_table: Table | None = None  # the law's variances, which unlike it have a gradient
+    law_table: CMDTable | None = None  # the law's variances, which unlike it have a gradient
     regional: tuple[Response, ...] = ()  # each region's, if the artificial stars have positions
     shared: np.ndarray | None = None  # (axes,): the rms move of a star by its parallax's error
     missing: tuple[Missing, ...] = ()  # the filters that stars may lack
@@ -116,16 +116,16 @@ class Survey:
         return seen.weight.reshape(-1, len(position)).sum(axis=0)
 
     def _floor(self, true: GaussianMixture, _: Values) -> tuple[GaussianMixture, Transpose]:
-        return true.widened(max(self.floor, 1e-4) ** 2), lambda slope, _: slope
+        return true.widened(max(self.floor, 1e-4) ** 2), lambda cotangent, _: cotangent
 
     def _completeness(self, true: GaussianMixture, _: Values) -> tuple[GaussianMixture, Transpose]:
         assert self.table is not None
         complete, read_transposed = self.table.read(true.mean)
 
-        def transpose(slope: GaussianMixture, _: Gradient) -> GaussianMixture:
-            slope.mean += read_transposed((slope.weight * true.weight)[None])
-            slope.weight *= complete[0]
-            return slope
+        def transpose(cotangent: GaussianMixture, _: Gradient) -> GaussianMixture:
+            cotangent.mean += read_transposed((cotangent.weight * true.weight)[None])
+            cotangent.weight *= complete[0]
+            return cotangent
 
         return replace(true, weight=true.weight * complete[0]), transpose
 
@@ -136,22 +136,22 @@ class Survey:
         else:
             noise, read_transposed = self.law_table.read(true.mean)
 
-        def transpose(slope: GaussianMixture, _: Gradient) -> GaussianMixture:
+        def transpose(cotangent: GaussianMixture, _: Gradient) -> GaussianMixture:
             assert read_transposed is not None
-            slope.mean += read_transposed(slope.noise)
-            return slope
+            cotangent.mean += read_transposed(cotangent.noise)
+            return cotangent
 
         return replace(true, noise=noise), transpose
 
     def for_q(self, seen: GaussianMixture, values: Values) -> tuple[GaussianMixture, Transpose]:
         """With `own_errors`, a row's error scale is its error, and the law plays no part."""
         if not self.own_errors:
-            return seen, lambda slope, _: slope
+            return seen, lambda cotangent, _: cotangent
         factor, by_excess = variance_factor(values)
 
-        def transpose(slope: GaussianMixture, gradient: Gradient) -> GaussianMixture:
-            gradient["excess_error"] += by_excess * slope.noise.sum()
-            return replace(slope, noise=0 * slope.noise)
+        def transpose(cotangent: GaussianMixture, gradient: Gradient) -> GaussianMixture:
+            gradient["excess_error"] += by_excess * cotangent.noise.sum()
+            return replace(cotangent, noise=0 * cotangent.noise)
 
         return replace(seen, noise=np.full_like(seen.noise, factor)), transpose
 

@@ -17,8 +17,8 @@ from sfhlab.plots.style import (
     power_of_ten,
 )
 from sfhlab.summaries.bursts import quantities
-from sfhlab.summaries.fitted import Fitted
 from sfhlab.support.errors import InputError
+from sfhlab.tables.fitted import Fitted
 
 LABELS = {
     "time_myr": "Time",

@@ -14,10 +14,10 @@ from scipy.interpolate import PchipInterpolator
 from sfhlab.plots import style
 from sfhlab.plots.style import COLOURS, Spelled, figure_of, label_ages, legend, panel, split_ages
 from sfhlab.sampler.shapes import History, history_masses
-from sfhlab.summaries import answer
 from sfhlab.summaries.chemistry import typical_spread
-from sfhlab.summaries.fitted import Fitted
 from sfhlab.summaries.history import PERCENTILES
+from sfhlab.tables import answer
+from sfhlab.tables.fitted import Fitted
 
 # Look-back times in Myr under astropy's Planck18, whose import takes a second.
 REDSHIFTS = {0.1: 1345.198, 0.3: 3528.329, 0.5: 5196.240, 1: 7935.542, 2: 10510.055, 5: 12616.179}

@@ -4,8 +4,8 @@ from matplotlib.figure import Figure
 
 from sfhlab.plots.histories import cumulative, looks_back
 from sfhlab.plots.style import COLOURS, Sheet, panel
-from sfhlab.summaries.fitted import Fitted
 from sfhlab.support.errors import InputError
+from sfhlab.tables.fitted import Fitted
 
 
 def libraries(result: Fitted) -> Figure:

@@ -19,8 +19,8 @@ from sfhlab.plots.style import (
     panel,
     power_of_ten,
 )
-from sfhlab.summaries.fitted import Fitted
 from sfhlab.support.errors import InputError
+from sfhlab.tables.fitted import Fitted
 
 
 def _maps(result: Fitted, colour: int) -> dict[str, np.ndarray]:

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from sfhlab.plots.style import COLOURS, PER_YEAR, SOLAR_MASS, SUPERSCRIPTS, Sheet, panel
 from sfhlab.summaries import episodes
-from sfhlab.summaries.fitted import Fitted
 from sfhlab.summaries.names import heading, split_region
 from sfhlab.support.errors import InputError
+from sfhlab.tables.fitted import Fitted
 
 MOST = 4  # parameters by default: each panel costs a twentieth of a second
 PANEL, MARGIN, EDGE = 1.4, 0.95, 0.35  # inches

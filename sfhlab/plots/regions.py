@@ -24,8 +24,8 @@ from sfhlab.plots.style import (
     panel,
 )
 from sfhlab.summaries import regions
-from sfhlab.summaries.fitted import Fitted
 from sfhlab.summaries.history import PERCENTILES
+from sfhlab.tables.fitted import Fitted
 
 MOST_NAMED = 26  # regions that are named along one axis
 MOST_MARKED = 16  # and within a plot

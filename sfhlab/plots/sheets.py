@@ -7,7 +7,7 @@ from sfhlab.plots.histories import history, metallicity
 from sfhlab.plots.stars import cmd, colours_of
 from sfhlab.plots.style import Sheet
 from sfhlab.sampler.shapes import History
-from sfhlab.summaries.fitted import Fitted
+from sfhlab.tables.fitted import Fitted
 
 
 def overview(result: Fitted, *, truth: History | None = None) -> Figure:

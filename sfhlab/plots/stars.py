@@ -22,9 +22,10 @@ from sfhlab.plots.style import (
     panel,
     power_of_ten,
 )
-from sfhlab.summaries import answer, origins
-from sfhlab.summaries.fitted import Fitted
+from sfhlab.summaries import origins
 from sfhlab.support.errors import InputError
+from sfhlab.tables import answer
+from sfhlab.tables.fitted import Fitted
 
 OTHERS = {
     "unclear": ("0.62", "."),

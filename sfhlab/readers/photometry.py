@@ -12,8 +12,7 @@ import numpy as np
 from sfhlab.photometry.axes import Axis, combination, filters_of
 from sfhlab.photometry.missing import MEASURED
 from sfhlab.readers import columns, names, units
-from sfhlab.readers.limits import read_limits
-from sfhlab.readers.placeholders import false_zeros, is_placeholder
+from sfhlab.readers.placeholders import false_zeros, is_placeholder, read_limits
 from sfhlab.readers.table import RawTable
 from sfhlab.support.errors import InputError
 

@@ -8,7 +8,7 @@ from sfhlab.readers.cells import texts
 from sfhlab.readers.table import RawTable
 
 
-class Survey(NamedTuple):
+class Archive(NamedTuple):
     """Patterns are regular expressions, in any letter case."""
 
     words: str  # the pattern of its name, in a column's name or description
@@ -20,37 +20,37 @@ class Survey(NamedTuple):
 
 
 _WIDE, _SLOAN = r"f\d{3,4}[a-z]+\d?", "[ugrizy]"
-_GAIA = Survey("gaia", "g|bp|rp", "", "phot{}mean", cmd=("G", "BP", "RP"))
+_GAIA = Archive("gaia", "g|bp|rp", "", "phot{}mean", cmd=("G", "BP", "RP"))
 SURVEYS = {
-    "ACS_WFC": Survey(r"acs(?!.?hrc)|wfc(?=.?f\d)|^a(?=_f\d)", _WIDE),
-    "ACS_HRC": Survey(r"acs(?!.?wfc)|hrc", _WIDE),
-    "WFC3_UVIS": Survey(r"wfc3(?!.?ir)|uvis|^w3(?=_f[2-9])", _WIDE),
-    "WFC3_IR": Survey(r"wfc3(?!.?uvis)|ir(?=.?f\d)|^w3(?=_f[01])", _WIDE),
-    "WFPC2": Survey(r"wfpc2|^w2(?=_f\d)", _WIDE),
-    "NIRCAM": Survey("nircam", _WIDE, "jwst jwstnircam"),
-    "NIRISS": Survey("niriss", _WIDE),
-    "MIRI": Survey("miri", _WIDE),
-    "Roman": Survey("roman", r"f\d{3}", "wfi romanwfi"),
-    "Euclid": Survey("euclid", "vis|[yjh]", fluxes=(r"flux_(vis|[yjh])_\w+", "uJy")),
-    "Bessell": Survey("bessell?|johnson|cousins|landolt", "[ubvrijhk]", "johnson cousins"),
+    "ACS_WFC": Archive(r"acs(?!.?hrc)|wfc(?=.?f\d)|^a(?=_f\d)", _WIDE),
+    "ACS_HRC": Archive(r"acs(?!.?wfc)|hrc", _WIDE),
+    "WFC3_UVIS": Archive(r"wfc3(?!.?ir)|uvis|^w3(?=_f[2-9])", _WIDE),
+    "WFC3_IR": Archive(r"wfc3(?!.?uvis)|ir(?=.?f\d)|^w3(?=_f[01])", _WIDE),
+    "WFPC2": Archive(r"wfpc2|^w2(?=_f\d)", _WIDE),
+    "NIRCAM": Archive("nircam", _WIDE, "jwst jwstnircam"),
+    "NIRISS": Archive("niriss", _WIDE),
+    "MIRI": Archive("miri", _WIDE),
+    "Roman": Archive("roman", r"f\d{3}", "wfi romanwfi"),
+    "Euclid": Archive("euclid", "vis|[yjh]", fluxes=(r"flux_(vis|[yjh])_\w+", "uJy")),
+    "Bessell": Archive("bessell?|johnson|cousins|landolt", "[ubvrijhk]", "johnson cousins"),
     "Gaia": _GAIA,
     "Gaia_DR2": _GAIA,
-    "SDSS": Survey("sdss|sloan", _SLOAN, fluxes=(r"(psf|model)flux_[ugriz]", "nanomaggy")),
-    "2MASS": Survey(r"[2t]mass|2m\b", "[jh]|ks?", "tmass", "{}m {}m2mass"),
-    "PS1": Survey(
+    "SDSS": Archive("sdss|sloan", _SLOAN, fluxes=(r"(psf|model)flux_[ugriz]", "nanomaggy")),
+    "2MASS": Archive(r"[2t]mass|2m\b", "[jh]|ks?", "tmass", "{}m {}m2mass"),
+    "PS1": Archive(
         "ps1|pan-?starrs|[grizy]meanpsfmag", _SLOAN, "ps",
         fluxes=(r"[grizy](mean)?(psf|ap|kron)flux", "Jy"),
     ),
-    "LSST": Survey(
+    "LSST": Archive(
         "lsst|rubin", _SLOAN, fluxes=(r"[ugrizy]_(psf|cmodel|ap\d+|calib|kron)_?flux", "nJy")
     ),
-    "DECam": Survey(  # its fluxes are the Legacy Survey's
+    "DECam": Archive(  # its fluxes are the Legacy Survey's
         "decam|(?-i:DES)|delve|wavg_mag_psf", _SLOAN, "des", fluxes=(r"flux_[griz]", "nanomaggy")
     ),
-    "HSC": Survey("hsc", _SLOAN, fluxes=(r"[grizy]_psfflux_flux", "nJy")),
-    "SkyMapper": Survey("skymapper|smss", "[uvgriz]"),
-    "VISTA": Survey("vista|vvv|vmc|vhs", "[zyjh]|ks?"),
-    "UKIRT": Survey("ukirt|ukidss", "[jhk]"),
+    "HSC": Archive("hsc", _SLOAN, fluxes=(r"[grizy]_psfflux_flux", "nJy")),
+    "SkyMapper": Archive("skymapper|smss", "[uvgriz]"),
+    "VISTA": Archive("vista|vvv|vmc|vhs", "[zyjh]|ks?"),
+    "UKIRT": Archive("ukirt|ukidss", "[jhk]"),
 }  # fmt: skip
 # The Hubble Source Catalog gives the camera as a prefix, and all its magnitudes in AB.
 HUBBLE_SOURCE_CATALOG = re.compile(rf"(?i)(a|w[23])_{_WIDE}")
@@ -82,9 +82,9 @@ _GAIA_RELEASES = {
 }
 
 
-def survey_of(name: str) -> Survey:
+def survey_of(name: str) -> Archive:
     """That of a filter, or a blank one."""
-    return SURVEYS.get(name.rpartition("_")[0], Survey("", ""))
+    return SURVEYS.get(name.rpartition("_")[0], Archive("", ""))
 
 
 def mentioned(text: str, band: str) -> list[str]:

@@ -48,7 +48,7 @@ class Trial:
 Trials = Mapping[str, list[Trial]]  # for each way of fitting
 
 
-def of_population(test: paper.Population, stars: int, seed: int, scatter: bool = True) -> Catalog:
+def of_population(test: paper.PaperPopulation, stars: int, seed: int, scatter: bool = True) -> Catalog:
     """Without `scatter` the stars lie on the models, though a fit still assumes the errors."""
     if scatter:
         return simulate(test.history, paper.REPRODUCTION, stars=stars, seed=seed)
@@ -91,7 +91,7 @@ def fit_many(make: Callable[[int], Catalog], settings: Given, count: int, m: int
     }
 
 
-def fit_population(test: paper.Population, stars: int, settings: Given, count: int) -> Trials:
+def fit_population(test: paper.PaperPopulation, stars: int, settings: Given, count: int) -> Trials:
     """As `fit_many`, and also as printed on stars without scatter."""
     m, printed = test.n_bursts, Settings.of(settings, **paper.AS_PRINTED)
     trials = fit_many(lambda seed: of_population(test, stars, seed), settings, count, m)

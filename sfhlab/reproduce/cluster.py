@@ -9,15 +9,15 @@ import pandas as pd
 from scipy.spatial.distance import pdist
 
 from sfhlab import paper, plots
-from sfhlab.fitting.prepare import Problem
 from sfhlab.fitting.simulate import simulate
 from sfhlab.parameters import Parameter
 from sfhlab.photometry.catalog import Catalog
+from sfhlab.problem import Problem
 from sfhlab.reproduce import tables
 from sfhlab.settings import Settings
 from sfhlab.settings.definitions import replaced_by
-from sfhlab.summaries.fitted import Fitted
 from sfhlab.support.errors import InputError
+from sfhlab.tables.fitted import Fitted
 
 FILTERS = {"B": "ACS_WFC_F435W", "V": "ACS_WFC_F555W", "I": "ACS_WFC_F814W"}
 COMBINATIONS = {"VI": "V, V-I", "VB": "V, B-V", "VIB": "B, V, I"}

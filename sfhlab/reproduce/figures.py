@@ -8,15 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sfhlab import paper, plots
-from sfhlab.fitting.prepare import Problem
 from sfhlab.histogram import STATISTICS, Histogram, fit_histogram
 from sfhlab.paper import Estimates
 from sfhlab.plots.style import figure_of, legend
+from sfhlab.problem import Problem
 from sfhlab.reproduce.catalogues import Trials
 from sfhlab.reproduce.tables import true_rate
 from sfhlab.sampler.shapes import History, history_masses
 from sfhlab.summaries.bursts import METHODS
-from sfhlab.summaries.fitted import Fitted
+from sfhlab.tables.fitted import Fitted
 
 NAMES = {
     "unbinned": "unbinned",

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 import sfhlab
 from sfhlab import plots, report
-from sfhlab.fitting.prepare import Problem
+from sfhlab.problem import Problem
 from sfhlab.readers import write_csv
 from sfhlab.reproduce.index import NUMBERS
 from sfhlab.reproduce.latex import to_latex
@@ -19,9 +19,9 @@ from sfhlab.results import storage
 from sfhlab.results.result import Result
 from sfhlab.sampler import diagnostics
 from sfhlab.sampler.run import ESS_RANGE
-from sfhlab.summaries import answer
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import atomic
+from sfhlab.tables import answer
 
 AGREEMENT = 0.03  # between any two chains, in each P(M)
 HELD = 8.0  # as `extra_bursts`, it keeps M near the most that is allowed

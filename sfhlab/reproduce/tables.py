@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfhlab.fitting.prepare import Problem
 from sfhlab.histogram import STATISTICS, Histogram, fit_histogram
 from sfhlab.paper import Estimates
+from sfhlab.problem import Problem
 from sfhlab.sampler.shapes import History, history_masses
-from sfhlab.summaries import answer
 from sfhlab.summaries.bursts import METHODS
-from sfhlab.summaries.fitted import Fitted
 from sfhlab.summaries.intervals import with_interval
 from sfhlab.summaries.names import HEADINGS
+from sfhlab.tables import answer
+from sfhlab.tables.fitted import Fitted
 
 QUANTITIES = ("time_myr", "width_myr", "fraction")
 MOST_BINS = 30

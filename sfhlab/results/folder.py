@@ -16,10 +16,10 @@ import numpy as np
 
 from sfhlab import plots
 from sfhlab.readers import write_csv
-from sfhlab.results import latex, methods, storage
-from sfhlab.summaries.fitted import Fitted
+from sfhlab.results import latex, methods, storage, summary_json
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import move
+from sfhlab.tables.fitted import Fitted
 
 TABLES = (
     *("p_bursts", "history", "cumulative", "bursts", "parameters", "diagnostics"),
@@ -101,7 +101,7 @@ def write(found: Fitted, folder: Path, overwrite: bool, figures: bool) -> None:
     with tempfile.TemporaryDirectory(prefix=".saving-", dir=folder) as name:
         draft = Path(name)
         storage.write(found, draft / "result.npz")
-        (draft / "summary.json").write_text(json.dumps(found.summary(), indent=2) + "\n")
+        (draft / "summary.json").write_text(json.dumps(summary_json.build(found), indent=2) + "\n")
         for table in TABLES:
             if len(rows := getattr(found, table)()) or table not in OPTIONAL:
                 write_csv(rows, draft / f"{table}.csv")

@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from sfhlab.results import words
-from sfhlab.summaries import answer
-from sfhlab.summaries.fitted import Fitted
 from sfhlab.summaries.history import PERCENTILES
 from sfhlab.summaries.intervals import decimals
 from sfhlab.summaries.names import heading
 from sfhlab.support.tex import can_print, escape
+from sfhlab.tables import answer
+from sfhlab.tables.fitted import Fitted
 
 REGION_LINES, NAME_LETTERS = 30, 24  # that fit on a page, and in a line of the first column
 SYMBOLS = {

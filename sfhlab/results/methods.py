@@ -11,17 +11,17 @@ from sfhlab.photometry.polygon import FORM, Polygon
 from sfhlab.photometry.regions import kind_of
 from sfhlab.readers.parallax import MIN_SIGNAL_TO_NOISE
 from sfhlab.results.latex import with_symbols
+from sfhlab.results.summary_json import FORMAT
 from sfhlab.sampler.regions import MEAN_CONTRAST
 from sfhlab.settings.definitions import METALLICITIES
 from sfhlab.stellar.imf import LIMITS
 from sfhlab.stellar.libraries import LIBRARIES
 from sfhlab.stellar.metallicity import mh_over_feh
 from sfhlab.summaries.age_scale import total_dex
-from sfhlab.summaries.answer import reservations
 from sfhlab.summaries.episodes import DIP, LEAST_SHARE, LEAST_STARS, SMOOTHING
-from sfhlab.summaries.fitted import Fitted
-from sfhlab.summaries.summary_json import FORMAT
 from sfhlab.support.tex import escape
+from sfhlab.tables.answer import reservations
+from sfhlab.tables.fitted import Fitted
 
 FIRST_HAMILTONIAN_FORMAT = 4
 CITATIONS = {

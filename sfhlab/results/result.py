@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sfhlab.results import storage, words
+from sfhlab.results import storage, summary_json, words
 from sfhlab.results.folder import write
 from sfhlab.settings import Settings
 from sfhlab.summaries import pooling
-from sfhlab.summaries.fitted import Fitted
 from sfhlab.support.flags import as_parameters
+from sfhlab.tables.fitted import Fitted
 
 if TYPE_CHECKING:
     from xarray import DataTree
@@ -83,6 +83,21 @@ class Result(Fitted):
         folder = Path(folder).expanduser()
         write(self, folder, overwrite, figures)
         return folder
+
+    def summary(self) -> dict[str, Any]:
+        """The headline numbers, as `summary.json` holds them.
+
+        Returns
+        -------
+        dict
+            Plain values, under the keys that docs/results.md lists. Each estimate has `mode`,
+            `lo`, `hi`, `median`, `p16` and `p84`, in the unit that ends its key.
+
+        Examples
+        --------
+        >>> result.summary()["mass_formed_msun"]["median"]
+        """
+        return summary_json.build(self)
 
     def to_arviz(self) -> "DataTree":
         """The draws in ArviZ's format.

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sfhlab.checks.grading import Fitness, strays
 from sfhlab.likelihood import Component, Likelihood
+from sfhlab.results.summary_json import FORMAT
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.sampler.prior import Prior
 from sfhlab.settings import Settings
-from sfhlab.summaries.fitted import Fitted
-from sfhlab.summaries.grading import Fitness, strays
-from sfhlab.summaries.summary_json import FORMAT
 from sfhlab.support.errors import InputError
+from sfhlab.tables.fitted import Fitted
 
 MAX_BYTES = 16e9  # unpacked
 ARRAYS = ("q", "n", "edges", "counts", "membership", "q_layers", "n_layers", "region", "n_regions")

@@ -10,14 +10,14 @@ import pandas as pd
 
 from sfhlab import plots
 from sfhlab.settings.definitions import METALLICITIES
-from sfhlab.summaries import answer as plain
-from sfhlab.summaries.answer import chances, median_text
 from sfhlab.summaries.bursts import quantities
-from sfhlab.summaries.fitted import Fitted
 from sfhlab.summaries.history import recent_ages
 from sfhlab.summaries.intervals import with_interval
 from sfhlab.summaries.names import heading, split_region
 from sfhlab.support.flags import as_parameters
+from sfhlab.tables import answer as plain
+from sfhlab.tables.answer import chances, median_text
+from sfhlab.tables.fitted import Fitted
 
 GRADE_COLOURS = {"good": "#0072B2", "caution": "#E69F00", "bad": "#D55E00"}
 MOST_REGIONS = 20  # in the text

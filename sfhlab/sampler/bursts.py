@@ -58,16 +58,17 @@ def _tail(offset: float) -> float:
 @inline
 def _gaussian(tables: Tables, work: Work, size: int, time: float, width: float) -> int:
     ladder, edges = tables.ladder, tables.edges
-    level = min(max(int(2.0 * np.log2(width / ladder[0, 0]) - 1.0), 0), len(ladder) - 1)
+    half_octaves = int(2.0 * np.log2(width / ladder[0].width) - 1.0)
+    level = ladder[min(max(half_octaves, 0), len(ladder) - 1)]
     # A Gaussian is a narrower one smoothed by a third, which needs only a few samples.
-    spread = np.sqrt(width * width - ladder[level, 0] ** 2)
-    if time + 4.5 * spread < ladder[level, 4]:
-        spacing = SPACING * ladder[level, 0]
-        centre, step = (time - ladder[level, 1]) / spacing, spacing / spread
+    spread = np.sqrt(width * width - level.width**2)
+    if time + 4.5 * spread < level.oldest:
+        spacing = SPACING * level.width
+        centre, step = (time - level.first_centre) / spacing, spacing / spread
         first = max(int(centre - 4.5 / step) + 1, 0)
-        last = min(int(centre + 4.5 / step), int(ladder[level, 3]) - 1)
+        last = min(int(centre + 4.5 / step), level.rows - 1)
         value, ratio = 1.0, np.exp((centre - first - 0.5) * step * step)
-        decay, base = np.exp(-step * step), int(ladder[level, 2])
+        decay, base = np.exp(-step * step), level.first_row
         for k in range(first, last + 1):
             size = _append(work, size, base + k, value)
             value *= ratio

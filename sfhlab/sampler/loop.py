@@ -10,9 +10,16 @@ from sfhlab.sampler import state
 from sfhlab.sampler.bursts import Work
 from sfhlab.sampler.moves.birth_death import balanced_birth, birth, death, jump
 from sfhlab.sampler.moves.fractions import balance
-from sfhlab.sampler.moves.others import shift_alpha, shift_share, switch_shape
 from sfhlab.sampler.moves.regions import exchange, shift_spread
-from sfhlab.sampler.moves.shift import shift_metal, shift_time, shift_width, transfer
+from sfhlab.sampler.moves.shift import (
+    shift_alpha,
+    shift_metal,
+    shift_share,
+    shift_time,
+    shift_width,
+    switch_shape,
+    transfer,
+)
 from sfhlab.sampler.moves.split_merge import merge, reshape, split
 from sfhlab.sampler.random import pick, uniform
 from sfhlab.sampler.state import DUE, FORCED, STALE, Record, copy_history, store
@@ -89,15 +96,20 @@ def _check(setup: Record, chain: Record) -> None:
 
 @inline
 def _step(tables: Tables, setup: Record, work: Work, chain: Record, checking: bool) -> None:
-    now, new, refreshing = chain.now, chain.new, chain.stale != 0 or checking
+    """Pick a move, propose `chain.new` from `chain.now`, and accept it or not."""
+    now, new = chain.now, chain.new
+    refreshing = chain.stale != 0 or checking
     by_stars = setup.informed != 0 and not refreshing and uniform(chain) < BY_STARS
     move = pick(chain, setup.move_cdf, _MOVES)
     # Lifting (Gagnon & Doucet 2021): M keeps its direction until a jump fails.
     lifted = setup.informed != 0 and move <= state.MERGE
     if lifted:
-        move = (move & ~1) + chain.shrinking  # each move that removes follows the one that adds
-    wander, balanced = move == state.FRACTIONS, by_stars and setup.check_every > 0
-    balanced = balanced and (wander or (_RESHAPING[move] and uniform(chain) < BALANCED))
+        adding = state.BIRTH if move <= state.DEATH else state.SPLIT
+        removing = state.DEATH if move <= state.DEATH else state.MERGE
+        move = removing if chain.shrinking else adding
+    wander = move == state.FRACTIONS
+    can_balance = by_stars and setup.check_every > 0
+    balanced = can_balance and (wander or (_RESHAPING[move] and uniform(chain) < BALANCED))
     chain.level = -1
     copy_history(now, new)
     for k in range(now.m):
@@ -153,13 +165,17 @@ def advance(
     kept = max(chain.step - setup.burn, 0) // thin
     while chain.step < until or (chain.unchecked and not chain.stale):
         checking = chain.unchecked != 0 and not chain.stale
-        moving = not setup.check_every or not (checking or chain.stale)  # nothing else counts
-        if moving and chain.step <= setup.burn and chain.moves == chain.step * setup.moves_per_step:
+        # On a surrogate, some turns only check or refresh the history, and are not moves.
+        only_evaluating = setup.check_every != 0 and (checking or chain.stale != 0)
+        moving = not only_evaluating
+        step_begins = chain.moves == chain.step * setup.moves_per_step
+        if moving and step_begins and chain.step <= setup.burn:
             adapt(setup, chain)
         _step(tables[int(checking)], setup, work[int(checking)], chain, checking)
         if moving or (chain.stale and not checking):
             chain.moves += 1
-            chain.step += chain.moves == (chain.step + 1) * setup.moves_per_step
+            if chain.moves == (chain.step + 1) * setup.moves_per_step:
+                chain.step += 1
             if setup.check_every and chain.moves % setup.check_every == 0:
                 chain.unchecked = max(chain.unchecked, DUE)
         settled = chain.stale or not chain.unchecked

@@ -22,6 +22,10 @@ from sfhlab.support.arrays import aligned
 SPACING = 0.9  # between the centres of a ladder level, in its widths: ripple is under 2e-5
 MARGIN = 5.0  # how many widths a level extends past the grid
 MEMORY = 1.5e9  # bytes; past this the ladder is thinned, and wide bursts cost more
+# Gaussians of one width, whose centres are evenly spaced. They serve bursts up to the `oldest` age.
+LEVEL = np.dtype(
+    [("width", "f8"), ("first_centre", "f8"), ("first_row", "i8"), ("rows", "i8"), ("oldest", "f8")]
+)
 
 
 class Tables(NamedTuple):
@@ -31,7 +35,7 @@ class Tables(NamedTuple):
     counts: np.ndarray  # (padded stars,), float32
     weighted: bool  # whether any count is other than 1
     edges: np.ndarray
-    ladder: np.ndarray  # (levels, 5): width, first centre, first row, rows, oldest age served
+    ladder: np.ndarray  # of `LEVEL`
     tree: np.ndarray  # the first row of the blocks of 2**k bins
     starts: np.ndarray  # (regions + 1,): where each region's stars start along a row
 
@@ -152,4 +156,4 @@ def _histories(
         total += shape[0]
         span *= 2
     histories = sparse.csr_array(sparse.vstack(blocks))
-    return histories, np.array(ladder, float).reshape(-1, 5), np.array(tree, np.int64)
+    return histories, np.array(ladder, LEVEL), np.array(tree, np.int64)

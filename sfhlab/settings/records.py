@@ -31,7 +31,7 @@ class Columns:
 
 
 @dataclass(frozen=True)
-class Library:
+class ModelChoice:
     """The stellar models, and the filters that they are seen through."""
 
     library: str | None
@@ -50,27 +50,36 @@ class Library:
 
 @dataclass(frozen=True)
 class Physics:
-    """What is assumed of the stars. Each effect reads its own further settings."""
+    """What is assumed of the stars. An effect's parameters have the names of their fields."""
 
     distance_modulus: Free | None
+    depth_pc: Free
+    av: Free
+    differential_av: Free
+    young_av: float
     mh: Free | None
     feh: Free | None
     alpha_fe: float
     z: Free | None
-    young_av: float
+    chemistry: str
+    binary_fraction: Free
+    stragglers: Free
+    imf_tilt: Free
     imf: str
     mass_ratio_slope: float
 
 
 @dataclass(frozen=True)
 class Observing:
-    """How the stars were measured and selected."""
+    """How the stars were measured and selected, and what else may be among them."""
 
     cuts: Sequence[str]
     exclude: Sequence[str]
     polygons: Sequence[str]
     missing: Sequence[str]
     completeness_limit: Free | None
+    completeness_scale: Free
+    fakes: str | None
     completeness_table: str | None
     completeness_filter: str | None
     likelihood: str
@@ -79,6 +88,11 @@ class Observing:
     error_floor: float | None
     cells: bool | None
     free_laws: bool | None
+    per_region: Sequence[str]
+    outliers: bool
+    model_field: bool
+    blue_branch: bool
+    foreground: bool
 
 
 def resolve(kind: type[Record], settings: Settings) -> Record:

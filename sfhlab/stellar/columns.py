@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sfhlab.stellar.filters import KNOWN, Filter, candidates, find_filter, resolve_filter, squash
-from sfhlab.stellar.grid import Source, load_grid
+from sfhlab.stellar.grid import GridSource, load_grid
 from sfhlab.support.errors import InputError
 
 # What a file's description of its photometry says, in lower case without punctuation, of a family.
@@ -88,7 +88,7 @@ class Names:
     is_plain: bool = True
 
     @classmethod
-    def of(cls, source: Source, curves: Sequence[str]) -> "Names":
+    def of(cls, source: GridSource, curves: Sequence[str]) -> "Names":
         for name in curves:
             if not re.fullmatch(r"[\w./+]+", name):
                 raise InputError(
@@ -179,7 +179,7 @@ def filter_resolver(
 
     A band alone, such as BP, is that of the instrument of the filters named in full `beside` it.
     """
-    names = Names.of(Source.of(isochrones), list(filter_curves or ()))
+    names = Names.of(GridSource.of(isochrones), list(filter_curves or ()))
     named = [known for name in beside if (known := find_filter(name))]
 
     def resolve(name: str) -> str:

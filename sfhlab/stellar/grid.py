@@ -24,7 +24,7 @@ YOUNGER, OLDER, POORER, RICHER = range(4)
 
 
 @dataclass(frozen=True)
-class Source:
+class GridSource:
     """The files of a grid, and a key that changes when they do. No path means a library."""
 
     path: Path | None
@@ -32,7 +32,7 @@ class Source:
     library: str = ""
 
     @classmethod
-    def of(cls, isochrones: str | Path | None, library: str = "parsec") -> "Source":
+    def of(cls, isochrones: str | Path | None, library: str = "parsec") -> "GridSource":
         if isochrones is None:
             return cls(None, digest([stamp(file) for file in LIBRARIES[library].files()]), library)
         path, files = Path(isochrones).expanduser(), isochrone_files(isochrones)
@@ -89,7 +89,7 @@ def build_grid(found: IsochroneSet) -> Arrays:
 
 
 @lru_cache(maxsize=4)
-def load_grid(source: Source) -> Arrays:
+def load_grid(source: GridSource) -> Arrays:
     """The grid, with the `checksum` of its files."""
 
     def build() -> Arrays:

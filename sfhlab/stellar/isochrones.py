@@ -77,12 +77,12 @@ def isochrone_files(path: str | Path) -> list[Path]:
     return files
 
 
-def _check(path: Path, sheet: IsochroneTable) -> None:
-    if sheet.reddened:
+def _check(path: Path, table: IsochroneTable) -> None:
+    if table.reddened:
         raise InputError(
             f"The magnitudes in {path} include extinction. Fetch them with Av = 0, and use --av."
         )
-    for name, column in sheet.values.items():
+    for name, column in table.values.items():
         label, lo, hi = _RANGES[name]
         if (wrong := column[(column < lo) | (column > hi)]).size:
             raise InputError(
@@ -102,8 +102,8 @@ def _is_seam(old: Isochrone, new: Isochrone) -> bool:
     return new.age_myr == 1000 and abs(len(old.mass) - len(new.mass)) > 30
 
 
-def _split(path: Path, sheet: IsochroneTable) -> Iterator[Isochrone]:
-    values = dict(sheet.values)
+def _split(path: Path, table: IsochroneTable) -> Iterator[Isochrone]:
+    values = dict(table.values)
     age, mh, mass = values.pop("age_myr"), values.pop("mh"), values["mass"]
     same = (np.abs(np.diff(np.log(age))) < 1e-6) & ~(np.abs(np.diff(mh)) > 1e-6)
     # The same isochrone again, from downloads that overlap, starts from its least mass.
@@ -122,9 +122,9 @@ def _split(path: Path, sheet: IsochroneTable) -> Iterator[Isochrone]:
         if (mass[rows] < 0.8 * np.maximum.accumulate(mass[rows])).any() or not np.ptp(mass[rows]):
             raise InputError(f"{where} is not in order of initial mass. Sort its rows by that.")
         columns = {name: column[rows] for name, column in values.items()}
-        if sheet.layout == "Dartmouth":
+        if table.layout == "Dartmouth":
             _mend_tip(columns["mass"])
-        yield Isochrone(float(age[start]), float(mh[start]), mags=sheet.mags[rows], **columns)
+        yield Isochrone(float(age[start]), float(mh[start]), mags=table.mags[rows], **columns)
 
 
 def read_isochrones(path: str | Path) -> IsochroneSet:
@@ -137,18 +137,18 @@ def read_isochrones(path: str | Path) -> IsochroneSet:
             raise InputError(
                 f"{path} passes the limit of {MAX_BYTES / 1e6:.3g} MB of text. Give fewer files."
             )
-        sheet = read_isochrone_table(file, lines)
-        _check(file, sheet)
-        unstated = bool(np.isnan(sheet.values["mh"][0]))
-        kinds.append((sheet.names, sheet.layout, sheet.photometry, set(sheet.values), unstated))
+        table = read_isochrone_table(file, lines)
+        _check(file, table)
+        unstated = bool(np.isnan(table.values["mh"][0]))
+        kinds.append((table.names, table.layout, table.photometry, set(table.values), unstated))
         if kinds[-1] != kinds[0]:
             raise InputError(
                 f"{file} differs from {files[0]} in its columns or photometric system. "
                 "Keep one kind of isochrone in a folder."
             )
-        for new in _split(file, sheet):
+        for new in _split(file, table):
             old = found.setdefault(key := (0 if unstated else round(new.mh, 4), new.age_myr), new)
-            if sheet.layout == "Dartmouth" and _is_seam(old, new):
+            if table.layout == "Dartmouth" and _is_seam(old, new):
                 found[key] = min(old, new, key=lambda isochrone: len(isochrone.mass))
             elif not (np.array_equal(old.mass, new.mass) and np.array_equal(old.mags, new.mags)):
                 raise InputError(

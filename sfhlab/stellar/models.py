@@ -12,10 +12,10 @@ from sfhlab.stellar import curves, spectra
 from sfhlab.stellar.cache import Arrays, cached, digest, package_path, stamp
 from sfhlab.stellar.columns import Names
 from sfhlab.stellar.dust import KNOTS
-from sfhlab.stellar.grid import Source, load_grid
+from sfhlab.stellar.grid import GridSource, load_grid
 from sfhlab.stellar.libraries import LIBRARIES
 from sfhlab.stellar.metallicity import locate
-from sfhlab.stellar.photometry import Photometry, surfaces
+from sfhlab.stellar.photometry import ModelPhotometry, surfaces
 from sfhlab.stellar.strips import Strip, make_strips
 from sfhlab.stellar.systems import declared
 from sfhlab.stellar.text import read_lines
@@ -145,7 +145,7 @@ def thin_grid(grid: Arrays, mags: np.ndarray, extinction: np.ndarray) -> Arrays:
     }
 
 
-def _add_messages(grid: Arrays, photometry: Photometry, builtin: bool) -> None:
+def _add_messages(grid: Arrays, photometry: ModelPhotometry, builtin: bool) -> None:
     ages, notes, warnings = grid["age_myr"], photometry.notes, photometry.warnings
     notes.append(f"Extinction follows Gordon et al. (2023) with R_V = {photometry.rv:g}.")
     if ages[0] <= STAND_IN_MYR:
@@ -178,7 +178,7 @@ def _add_messages(grid: Arrays, photometry: Photometry, builtin: bool) -> None:
         )
 
 
-def _blue_branch(photometry: Photometry) -> np.ndarray:
+def _blue_branch(photometry: ModelPhotometry) -> np.ndarray:
     """(points, filters, 1 + knots): the magnitudes and extinctions of `BLUE_BRANCH`."""
     log_te = np.linspace(BLUE_BRANCH[0][0], BLUE_BRANCH[0][-1], 30)
     log_l, mass = (np.interp(log_te, BLUE_BRANCH[0], row) for row in BLUE_BRANCH[1:])
@@ -187,7 +187,7 @@ def _blue_branch(photometry: Photometry) -> np.ndarray:
     return np.dstack([mags + photometry.offsets, extinction])
 
 
-def _build(source: Source, names: Names, photometry: Photometry) -> Arrays:
+def _build(source: GridSource, names: Names, photometry: ModelPhotometry) -> Arrays:
     grid = load_grid(source)
     values = photometry.builtin(grid) if source.path is None else photometry.own(grid, names)
     _add_messages(grid, photometry, source.path is None)
@@ -203,14 +203,14 @@ def _build(source: Source, names: Names, photometry: Photometry) -> Arrays:
 
 @lru_cache(maxsize=32)
 def _load(
-    source: Source,
+    source: GridSource,
     names: Names,
     filters: tuple[str, ...],
     system: tuple[tuple[tuple[str, str], ...], ...],  # as the catalogue states, and the user
     own_curves: tuple[tuple[str, Path, str], ...],
     rv: float,
 ) -> StellarModels:
-    photometry = Photometry(
+    photometry = ModelPhotometry(
         filters, dict(system[0]), dict(system[1]), {n: path for n, path, _ in own_curves}, rv
     )
     choice = (filters, system, rv, [(name, content) for name, _, content in own_curves])
@@ -269,7 +269,7 @@ def load_models(
             f"R_V = {rv:g} is outside the extinction law's range. "
             f"Give {RV_RANGE[0]} to {RV_RANGE[1]}; the Milky Way has 3.1."
         )
-    source = Source.of(isochrones, library)
+    source = GridSource.of(isochrones, library)
     names = Names.of(source, list(filter_curves or ()))
     resolved = tuple(names.resolve(name) for name in filters)
     files = {names.resolve(n): Path(f).expanduser() for n, f in (filter_curves or {}).items()}

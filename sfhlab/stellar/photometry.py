@@ -27,7 +27,7 @@ _TYPICAL_KELVIN = 7000
 
 
 @dataclass
-class Photometry:
+class ModelPhotometry:
     """The choice of filters, with the notes and warnings that gather as it is applied."""
 
     filters: Sequence[str]

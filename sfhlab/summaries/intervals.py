@@ -1,9 +1,10 @@
 """Estimates from draws: the median with percentiles, and the paper's mode with its interval."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
+import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtri
 
@@ -121,3 +122,11 @@ def estimate_time(
     if not pooled:  # the draws themselves show the peak best
         found["mode"] = min(max(describe(ages)["mode"], found["lo"]), found["hi"])
     return found
+
+
+def from_columns(table: pd.DataFrame, names: Iterable[str]) -> list[dict[str, dict[str, float]]]:
+    """Each row's quantities, from columns NAME, NAME_lo, NAME_hi and so on."""
+    return [
+        {name: {key: row[name + end] for key, end in ENDINGS.items()} for name in names}
+        for row in table.to_dict("records")
+    ]

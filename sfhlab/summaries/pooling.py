@@ -12,10 +12,12 @@ import pandas as pd
 
 from sfhlab.likelihood import Likelihood
 from sfhlab.sampler.posterior import Posterior
+from sfhlab.summaries import chemistry
 from sfhlab.support.errors import InputError
 
 PARTS = ("stat_lo", "stat_hi", "sys_lo", "sys_hi")
 STOPS = ("converged", "steps", "cap", "interrupted")  # from the best to the worst
+AVERAGED = 24  # draws of the free parameters over which the saved likelihood is averaged
 
 
 def pool(runs: Sequence[Posterior]) -> Posterior:
@@ -110,3 +112,39 @@ def with_parts(whole: pd.DataFrame, own: Sequence[pd.DataFrame]) -> pd.DataFrame
         modes.max(),
     )
     return whole.assign(**dict(zip(PARTS, ends, strict=True)))
+
+
+def averaged_over_theta(likelihood: Likelihood, posterior: Posterior) -> Likelihood:
+    """The likelihood averaged over theta, the free parameters. A result keeps this one."""
+    if (free := likelihood.free) is None:
+        return likelihood
+    thetas = posterior.select(limit=AVERAGED).vectors(free.names)
+    q, n, extras = map(np.zeros_like, likelihood.by_age)
+    for theta in thetas:
+        for total, part in zip((q, n, extras), free.model.by_age(theta), strict=True):
+            total += part / len(thetas)
+    components = tuple(
+        replace(c, density=d) for c, d in zip(likelihood.components, extras, strict=True)
+    )
+    # A star that no draw explains would be refused, and so it gets the least density there is.
+    q[:, ~q.any(axis=0)] = 1e-30
+    arrays: dict[str, Any] = {"q": q.T}
+    if n.ndim > 1:
+        arrays["n_regions"] = n.reshape(len(n), likelihood.layers, -1)
+        n = likelihood.region_shares @ n
+    arrays["n"] = n
+    if likelihood.layers > 1:  # `_mixed` then weighs the layers
+        q, n = q.reshape(likelihood.layers, len(likelihood.n), -1), n.reshape(likelihood.layers, -1)
+        arrays |= {"q_layers": q, "n_layers": n, "q": q.mean(axis=0).T, "n": n.mean(axis=0)}
+    return replace(likelihood, components=components, free=None, **arrays)
+
+
+def at_fitted_metallicities(likelihood: Likelihood, posterior: Posterior) -> Likelihood:
+    """The likelihood at the metallicities that the draws give to each age."""
+    if likelihood.q_layers is None or likelihood.n_layers is None:
+        return likelihood
+    shares = chemistry.mixture(posterior.select(limit=500), likelihood.layers)
+    q = np.einsum("lj,lji->ij", shares.astype(np.float32), likelihood.q_layers)
+    return replace(
+        likelihood, q=q + np.float32(1e-30), n=(shares * likelihood.n_layers).sum(axis=0)
+    )

@@ -15,7 +15,7 @@ PHYSICAL = ("distance_modulus", "av", "mh", "z")  # of the free parameters; the 
 TOTALS = {"total_median": "median", "total_p16": "lo", "total_p84": "hi"}
 
 
-def table(summary: Mapping[str, Any], galaxy: bool) -> pd.DataFrame:
+def table(summary: Mapping[str, Any], galaxy: bool, mh_varies: bool) -> pd.DataFrame:
     """The rows of `Result.quoted`, from the estimates in `summary.json`."""
     known, episodes = {**summary, **summary["parameters"]}, summary["episodes"]
     names = [] if galaxy else ["main_age_myr"]
@@ -24,7 +24,7 @@ def table(summary: Mapping[str, Any], galaxy: bool) -> pd.DataFrame:
         known |= {f"episode_{k}_{name}": value for name, value in episode.items()}
         if len(episodes) > 1:
             names += [f"episode_{k}_{name}" for name in ("age_myr", "star_fraction", "mh")]
-    if galaxy or summary["settings"]["chemistry"] != "single":
+    if galaxy or mh_varies:
         names += ["t50_myr", "t90_myr"]
     names += ["mass_formed_msun", *(["recent_rate_msun_yr"] if galaxy else []), *PHYSICAL]
     names += [x for x in summary["parameters"] if x not in names and split_region(x)[0] in PHYSICAL]

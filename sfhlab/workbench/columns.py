@@ -5,8 +5,8 @@ from typing import Any
 
 import ipywidgets as w
 
-from sfhlab.fitting.reading import MAX_AXES
-from sfhlab.fitting.suggestions import FAMILIES, Option, by_position
+from sfhlab.inputs.reading import MAX_AXES
+from sfhlab.inputs.suggestions import FAMILIES, Option, by_position
 from sfhlab.readers.table import RawTable
 from sfhlab.stellar import filter_names
 from sfhlab.workbench import markup
@@ -43,7 +43,7 @@ class AxisRow:
         return name + (f"={column}" + f",{error}" * bool(error)) * bool(name and column)
 
 
-class Columns:
+class ColumnPanel:
     """One row for each axis, and a blank one for the next."""
 
     def __init__(self, change: Change) -> None:

@@ -8,7 +8,7 @@ from itertools import compress
 import ipywidgets as w
 import numpy as np
 
-from sfhlab.fitting.reading import resolver
+from sfhlab.inputs.reading import resolver
 from sfhlab.parameters import number
 from sfhlab.photometry.axes import Axis, combination
 from sfhlab.plots import axis_label

@@ -8,7 +8,7 @@ from typing import Any
 import ipywidgets as w
 import pandas as pd
 
-from sfhlab.fitting import suggestions
+from sfhlab.inputs import suggestions
 from sfhlab.photometry.catalog import Catalog
 from sfhlab.readers import sources
 from sfhlab.readers.sources import name_of, naming
@@ -16,11 +16,11 @@ from sfhlab.readers.table import RawTable
 from sfhlab.support.errors import InputError
 from sfhlab.workbench import markup, opening
 from sfhlab.workbench.browser import Browser
-from sfhlab.workbench.columns import Columns
+from sfhlab.workbench.columns import ColumnPanel
 from sfhlab.workbench.controls import GROW, Change, on_edit, quietly, uploader
 from sfhlab.workbench.examples import EXAMPLES
 from sfhlab.workbench.label_picker import LabelPicker
-from sfhlab.workbench.session import Session, Source
+from sfhlab.workbench.session import ChosenStars, Session
 
 FIRST_ROWS, FIRST_COLUMNS = 5, 40
 Load = Callable[[Callable[[], None]], None]  # runs a job that opens stars, then shows them
@@ -30,7 +30,7 @@ class Data:
     """A file that cannot be read changes no setting, but nothing runs until it is put right."""
 
     def __init__(self, session: Session, change: Change, set_and_show: Change, load: Load) -> None:
-        self.session, self.columns = session, Columns(change)
+        self.session, self.columns = session, ColumnPanel(change)
         self.labels = LabelPicker(session, set_and_show)
         narrow = {"style": {"description_width": "60px"}}
         self.example = w.Dropdown(
@@ -123,7 +123,7 @@ class Data:
                 raise
             raise InputError(f"{name} is not on this computer. Press Download.") from error
         self._describe(catalog, name)
-        self.session.open(Source(catalog, EXAMPLES[name].truth, name), settings)
+        self.session.open(ChosenStars(catalog, EXAMPLES[name].truth, name), settings)
         with quietly():
             self.path.value = ""
 
@@ -133,7 +133,7 @@ class Data:
             if kept.catalog:
                 self._describe(kept.catalog, "")
             self.session.open(
-                Source(kept.catalog) if kept.catalog else None, kept.settings, kept.result
+                ChosenStars(kept.catalog) if kept.catalog else None, kept.settings, kept.result
             )
             return
         table, options = self._describe(path, "")
@@ -144,7 +144,7 @@ class Data:
             guessed, self.advice = opening.first_settings(options, *found)
             settings |= {"axes": guessed.get("axes", [])} if settings else guessed
             settings["table"] = self.session.values["table"]
-        self.session.open(Source(whole), settings)
+        self.session.open(ChosenStars(whole), settings)
         with quietly():
             self.path.value = "" if isinstance(path, Path) else path
 

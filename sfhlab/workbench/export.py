@@ -16,11 +16,11 @@ from sfhlab.results.folder import FILES, Taken
 from sfhlab.sampler.run import choose_seed
 from sfhlab.settings import Settings
 from sfhlab.settings.kinds import InMemory
-from sfhlab.settings.records import Library, resolve
+from sfhlab.settings.records import ModelChoice, resolve
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import atomic
 from sfhlab.workbench.figures import MATPLOTLIB_LOCK
-from sfhlab.workbench.session import PATHS, Session, Source, file_versions
+from sfhlab.workbench.session import PATHS, ChosenStars, Session, file_versions
 
 UNFINISHED = "The fit was stopped early. These settings run it to its end, so its numbers differ."
 
@@ -53,7 +53,11 @@ def _as_csv(catalog: Any) -> bytes:
 
 
 def run_files(
-    source: Source, settings: Settings, folder: Path, is_upload: Callable[[Path], bool], note: str
+    source: ChosenStars,
+    settings: Settings,
+    folder: Path,
+    is_upload: Callable[[Path], bool],
+    note: str,
 ) -> RunFiles:
     """Paths become absolute. Uploads and tables in memory are copied to `folder`/inputs."""
     files: dict[Path, bytes] = {}
@@ -73,7 +77,7 @@ def run_files(
 
     values = settings.to_dict(changed=True)
     values |= {name: permanent_path(name, values[name]) for name in PATHS if name in values}
-    if curves := resolve(Library, settings).curves:
+    if curves := resolve(ModelChoice, settings).curves:
         values["filter_curves"] = [
             f"{name}={permanent_path(name, x)}" for name, x in curves.items()
         ]

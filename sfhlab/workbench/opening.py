@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import sfhlab
-from sfhlab.fitting import suggestions
+from sfhlab.inputs import suggestions
 from sfhlab.readers import cells, names
 from sfhlab.readers.parallax import zero_point
 from sfhlab.readers.table import RawTable

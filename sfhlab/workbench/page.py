@@ -9,7 +9,7 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from sfhlab.fitting.reading import read_artificial
+from sfhlab.inputs.reading import read_artificial
 from sfhlab.parameters import number
 from sfhlab.photometry.catalog import Catalog
 from sfhlab.readers.sources import name_of
@@ -31,7 +31,7 @@ from sfhlab.workbench.regions import RegionPanel
 from sfhlab.workbench.results import Results
 from sfhlab.workbench.running import REFUSED, Listener, Runner
 from sfhlab.workbench.save_panel import SavePanel
-from sfhlab.workbench.session import FIELDS, REUSING_LIKELIHOOD, Session, Source
+from sfhlab.workbench.session import FIELDS, REUSING_LIKELIHOOD, ChosenStars, Session
 from sfhlab.workbench.views import DIVIDERS, Views
 
 # Each tab's usual settings, and the groups whose other settings it folds away.
@@ -101,7 +101,7 @@ class Page:
         self.views = Views(session, self._set, self.cuts.drag, self._request_preview, self._failed)
         self.prior, self.fakes = Picture("prior"), Picture("fakes")
         self._drawn: dict[Picture, object] = {}
-        self._shown_source: Source | None = None  # whose stars the plots hold
+        self._shown_source: ChosenStars | None = None  # whose stars the plots hold
         self.reddening = w.Text(description="or E(B-V)", continuous_update=False)
         on_edit(named(self.reddening, "reddening"), self._set_reddening)
         self.parallaxes = markup.button(

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from sfhlab.fitting.prepare import make_prior
-from sfhlab.fitting.reading import read_artificial, resolver
+from sfhlab.inputs.reading import read_artificial, resolver
 from sfhlab.model import build
 from sfhlab.model.messages import Messages
 from sfhlab.model.selection import Selection, direction
@@ -16,9 +15,10 @@ from sfhlab.model.unknowns import Unknowns
 from sfhlab.photometry.axes import Axis, cmd_basis
 from sfhlab.photometry.catalog import Catalog
 from sfhlab.plots import axis_label
+from sfhlab.problem import make_prior
 from sfhlab.sampler.prior import Prior
 from sfhlab.settings import Settings
-from sfhlab.settings.records import Library, Observing, Physics, resolve
+from sfhlab.settings.records import ModelChoice, Observing, Physics, resolve
 from sfhlab.stellar.libraries import mh_prior
 from sfhlab.support.errors import InputError
 from sfhlab.workbench.first_guess import first_guess
@@ -143,15 +143,15 @@ def _with_model(
     if settings.distance_modulus is None:
         raise InputError("Give the distance, under Model (0 for absolute magnitudes).")
     physics = resolve(Physics, settings)
-    library = resolve(Library, settings)
-    name = build.serving(library, physics, settings.time)[0][0]
+    library = resolve(ModelChoice, settings)
+    name = build.covering_libraries(library, physics, settings.time)[0][0]
     population = build.make_population(
         preview.stars.axes, library, physics, name, preview.stars.systems
     )
     models = population.models
     if mh_prior(settings) is None and np.ptp(models.mh_range) > 0:
         raise InputError("Give the metallicity, under Model.")
-    population = build.with_effects(population, physics, settings.to_dict())
+    population = build.with_effects(population, physics, resolve(Observing, settings))
     plane = preview.plane(preview.colour, preview.names[0])
     guess = first_guess(population, plane, preview.stars.values[preview.kept])
     values = Unknowns(population.effects).at() | (guess.values if guess else {})

@@ -9,8 +9,8 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from sfhlab.fitting.absolute import check_parallax
-from sfhlab.fitting.assignment import assign_regions, check_regions
+from sfhlab.checks.absolute import check_parallax
+from sfhlab.inputs.assignment import assign_regions, check_regions
 from sfhlab.model.messages import Messages
 from sfhlab.parameters import Parameter, number
 from sfhlab.photometry import sky

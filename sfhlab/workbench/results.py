@@ -17,9 +17,9 @@ from sfhlab.plots.regions import MOST_NAMED
 from sfhlab.results import words
 from sfhlab.results.result import Result
 from sfhlab.sampler.posterior import Posterior
-from sfhlab.summaries import answer
 from sfhlab.summaries.history import history
 from sfhlab.support.errors import InputError
+from sfhlab.tables import answer
 from sfhlab.workbench import figures, markup
 from sfhlab.workbench.controls import GROW, on_edit, quietly
 from sfhlab.workbench.facts import COLUMNS

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from sfhlab.fitting.fit import fit
-from sfhlab.fitting.prepare import Problem, prepare
-from sfhlab.fitting.reading import read_stars
+from sfhlab.fitting.prepare import prepare
+from sfhlab.inputs.reading import read_stars
 from sfhlab.photometry.catalog import Catalog
 from sfhlab.photometry.regions import kind_of
+from sfhlab.problem import Problem
 from sfhlab.readers.sources import load
 from sfhlab.results.result import Result
 from sfhlab.sampler.run import Progress
@@ -23,7 +24,7 @@ from sfhlab.sampler.shapes import History
 from sfhlab.settings import Settings
 from sfhlab.settings.definitions import replaced_by
 from sfhlab.settings.kinds import PATH, TABLE
-from sfhlab.settings.records import Library, resolve
+from sfhlab.settings.records import ModelChoice, resolve
 from sfhlab.summaries.names import split_region
 from sfhlab.support.errors import InputError
 from sfhlab.support.files import atomic
@@ -41,7 +42,7 @@ REUSING_LIKELIHOOD = {"prior", "sampler"}  # the groups of settings that do not 
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class ChosenStars:
     """A catalogue as `fit` takes it. `truth` is the history that a simulated example came from."""
 
     catalog: Any
@@ -50,19 +51,19 @@ class Source:
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class KeptFit:
     """A result, what it was made from, and the state of its files at the time."""
 
     result: Result
-    source: Source | None
+    source: ChosenStars | None
     file_versions: tuple[Any, ...]
 
 
-def file_versions(source: Source | None, settings: Settings) -> tuple[Any, ...]:
+def file_versions(source: ChosenStars | None, settings: Settings) -> tuple[Any, ...]:
     """Changes when any file that a fit reads does."""
     paths: list[Any] = [source and source.catalog, *(getattr(settings, name) for name in PATHS)]
     found: list[Any] = []
-    for path in [*paths, *resolve(Library, settings).curves.values()]:
+    for path in [*paths, *resolve(ModelChoice, settings).curves.values()]:
         exists = isinstance(path, str | os.PathLike) and os.path.exists(os.path.expanduser(path))
         status = os.stat(os.path.expanduser(path)) if exists else None
         found.append(status and (status.st_mtime_ns, status.st_size))
@@ -95,11 +96,11 @@ class Session:
             raise InputError("Give the workbench's result what sfhlab.fit or sfhlab.load returns.")
         if settings is None and result is not None:
             settings = result.settings
-        self.source = None if catalog is None else Source(catalog)
+        self.source = None if catalog is None else ChosenStars(catalog)
         given = Settings.of(settings, **changes)
         if catalog is None and result is None and not given.axes:
             catalog, usual = EXAMPLES[FIRST].open()
-            self.source = Source(catalog, EXAMPLES[FIRST].truth, FIRST)
+            self.source = ChosenStars(catalog, EXAMPLES[FIRST].truth, FIRST)
             asked = settings if isinstance(settings, Mapping) else given.to_dict(changed=True)
             asked = {**asked, **changes}
             given = Settings.of({**usual, **replaced_by(asked), **asked})
@@ -107,19 +108,19 @@ class Session:
             given = Settings.of(given, axes=[axis.name for axis in catalog.axes])
         self.values = given.to_dict()
         self.fitted = None if result is None else self._adopt(result)
-        self.pinned: Fitted | None = None
+        self.pinned: KeptFit | None = None
         self.unreadable = ""  # why the stars that were last asked for could not be opened
         self._read: dict[str, tuple[Any, Any]] = {}
         self._problems: dict[bool, tuple[Any, Problem]] = {}  # the last quick one, and full one
 
-    def _adopt(self, result: Result) -> Fitted:
+    def _adopt(self, result: Result) -> KeptFit:
         """A result from elsewhere belongs to this catalogue only if that is what it fitted."""
         try:
             stars = self.source and read_stars(self.source.catalog, result.settings)
         except InputError:
             stars = None
         source = self.source if stars and _was_fitted(stars, result) else None
-        return Fitted(result, source, file_versions(source, result.settings))
+        return KeptFit(result, source, file_versions(source, result.settings))
 
     @property
     def settings(self) -> Settings:
@@ -134,7 +135,7 @@ class Session:
         self.values = self.values | changes
 
     def open(
-        self, source: Source | None, settings: Mapping[str, Any], result: Result | None = None
+        self, source: ChosenStars | None, settings: Mapping[str, Any], result: Result | None = None
     ) -> None:
         usual = Settings(preset=settings.get("preset")).to_dict()
         self.source, self.values = source, usual | dict(settings)
@@ -146,7 +147,7 @@ class Session:
             self.fitted, self.pinned, self.unreadable = back, self.fitted, ""
             self.open(back.source, back.result.settings.to_dict() | {"quick": False})
 
-    def chosen(self) -> tuple[Source, Settings]:
+    def chosen(self) -> tuple[ChosenStars, Settings]:
         """The controls' catalogue and settings, or an InputError that says what is missing."""
         if self.unreadable:
             raise InputError(self.unreadable)
@@ -179,7 +180,9 @@ class Session:
         fitted = self._preview(source, best_settings, ages).isochrones
         return replace(preview, isochrones=fitted, guessed=None) if fitted else preview
 
-    def _preview(self, source: Source, settings: Settings, ages: Sequence[float] = ()) -> Preview:
+    def _preview(
+        self, source: ChosenStars, settings: Settings, ages: Sequence[float] = ()
+    ) -> Preview:
         stars = self._stars("kept", source, settings)
         key = stars, file_versions(source, settings), [getattr(settings, x) for x in SURVEY]
 
@@ -193,7 +196,7 @@ class Session:
         self._read[name] = found = found or (key, make())
         return found[1]
 
-    def _stars(self, name: str, source: Source, settings: Settings) -> Catalog:
+    def _stars(self, name: str, source: ChosenStars, settings: Settings) -> Catalog:
         reading = [getattr(settings, name) for name in (*READING, "isochrones", "filter_curves")]
         labels = settings.regions if kind_of(settings.regions or "") == "labels" else None
         key = source, reading, labels, file_versions(source, settings)
@@ -217,7 +220,7 @@ class Session:
 
         return self._cached("planes", key, find)
 
-    def _oldest(self, source: Source, settings: Settings) -> float | None:
+    def _oldest(self, source: ChosenStars, settings: Settings) -> float | None:
         if (fitted := self.fitted) is None or fitted.source is not source:
             return None
         made = Settings.of(
@@ -226,7 +229,7 @@ class Session:
         known = made.time is None and settings.differences(made) <= REUSING_LIKELIHOOD
         return fitted.result.posterior.prior.time[1] if known else None
 
-    def problem(self, source: Source, settings: Settings) -> Problem:
+    def problem(self, source: ChosenStars, settings: Settings) -> Problem:
         """With the last run's likelihood, if only the prior or the sampler has changed since."""
         key = source, file_versions(source, settings)
         self._problems = {  # this frees an old likelihood, which can be large
@@ -245,13 +248,13 @@ class Session:
         return problem
 
     def fit(
-        self, source: Source, settings: Settings, callback: Callable[[Progress], bool]
-    ) -> Fitted:
+        self, source: ChosenStars, settings: Settings, callback: Callable[[Progress], bool]
+    ) -> KeptFit:
         before = file_versions(source, settings)
         if obstacle := self._preview(source, settings).obstacle:
             raise InputError(obstacle)
         result = fit(self.problem(source, settings), callback=callback, progress=False)
-        return Fitted(result, source, before)
+        return KeptFit(result, source, before)
 
     def stale(self) -> list[str]:
         """What has changed since the last good fit. A blank seed matches any."""

@@ -41,13 +41,16 @@ def test_a_small_region_keeps_its_stars_and_its_share_of_the_mass():
     assert shares.mean() == pytest.approx(99 / 9099, rel=0.05)
 
 
+GALAXY = {"model_error": 1, "chemistry": "rising", "z": None, "mh": "-0.5:-0.3"}
+
+
 @pytest.mark.parametrize(
     ("changes", "expected"),
     [
         ({}, 0),
         ({"model_error": 1}, 500),
         ({"model_error": 1, "effective_stars": 0}, 0),
-        ({"model_error": 1, "chemistry": "rising", "z": None, "mh": "-0.5:-0.3"}, 10_000),
+        (GALAXY, 500),  # its stars end far above the red clump
         ({"effective_stars": 50}, 50),
     ],
 )
@@ -73,3 +76,9 @@ def test_a_result_says_what_was_done_and_keeps_it(stars, tmp_path):
     assert "the 200 stars count as 40" in str(again)
     assert "raised to the power 0.2," in " ".join(methods.paragraph(again).split())
     assert "Miller2019" in (tmp_path / "references.bib").read_text()
+
+
+def test_a_galaxy_whose_red_clump_is_seen_counts_for_more():
+    deep = paper.SETTINGS | {"cuts": [f"{paper.V}=:2"], "error_law": 0.1, "time": (900, 1100)}
+    stars = sfhlab.simulate([(1000, 30, 1)], deep, stars=100, seed=1)
+    assert sfhlab.prepare(stars, deep | GALAXY).likelihood.effective_stars == 10_000

@@ -16,7 +16,7 @@ from astropy.units import Quantity
 import sfhlab
 from sfhlab import InputError, paper
 from sfhlab.cli import main
-from sfhlab.fitting import tracks
+from sfhlab.summaries import tracks
 
 QUICK = {"steps": 40_000, "chains": 2, "seed": 1, "time": (0, 120)}
 
@@ -34,7 +34,7 @@ def test_one_star_far_from_every_model_is_flagged_and_changes_nothing(stars):
     clean, dirty = (sfhlab.fit(t, settings) for t in (table, pd.concat([table, odd])))
     assert dirty.classify()["origin"].iloc[-1] == "outlier"
     np.testing.assert_allclose(dirty.cumulative()["mean"], clean.cumulative()["mean"], atol=0.03)
-    with pytest.raises(InputError, match="outlier component"):
+    with pytest.raises(InputError, match="allow for outliers"):
         sfhlab.fit(pd.concat([table, odd]), settings, outliers=False, time=(20, 120))
 
 

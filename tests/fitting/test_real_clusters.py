@@ -9,10 +9,10 @@ import sfhlab
 from sfhlab import InputError, plots
 from sfhlab.model import build
 from sfhlab.model.effects import Offsets
-from sfhlab.model.effects.base import Traits
+from sfhlab.model.effects.base import SiteProperties
 from sfhlab.model.unknowns import find
 from sfhlab.photometry.axes import Axis
-from sfhlab.settings.records import Library, Physics, resolve
+from sfhlab.settings.records import ModelChoice, Observing, Physics, resolve
 
 SHORT = {"steps": 8000, "burn": 0, "chains": 2, "seed": 1}
 CASE = {"axes": ["Bessell_V=V,eV", "Bessell_I=I,eI"], "distance_modulus": 12, "seed": 1}
@@ -123,8 +123,10 @@ def gaia_offsets(axes=("Gaia_G", "Gaia_BP-Gaia_RP"), mh=0):
     """The effect, as real stars at 10 pc would get it."""
     settings, axes = sfhlab.Settings(distance_modulus=0, mh=mh), list(map(Axis.parse, axes))
     physics = resolve(Physics, settings)
-    population = build.make_population(axes, resolve(Library, settings), physics, "parsec")
-    effects = build.with_effects(population, physics, settings.to_dict(), model_error=1, real=True)
+    population = build.make_population(axes, resolve(ModelChoice, settings), physics, "parsec")
+    effects = build.with_effects(
+        population, physics, resolve(Observing, settings), model_error=1, real=True
+    )
     return find(effects.effects, Offsets)
 
 
@@ -140,7 +142,7 @@ def test_a_third_band_keeps_the_calibration_and_another_metallicity_drops_it():
 def test_cool_giants_do_not_take_the_dwarfs_calibration():
     offsets = gaia_offsets()
     position = np.array([[7, 0], [1.4, 1.4]])  # a dwarf and a giant
-    basis = offsets.basis(Traits(position, np.log10([4400, 4400]), np.zeros(2), None))
+    basis = offsets.basis(SiteProperties(position, np.log10([4400, 4400]), np.zeros(2), None))
     to_shift = offsets.units.reshape(len(offsets.parameters), 2, -1) @ basis
     in_g, means = to_shift[:, 0], [prior.mean for prior in offsets.parameters.values()]
     assert means @ in_g == pytest.approx([0.081, 0])

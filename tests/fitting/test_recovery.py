@@ -8,7 +8,7 @@ import recovery
 from scipy import stats
 
 import sfhlab
-from sfhlab.model.contaminants.area_ratio import estimate_ratio
+from sfhlab.model.contaminants.control_field import estimate_ratio
 
 
 @pytest.mark.validation

@@ -100,3 +100,18 @@ def test_with_equal_errors_the_three_likelihoods_agree():
         own = prepare(catalog, settings, error_law=None, likelihood=name).likelihood
         np.testing.assert_allclose(own.q, law.q, rtol=1e-3, atol=1e-9)
         np.testing.assert_allclose(own.n, law.n, rtol=1e-6)
+
+
+def test_depth_is_the_average_over_distances():
+    """A cluster at 1,000 pc that is 40 pc deep, against flat ones on a grid of distances."""
+    settings = {"axes": [V, RED], "cuts": [f"{V}=:15"], "error_law": 0.05, "mh": 0}
+    settings |= {"time": (500, 520), "distance_modulus": 10}
+    catalog = simulate([(510, 2, 1)], settings, depth_pc=40, stars=40, seed=4)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(11)
+    flat = [
+        prepare(catalog, settings, distance_modulus=5 * np.log10(100 + 4 * node)).likelihood.q
+        for node in nodes
+    ]
+    direct = np.average(flat, axis=0, weights=weights)
+    deep = prepare(catalog, settings, depth_pc=40).likelihood.q
+    assert np.median(np.abs(deep / direct - 1)) < 0.01 < np.median(np.abs(flat[5] / direct - 1)) / 5

@@ -16,8 +16,6 @@ import recovery
 from scipy.stats import multivariate_normal
 
 import sfhlab
-from sfhlab.fitting.births import age_sampler, with_chemistry
-from sfhlab.fitting.simulate import draw_catalog
 from sfhlab.model.contaminants import CONTAMINANTS
 from sfhlab.model.density import densities
 from sfhlab.model.effects import EFFECTS
@@ -25,6 +23,8 @@ from sfhlab.model.effects.chemistry import Relation
 from sfhlab.model.mixture import GaussianMixture
 from sfhlab.model.rows import Rows
 from sfhlab.sampler.hmc.log_posterior import LogPosterior, Point
+from sfhlab.simulation.births import age_sampler, with_chemistry
+from sfhlab.simulation.catalogues import draw_catalog
 
 B, V, I, H = "ACS_WFC_F435W", "ACS_WFC_F555W", "ACS_WFC_F814W", "WFC3_IR_F160W"  # noqa: E741
 SURVEY = {"axes": [V, I], "cuts": [f"{V}=:23"], "error_law": "18:0.03,23:0.06", "seed": 1}
@@ -145,7 +145,7 @@ def test_the_gradient_under_each_kind_of_survey(name):
         "cool_scatter": 0.02,
         "excess_error": 0.1,
     }
-    for spread in (0.03, 0.8):  # a Gaussian; and pieces of a streak
+    for spread in (0.03, 0.8):  # a Gaussian; and pieces of a dust range
         assert_exact_gradient(log_posterior(problem, values | {"differential_av": spread}))
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sfhlab
-from sfhlab.fitting.reading import read_control, read_stars
+from sfhlab.inputs.reading import read_control, read_stars
 from sfhlab.model.selection import Selection
 from sfhlab.photometry.axes import Axis
 

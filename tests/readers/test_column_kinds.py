@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sfhlab import InputError, Settings
-from sfhlab.fitting.reading import read_stars
-from sfhlab.fitting.suggestions import describe
+from sfhlab.inputs.reading import read_stars
+from sfhlab.inputs.suggestions import describe
 from sfhlab.readers import read_catalog, read_table
 
 RNG = np.random.default_rng(23)

@@ -22,7 +22,7 @@ from hypothesis import strategies as st
 import sfhlab
 from sfhlab import InputError, Settings
 from sfhlab.cli import main
-from sfhlab.fitting.reading import read_stars, systems_in_use
+from sfhlab.inputs.reading import read_stars, systems_in_use
 from sfhlab.photometry.axes import Axis
 from sfhlab.readers import read_catalog, read_fakes, read_table
 

@@ -7,7 +7,7 @@ from astropy.table import Table
 
 from sfhlab import Settings
 from sfhlab.cli import main
-from sfhlab.fitting.reading import read_stars, systems_in_use
+from sfhlab.inputs.reading import read_stars, systems_in_use
 from sfhlab.photometry.missing import ABOVE, BELOW, UNKNOWN
 from sfhlab.readers import read_catalog
 

@@ -24,7 +24,7 @@ from scipy.stats import gaussian_kde
 
 import sfhlab
 from sfhlab import paper
-from sfhlab.fitting import predictive
+from sfhlab.checks import predictive
 from sfhlab.reproduce.catalogues import AS_PRINTED, CORRECTED, UNSCATTERED
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("runs")]  # one worker executes them
@@ -156,7 +156,7 @@ def test_the_set_up_is_the_papers_and_the_histogram_accounts_for_every_star(out,
     history = paper.POPULATIONS[int(run[len("population")])].history
     catalog = sfhlab.simulate(history, paper.REPRODUCTION, stars=stars, seed=1)
     assert young == pytest.approx(np.mean(catalog.info["true_age_myr"] < 63.1), abs=3 / stars**0.5)
-    assert result.p_value > 0.05 or mean_p_value(catalog, result) > 0.002
+    assert mean_p_value(catalog, result) > 0.002
     predicted = table(out, run, "criteria").set_index("statistic")["stars predicted"]
     assert predicted["chi2"] < predicted["chi2_lambda"] == stars
 

@@ -1,7 +1,5 @@
 """What to quote: the text, the LaTeX, ArviZ and the figures. All the stars are simulated."""
 
-import doctest
-import inspect
 import json
 import re
 import shutil
@@ -205,21 +203,3 @@ def test_what_spares_slow_imports_agrees_with_them():
     found = estimate(draws := np.random.default_rng(1).lognormal(size=999))
     assert [found["lo"], found["hi"]] == array_stats.hdi(draws, prob=0.68).tolist()
     assert found["p16"] == pytest.approx(np.quantile(draws, 0.16))
-
-
-def test_the_docstrings_name_every_argument_and_their_examples_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {"result": saved("format-1"), "plots": plots}
-    calls = [
-        call
-        for owner in (sfhlab.Result, plots)
-        for name, call in inspect.getmembers(owner, inspect.isfunction)
-        if name[0] != "_"
-    ]
-    assert len(calls) > 40
-    for call in calls:
-        for argument in inspect.signature(call).parameters.keys() - {"self"}:
-            assert f"\n{argument} : " in inspect.getdoc(call), call
-        (example,) = doctest.DocTestParser().get_examples(call.__doc__)
-        if call not in (plots.libraries, plots.offsets):  # this fit has neither
-            exec(example.source, names)

@@ -9,7 +9,6 @@ import pytest
 
 import sfhlab
 from sfhlab import InputError, plots
-from sfhlab.summaries import age_scale, intervals
 from sfhlab.summaries.intervals import with_interval
 from sfhlab.support.files import checksum
 
@@ -35,8 +34,9 @@ SAVED = Path(__file__).parent / "saved"
 FORMATS = ["format-1", "format-1-nodes", "format-2", "format-3", "format-3-all", "format-4"]
 FORMATS += ["format-4-regions", "format-4-92b8353"]
 
-RECOMPUTED = {"main_age_myr": {"rel": 0.04}, "main_age_total_myr": {"rel": 0.04}}
-RECOMPUTED["p_episodes"] = {"abs": 0.08}
+# What is computed afresh on opening, by a rule that has changed since the file was saved. Episodes
+# are found more finely, ages are widened to their bins, and totals have the libraries' scatter.
+RECOMPUTED_AGES = ("main_age_myr", "main_age_total_myr", "t50_total_myr")
 
 
 def cut_to(found, expected):
@@ -57,28 +57,46 @@ def estimates(item):
 
 
 @pytest.mark.parametrize("name", FORMATS)
-def test_every_format_still_opens(name, monkeypatch):
-    """Each JSON holds what the release that saved the file said of it.
+def test_every_format_keeps_its_draws(name):
+    old = sfhlab.load(SAVED / f"{name}.npz")
+    with np.load(SAVED / f"{name}.npz") as file:
+        for prefix, own in ({f"{k}/": x for k, x in old.libraries.items()} or {"": old}).items():
+            groups = {"posterior": own.posterior.arrays, "parameters": own.posterior.parameters}
+            for group, arrays in groups.items():
+                saved = [key for key in file if key.startswith(f"{prefix}{group}/")]
+                assert saved
+                for key in saved:
+                    np.testing.assert_array_equal(arrays[key.split(f"{group}/")[1]], file[key])
 
-    Those before format 4 did not widen ages to their bins, which tests/summaries checks. Episodes
-    are found afresh, by a finer rule than before format 5, so they need only be close. Nor did
-    their total intervals have the scatter between libraries.
-    """
-    monkeypatch.setattr(age_scale, "library_dex", lambda ages: 0.0)
-    if name < "format-4":
-        monkeypatch.setattr(intervals, "blurred", lambda ages, edges: ages)
+
+def assert_recomputed_age(now, then, moved):
+    """Its centre stays, and its interval is no narrower."""
+    for key, value in then.items():
+        if key in ("mode", "median"):
+            assert now[key] == pytest.approx(value, rel=moved)
+        else:
+            outwards = value / now[key] if key in ("lo", "lo95", "p16") else now[key] / value
+            assert 1 - moved < outwards < 1.15
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_every_format_still_opens(name):
+    """Each JSON holds what the release that saved the file said of it."""
     old, said = sfhlab.load(SAVED / f"{name}.npz"), (SAVED / f"{name}.json").read_text()
     # Processors differ in the last digits.
     expected = json.loads(said, parse_float=lambda x: pytest.approx(float(x), rel=1e-9))
-    plain = json.loads(said)
-    parts = [(x, *x.get("regions", ())) for x in (expected, plain)]
-    for part, then in zip(*parts, strict=True):
-        for key, close in RECOMPUTED.items():
-            if key in part:
-                part[key] = {k: pytest.approx(x, **close) for k, x in then[key].items()}
-    if name == "format-4":  # a quarter of its draws now split in two, and the richer part counts
-        for key in ("main_age_myr", "main_age_total_myr"):
-            expected[key] = {"median": pytest.approx(plain[key]["median"], rel=0.08)}
+    parts = [(x, *x.get("regions", ())) for x in (expected, json.loads(said), old.summary())]
+    for unchanged, then, now in zip(*parts, strict=False):
+        for key in filter(then.__contains__, RECOMPUTED_AGES):
+            del unchanged[key]
+            if name == "format-4":  # a quarter of its draws now split, and the richer part counts
+                assert_recomputed_age(now[key], {"median": then[key]["median"]}, 0.08)
+            else:
+                assert_recomputed_age(now[key], then[key], 0.04)
+        if "p_episodes" in then:
+            unchanged["p_episodes"] = {
+                k: pytest.approx(x, abs=0.08) for k, x in then["p_episodes"].items()
+            }
     if "distance_modulus" in expected:
         modes = old.parameters().set_index("parameter")["mode"]
         assert modes["distance_modulus"] == expected.pop("distance_modulus")
@@ -140,7 +158,7 @@ def test_damaged_and_future_results_are_refused(result, tmp_path):
 
 def test_a_failed_save_leaves_the_old_result(result, tmp_path, monkeypatch):
     before = checksum(result.save(tmp_path, figures=False) / "result.npz")
-    monkeypatch.setattr(plots, "overview", lambda _: 1 / 0)
+    monkeypatch.setattr("sfhlab.results.latex.table", lambda _: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         result.save(tmp_path, overwrite=True)
     assert checksum(tmp_path / "result.npz") == before

@@ -8,12 +8,12 @@ from scipy import stats
 from toy_model import Toy, moving
 
 from sfhlab import Posterior, Prior, sample
+from sfhlab.checks import verdict
 from sfhlab.likelihood import Component
 from sfhlab.sampler import diagnostics
 from sfhlab.sampler.hmc import episodes, metric
 from sfhlab.sampler.hmc.leapfrog import Space, trajectory
 from sfhlab.sampler.hmc.log_posterior import LogPosterior, Point
-from sfhlab.summaries import verdict
 
 EDGES, PRIOR = np.linspace(0, 100, 11), Prior(1, (0, 100), (5, 40))
 

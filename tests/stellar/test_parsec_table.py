@@ -1,5 +1,6 @@
 """PARSEC's youngest, oldest and richest isochrones, against another download of the same models."""
 
+import cmd37_table
 import h5py
 import numpy as np
 import pytest
@@ -62,3 +63,13 @@ def test_no_band_has_a_seam():
             assert step.shape == (len(BANDS), 2) and np.abs(step).max() < 0.015
     poor, solar, rich = (corrections((mh, 2.0), [3.9, 4.0]) for mh in (-0.5, 0, 0.3))
     assert np.abs(rich - solar - 0.6 * (solar - poor)).max() < 0.03
+
+
+@pytest.mark.slow
+def test_the_table_has_every_digit_of_the_downloads():
+    tables, vega, ab = cmd37_table.columns()
+    found = parsec.read()
+    assert (found.columns, found.layout) == (vega.columns + ab.columns, vega.layout)
+    for one, table, printed in zip(found.isochrones, tables, vega.isochrones, strict=True):
+        own = np.column_stack([*(getattr(one, name) for name in parsec.COLUMNS), one.mags])
+        assert np.array_equal(own, table) and (one.age_myr, one.mh) == (printed.age_myr, printed.mh)

@@ -4,11 +4,11 @@ import os
 import subprocess
 import sys
 
+import cmd37_table
 import numpy as np
 import pytest
 
 from sfhlab.stellar import cache, filter_resolver, load_models
-from sfhlab.stellar.libraries import parsec
 from sfhlab.support.errors import InputError
 
 
@@ -104,7 +104,7 @@ def test_extinction_follows_the_law_and_the_star(tmp_path):
 
 
 def test_part_of_the_cmd_file_gives_the_built_in_strips(tmp_path):
-    with open(parsec.files()[0]) as stream:
+    with open(cmd37_table.download("ubvrijhk")) as stream:
         lines = [
             line
             for line in stream

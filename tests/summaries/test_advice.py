@@ -1,7 +1,7 @@
 """The verdict advises only what the fit has not done."""
 
 from sfhlab import Settings
-from sfhlab.summaries.verdict import missing_effects
+from sfhlab.checks.cautions import missing_effects
 
 
 def test_nothing_is_advised_that_a_preset_does():

@@ -5,11 +5,10 @@ import pytest
 from scipy import stats
 
 from sfhlab import Likelihood, Posterior, Prior
+from sfhlab.checks.grading import Fitness, doubtful_episode
 from sfhlab.likelihood import Component
 from sfhlab.summaries import origins
 from sfhlab.summaries.episodes import Episodes
-from sfhlab.summaries.grading import Fitness
-from sfhlab.summaries.interlopers import doubtful_episode
 
 EDGES = np.geomspace(1, 12_000, 300)
 

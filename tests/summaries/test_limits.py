@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 from sfhlab import Posterior, Prior
+from sfhlab.checks import limits
+from sfhlab.checks.grading import Doubt
 from sfhlab.parameters import Parameter
-from sfhlab.summaries import limits
-from sfhlab.summaries.grading import Doubt
 
 SHARES = (np.arange(1000) + 0.5) / 1000
 AGES, METALS = (1.0, 14_000.0), (-2.0, 0.3)

@@ -7,8 +7,9 @@ import pytest
 from scipy import stats
 
 from sfhlab import Likelihood, Posterior, Prior
+from sfhlab.checks import verdict
 from sfhlab.likelihood import Component
-from sfhlab.summaries import bursts, history, origins, verdict
+from sfhlab.summaries import bursts, history, origins
 from sfhlab.summaries.intervals import estimate
 
 EDGES = np.arange(101.0)

@@ -1,14 +1,13 @@
 """Stars that are not of the population, one kind to a file. Each has a free share of the stars."""
 
-from sfhlab.model.contaminants.base import Contaminant, Scene
+from sfhlab.model.contaminants.base import Contaminant, ContaminantInputs
 from sfhlab.model.contaminants.blue_branch import BlueBranch
 from sfhlab.model.contaminants.control_field import ControlField
 from sfhlab.model.contaminants.foreground import Foreground
-from sfhlab.model.contaminants.local_field import OldField, YoungField
-from sfhlab.model.contaminants.model_field import ModelField
+from sfhlab.model.contaminants.model_field import ModelField, OldField, YoungField
 from sfhlab.model.contaminants.outliers import Outliers
 
-__all__ = ["CONTAMINANTS", "Contaminant", "ControlField", "Scene"]
+__all__ = ["CONTAMINANTS", "Contaminant", "ControlField", "ContaminantInputs"]
 
 # A field comes first, since known non-members are given to the first.
 CONTAMINANTS: tuple[type[Contaminant], ...] = (

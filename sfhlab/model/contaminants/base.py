@@ -1,9 +1,9 @@
 """The contract of a contaminant. `tests/model/test_effects.py` holds every one of them to it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,13 +17,14 @@ from sfhlab.model.survey import Survey
 from sfhlab.model.unknowns import Unknowns
 from sfhlab.parameters import Parameter
 from sfhlab.photometry.axes import cmd_basis
+from sfhlab.settings.records import Observing
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class ContaminantInputs:
     """What contaminants are made from. `stars` is (stars, axes): those inside the cuts."""
 
-    settings: Mapping[str, Any]
+    observing: Observing
     population: Population
     survey: Survey
     unknowns: Unknowns
@@ -40,7 +41,7 @@ class Contaminant(ABC):
 
     @classmethod
     @abstractmethod
-    def of(cls, scene: Scene) -> "Contaminant | None":
+    def of(cls, inputs: ContaminantInputs) -> "Contaminant | None":
         """None unless it is wanted."""
 
     @abstractmethod
@@ -66,22 +67,22 @@ class KnownLocus(Contaminant):
     share_prior = (1.0, 49.0)  # a mean of 2%
 
     stars: GaussianMixture
-    scene: Scene
+    inputs: ContaminantInputs
 
     @classmethod
-    def if_seen(cls, true: GaussianMixture, scene: Scene) -> Contaminant | None:
+    def if_seen(cls, true: GaussianMixture, inputs: ContaminantInputs) -> Contaminant | None:
         """None if the cuts leave nearly all of them out."""
-        seen = scene.survey.observe(true, scene.unknowns.at())
-        selected = seen.weight @ scene.survey.selected(seen)
-        return cls(seen, scene) if selected > 0.02 * true.weight.sum() else None
+        seen = inputs.survey.observe(true, inputs.unknowns.at())
+        selected = seen.weight @ inputs.survey.selected(seen)
+        return cls(seen, inputs) if selected > 0.02 * true.weight.sum() else None
 
     def draw(self, size: int, rng: np.random.Generator, values: Values) -> np.ndarray:
         chance = self.stars.weight / self.stars.weight.sum()
         return self.stars[rng.choice(len(chance), size, p=chance)].draw(1.0, rng)
 
     def density(self, rows: Rows) -> Callable[[Values], Term]:
-        survey = self.scene.survey
-        found = densities(survey.for_q(self.stars, self.scene.unknowns.at())[0], rows)[0]
+        survey = self.inputs.survey
+        found = densities(survey.for_q(self.stars, self.inputs.unknowns.at())[0], rows)[0]
         return constant(rows.pooled(found) / (self.stars.weight @ survey.selected(self.stars)))
 
 

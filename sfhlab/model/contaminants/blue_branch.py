@@ -6,7 +6,7 @@ million years. It is blurred by the priors of the distance and the dust.
 
 import numpy as np
 
-from sfhlab.model.contaminants.base import Contaminant, KnownLocus, Scene, band
+from sfhlab.model.contaminants.base import Contaminant, ContaminantInputs, KnownLocus, band
 from sfhlab.model.mixture import GaussianMixture
 
 RICHEST = -1.0  # the [M/H] above which a horizontal branch is red
@@ -19,13 +19,13 @@ class BlueBranch(KnownLocus):
     note = "A blue horizontal branch is allowed for, apart from the history."
 
     @classmethod
-    def of(cls, scene: Scene) -> Contaminant | None:
-        given, population = scene.unknowns.parameters, scene.population
-        metallicity = scene.unknowns.chemistry or given.get("mh")
-        if not scene.settings["blue_branch"] or not metallicity or metallicity.lo >= RICHEST:
+    def of(cls, inputs: ContaminantInputs) -> Contaminant | None:
+        given, population = inputs.unknowns.parameters, inputs.population
+        metallicity = inputs.unknowns.chemistry or given.get("mh")
+        if not inputs.observing.blue_branch or not metallicity or metallicity.lo >= RICHEST:
             return None
         stars, (mags, extinction) = (
-            population.at(scene.unknowns.at()),
+            population.at(inputs.unknowns.at()),
             population.models.blue_branch,
         )
         locus = stars.to_axes(stars.apparent(mags, extinction))
@@ -35,4 +35,4 @@ class BlueBranch(KnownLocus):
             np.outer(brighter, brighter) + np.outer(dust, dust) + band(locus, population, COLOUR_SD)
         )
         weight = np.exp(-FALLING * np.linspace(0, 1, len(mags)) ** 2)
-        return cls.if_seen(GaussianMixture.of(locus, cov, weight), scene)
+        return cls.if_seen(GaussianMixture.of(locus, cov, weight), inputs)

@@ -3,6 +3,9 @@
 Interlopers in a list of members were chosen for a like parallax or lie in the same galaxy. So they
 are a steady rate of star formation, blurred in distance, dust and colour. They have an extinction
 of their own, and can crowd towards faint magnitudes, where members are harder to tell.
+
+Those that share the members' parallax lie just where a burst of their age would, and would become a
+false episode. So two more fields, a young one and an old, have the population's distance and dust.
 """
 
 import math
@@ -13,7 +16,8 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy.special import softmax
 
-from sfhlab.model.contaminants.base import Contaminant, Scene
+from sfhlab.model.contaminants.base import Contaminant, ContaminantInputs
+from sfhlab.model.contaminants.control_field import ControlField
 from sfhlab.model.density import densities
 from sfhlab.model.effects.base import Term
 from sfhlab.model.mixture import GaussianMixture, Values
@@ -42,16 +46,16 @@ class ModelField(Contaminant):
     av_step = 0.3
 
     @staticmethod
-    def is_wanted(scene: Scene) -> bool:
-        return scene.control is None and (scene.settings["model_field"] or scene.has_membership)
+    def is_wanted(inputs: ContaminantInputs) -> bool:
+        return inputs.control is None and (inputs.observing.model_field or inputs.has_membership)
 
     @classmethod
-    def of(cls, scene: Scene) -> Contaminant | None:
-        return cls(scene) if cls.is_wanted(scene) else None
+    def of(cls, inputs: ContaminantInputs) -> Contaminant | None:
+        return cls(inputs) if cls.is_wanted(inputs) else None
 
-    def __init__(self, scene: Scene) -> None:
-        self.survey, self.central = scene.survey, scene.unknowns.plain
-        stars = replace(scene.population, young_av=0.0).at(self.central)
+    def __init__(self, inputs: ContaminantInputs) -> None:
+        self.survey, self.central = inputs.survey, inputs.unknowns.plain
+        stars = replace(inputs.population, young_av=0.0).at(self.central)
         edges = np.clip(self.ages_myr, *stars.models.age_range_myr)
         edges = edges if edges[1] > 2 * edges[0] else np.array(stars.models.age_range_myr)
         strips = stars.strips(edges)
@@ -65,10 +69,10 @@ class ModelField(Contaminant):
             on_axes.reshape(len(on_axes), -1),
         )
         # (knots, axes, n)
-        self.extinction = patches.traits[:, :-1].T.reshape(*on_axes.shape[1:], -1)
-        further = self.distance_sd * stars.matrix.sum(axis=1)
+        self.extinction = patches.properties[:, :-1].T.reshape(*on_axes.shape[1:], -1)
+        in_distance = self.distance_sd * stars.matrix.sum(axis=1)
         colours = self.colour_sd * np.linalg.inv(cmd_basis(stars.axes)[1])
-        self.true.cov += (np.outer(further, further) + colours @ colours.T)[..., None]
+        self.true.cov += (np.outer(in_distance, in_distance) + colours @ colours.T)[..., None]
         self.true.cov += self.av_sd**2 * self.extinction[0, :, None] * self.extinction[0]
         self.seen = cache(self._seen)
 
@@ -149,3 +153,31 @@ class ModelField(Contaminant):
             weights,
             np.array([x - 0.5, -2 * x, x + 0.5]) / self.av_step,
         )
+
+
+class LocalField(ModelField):
+    share_prior = (1.0, 9.0)  # a mean of a tenth
+    parameters = {}
+    dust = {"av": 1.0, "differential_av": 0.5}
+    distance_sd, av_sd, colour_sd = 0.15, 0.0, 0.02
+    av_step = 0.15
+
+    @classmethod
+    def of(cls, inputs: ContaminantInputs) -> Contaminant | None:
+        """Beside a model field, or a control field whose area ratio is only estimated."""
+        unsure = isinstance(inputs.control, ControlField) and inputs.control.ratio_error
+        youngest, oldest = inputs.population.models.age_range_myr
+        covered = min(oldest, cls.ages_myr[1]) > 2 * max(youngest, cls.ages_myr[0])
+        return cls(inputs) if covered and (unsure or ModelField.is_wanted(inputs)) else None
+
+
+class YoungField(LocalField):
+    name = "young_field"
+    ages_myr = (50.0, 1500.0)
+    note = "Field stars of 50 Myr to 1.5 Gyr, at the population's own distance, are allowed for."
+
+
+class OldField(LocalField):
+    name = "old_field"
+    ages_myr = (1500.0, 10_000.0)
+    note = "Field stars of 1.5 to 10 Gyr, at the population's own distance, are allowed for."

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sfhlab.model.contaminants.base import Contaminant, Scene, constant
+from sfhlab.model.contaminants.base import Contaminant, ContaminantInputs, constant
 from sfhlab.model.effects.base import Term
 from sfhlab.model.mixture import Values
 from sfhlab.model.rows import Rows
@@ -27,11 +27,11 @@ class Outliers(Contaminant):
     selection: Selection
 
     @classmethod
-    def of(cls, scene: Scene) -> Contaminant | None:
-        to_cmd = cmd_basis(scene.population.axes)[1]
-        points = np.einsum("na,ba->nb", scene.stars, to_cmd)
+    def of(cls, inputs: ContaminantInputs) -> Contaminant | None:
+        to_cmd = cmd_basis(inputs.population.axes)[1]
+        points = np.einsum("na,ba->nb", inputs.stars, to_cmd)
         box = points.min(axis=0) - PADDING, points.max(axis=0) + PADDING
-        return cls(to_cmd, *box, scene.survey.selection) if scene.settings["outliers"] else None
+        return cls(to_cmd, *box, inputs.survey.selection) if inputs.observing.outliers else None
 
     def draw(self, size: int, rng: np.random.Generator, values: Values) -> np.ndarray:
         points = rng.uniform(self.lo, self.hi, (size, len(self.lo)))

@@ -9,6 +9,7 @@ import numpy as np
 from sfhlab.model.mixture import Step, Values
 from sfhlab.parameters import Parameter
 from sfhlab.photometry.axes import Axis, axis_matrix
+from sfhlab.settings.records import Observing, Physics
 from sfhlab.stellar import IMF, StellarModels
 from sfhlab.stellar.imf import LIMITS
 
@@ -18,9 +19,10 @@ LOG_MASSES = np.linspace(np.log(LIMITS[0]), np.log(LIMITS[1]), 256)
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """What effects are made from. `settings` has the user's value of each setting, by name."""
+    """What effects are made from."""
 
-    settings: Mapping[str, Any]
+    physics: Physics
+    observing: Observing
     models: StellarModels
     axes: tuple[Axis, ...]
     imf: IMF
@@ -38,12 +40,17 @@ class Context:
         """(axes, filters): what makes a position of magnitudes."""
         return axis_matrix(self.axes, self.models.filters)
 
+    def prior(self, name: str) -> Parameter | None:
+        """That of a parameter, which is a field of one of the two records."""
+        given = getattr(self.physics if hasattr(self.physics, name) else self.observing, name)
+        return None if given is None else Parameter.parse(given)
+
     def central(self, name: str) -> float:
-        """The centre of a setting's prior, which is where the lattice is built."""
-        return Parameter.parse(self.settings[name]).mean
+        """The centre of a prior of the `physics`, which is where the lattice is built."""
+        return Parameter.parse(getattr(self.physics, name)).mean
 
 
-class Traits(NamedTuple):
+class SiteProperties(NamedTuple):
     """What is known of some model stars. The last axis of every array counts them."""
 
     position: np.ndarray  # (axes, n)
@@ -66,11 +73,11 @@ class Effect:
         reweight(values, edges): a `Term` that broadcasts to (layers of [M/H], `KINDS`, age bins).
         reweight_by_mass(values): a `Term` over `LOG_MASSES`.
 
-    To move or widen them, it gives `basis(traits)`, a (k, n) array of whatever the change is
+    To move or widen them, it gives `basis(properties)`, a (k, n) array of whatever the change is
     proportional to, and the coefficients of that:
         shift(values): a `Term` of (axes, k), in mag.
         variance(values): a `Term` of (axes, axes, k).
-        streak(values): a `Term` of (axes, k), a run over which the stars are spread evenly.
+        dust_range(values): a `Term` of (axes, k), a run over which the stars are spread evenly.
 
     If the change depends on where the stars have moved to, it gives `before_errors` or
     `after_errors`, each a `mixture.Step` with its transpose.
@@ -87,12 +94,18 @@ class Effect:
     notes: Sequence[str] = ()  # what a result says of it
 
     def __init__(self, context: Context) -> None:
-        self.context, self.further = context, context.matrix.sum(axis=1)  # for 1 mag in modulus
+        self.context = context
+        self.per_modulus = context.matrix.sum(axis=1)  # each axis's change for 1 mag in modulus
         self.parameters = {
-            name: Parameter.parse(context.settings[name]).within(*limits)
+            name: prior.within(*limits)
             for name, limits in self.settings.items()
-            if context.settings[name] is not None
+            if (prior := context.prior(name)) is not None
         }
+
+    @classmethod
+    def defines(cls, method: str) -> bool:
+        """Whether it has its own `shift`, `dust_range` or `variance`."""
+        return getattr(cls, method) is not getattr(Effect, method)
 
     @property
     def active(self) -> bool:
@@ -105,8 +118,8 @@ class Effect:
     def reweight_by_mass(self, values: Values) -> Term | None:
         return None
 
-    def basis(self, traits: Traits) -> np.ndarray:
-        return np.zeros((0, len(traits.log_te)))
+    def basis(self, properties: SiteProperties) -> np.ndarray:
+        return np.zeros((0, len(properties.log_te)))
 
     def shift(self, values: Values) -> Term | None:
         return None
@@ -114,7 +127,7 @@ class Effect:
     def variance(self, values: Values) -> Term | None:
         return None
 
-    def streak(self, values: Values) -> Term | None:
+    def dust_range(self, values: Values) -> Term | None:
         return None
 
     def extra_systems(self, values: Values, simulator: Any, ages: np.ndarray, rng: Any) -> Any:

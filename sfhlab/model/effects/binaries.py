@@ -20,13 +20,13 @@ class Binaries(Effect):
     @property
     def active(self) -> bool:
         """A fixed fraction is built into the lattice, unless stragglers need the single stars."""
-        stragglers = Parameter.parse(self.context.settings["stragglers"]).hi
+        stragglers = Parameter.parse(self.context.physics.stragglers).hi
         return self.parameters["binary_fraction"].free or bool(super().active and stragglers)
 
     def reweight(self, values: Values, edges: np.ndarray) -> Term:
         pairs = values["binary_fraction"]
-        ratio = mean_mass_ratio(self.context.settings["mass_ratio_slope"])
+        ratio = mean_mass_ratio(self.context.physics.mass_ratio_slope)
         in_primaries = 1 / (1 + pairs * ratio)  # the share of the mass formed
         by_kind = in_primaries * np.array([1 - pairs, pairs, 1])[:, None]
-        slope = in_primaries * (np.array([-1, 1, 0])[:, None] - ratio * by_kind)
-        return Term(by_kind, {"binary_fraction": slope})
+        derivative = in_primaries * (np.array([-1, 1, 0])[:, None] - ratio * by_kind)
+        return Term(by_kind, {"binary_fraction": derivative})

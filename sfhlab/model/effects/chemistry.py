@@ -39,14 +39,14 @@ class Relation:
         return cls(*(values[x.name] for x in fields(cls))) if "mh_now" in values else None
 
     @staticmethod
-    def slopes(ages_myr: np.ndarray) -> np.ndarray:
+    def derivatives(ages_myr: np.ndarray) -> np.ndarray:
         """(3, ages): the centre's derivatives by `mh_now` and by each rise."""
         past = (ages_myr / FIRST_STARS_MYR).clip(0, 1)
         early = np.expm1(past * FIRST_STARS_MYR / EARLY_MYR) / np.expm1(FIRST_STARS_MYR / EARLY_MYR)
         return np.array([np.ones(len(past)), -past, -early])
 
     def centre(self, ages_myr: np.ndarray) -> np.ndarray:
-        return [self.mh_now, self.mh_steady_rise, self.mh_early_rise] @ self.slopes(ages_myr)
+        return [self.mh_now, self.mh_steady_rise, self.mh_early_rise] @ self.derivatives(ages_myr)
 
 
 @dataclass(frozen=True)
@@ -104,8 +104,8 @@ def _gaussian_weights(
     squared = z * z
     weight = rule[:, None] * np.exp(0.5 * (squared.min(axis=0) - squared))
     weight /= weight.sum(axis=0)
-    slopes = [weight * (x - (weight * x).sum(axis=0)) / spread for x in (z, squared)]
-    return np.array([weight, *slopes])
+    derivatives = [weight * (x - (weight * x).sum(axis=0)) / spread for x in (z, squared)]
+    return np.array([weight, *derivatives])
 
 
 class Enrichment(Effect):
@@ -115,7 +115,7 @@ class Enrichment(Effect):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        kind, prior, self.chemistry = context.settings["chemistry"], context.metallicity, None
+        kind, prior, self.chemistry = context.physics.chemistry, context.metallicity, None
         if kind == "single":
             return
         if prior is None or np.isfinite(prior.sd) or prior.hi - prior.lo < 0.2:
@@ -137,5 +137,8 @@ class Enrichment(Effect):
         shares = self.chemistry.shares(relation, ages)[:, :, None]
         shares[0] -= SLIGHT
         shares, by_centre, by_spread = shares * (shares[0] > 0)
-        slopes = [*(by_centre * slope for slope in relation.slopes(ages)), by_spread]
-        return Term(shares, dict(zip(vars(relation), slopes, strict=True)))
+        derivatives = [
+            *(by_centre * derivative for derivative in relation.derivatives(ages)),
+            by_spread,
+        ]
+        return Term(shares, dict(zip(vars(relation), derivatives, strict=True)))

@@ -16,13 +16,13 @@ def sigmoid(
     complete = 1 / (1 + np.exp(np.minimum(past_limit, 30)))
     detected = replace(mixture, weight=mixture.weight * complete)
 
-    def transpose(slope: GaussianMixture, gradient: Gradient) -> GaussianMixture:
-        by_limit = slope.weight * detected.weight * (1 - complete) / values[scale]
+    def transpose(cotangent: GaussianMixture, gradient: Gradient) -> GaussianMixture:
+        by_limit = cotangent.weight * detected.weight * (1 - complete) / values[scale]
         gradient[limit] += by_limit.sum()
         gradient[scale] += by_limit @ past_limit
-        slope.mean -= direction[:, None].astype(np.float32) * by_limit
-        slope.weight *= complete
-        return slope
+        cotangent.mean -= direction[:, None].astype(np.float32) * by_limit
+        cotangent.weight *= complete
+        return cotangent
 
     return detected, transpose
 

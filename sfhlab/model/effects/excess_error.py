@@ -28,9 +28,9 @@ class ExcessError(Effect):
     ) -> tuple[GaussianMixture, Transpose]:
         factor, derivative = variance_factor(values)
 
-        def transpose(slope: GaussianMixture, gradient: Gradient) -> GaussianMixture:
-            gradient["excess_error"] += derivative * np.vdot(slope.noise, mixture.noise)
-            slope.noise *= factor
-            return slope
+        def transpose(cotangent: GaussianMixture, gradient: Gradient) -> GaussianMixture:
+            gradient["excess_error"] += derivative * np.vdot(cotangent.noise, mixture.noise)
+            cotangent.noise *= factor
+            return cotangent
 
         return replace(mixture, noise=factor * mixture.noise), transpose

@@ -14,9 +14,9 @@ class IMFTilt(Effect):
 
     @cached_property
     def _mass_formed(self) -> np.ndarray:
-        """Its share at each of `LOG_MASSES` with no tilt, by the trapezoid rule."""
+        """The untilted IMF's share of the mass at each of `LOG_MASSES`, by the trapezoid rule."""
         imf, mass = self.context.imf, np.exp(LOG_MASSES)
-        formed = imf.density(mass.clip(*imf.limits)) * mass**2
+        formed = imf.density(mass.clip(*imf.limits)) * mass**2  # m dN / d ln m
         formed[[0, -1]] /= 2
         return formed / formed.sum()
 
@@ -24,5 +24,6 @@ class IMFTilt(Effect):
         """The IMF is normalised afresh, to the same mass formed."""
         factor = np.exp(-values["imf_tilt"] * LOG_MASSES)
         factor /= factor @ self._mass_formed
+        # The derivative of ln(factor) is -ln m, and the normalisation adds the mean of ln m.
         mean_log_mass = (factor * self._mass_formed) @ LOG_MASSES
         return Term(factor, {"imf_tilt": factor * (mean_log_mass - LOG_MASSES)})

@@ -130,19 +130,19 @@ class InferredLaws(Effect):
         both.cov[..., :count] += error
         both.cov[..., count:] += WIDER**2 * error
 
-        def transpose(slope: GaussianMixture, gradient: Gradient) -> GaussianMixture:
-            by_core, by_tail = slope.weight[:count], slope.weight[count:]
+        def transpose(cotangent: GaussianMixture, gradient: Gradient) -> GaussianMixture:
+            by_core, by_tail = cotangent.weight[:count], cotangent.weight[count:]
             gradient["error_tail"] += (by_tail - by_core) @ mixture.weight
-            by_error = slope.cov[..., :count] + WIDER**2 * slope.cov[..., count:]
+            by_error = cotangent.cov[..., :count] + WIDER**2 * cotangent.cov[..., count:]
             by_ln_error = 2 * variance * growing * (self.to_cov.T @ by_error.reshape(-1, count))
             gradient["error_growth"] += np.vdot(by_ln_error, past_pivot)
             for k, total in enumerate(by_ln_error.sum(axis=1).tolist()):
                 gradient[self.error_names[k]] += total
                 if self.limit_names:
                     gradient[self.limit_names[k]] -= growth * total
-            slope = replace(slope.fold(2), weight=(1 - tail) * by_core + tail * by_tail)
-            slope.mean += np.float32(growth * self.to_filters.T) @ by_ln_error
-            return slope
+            cotangent = replace(cotangent.fold(2), weight=(1 - tail) * by_core + tail * by_tail)
+            cotangent.mean += np.float32(growth * self.to_filters.T) @ by_ln_error
+            return cotangent
 
         return both, transpose
 

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import BSpline
 
-from sfhlab.model.effects.base import Context, Effect, Term, Traits, hats
+from sfhlab.model.effects.base import Context, Effect, SiteProperties, Term, hats
 from sfhlab.model.mixture import Values
 from sfhlab.photometry.axes import cmd_basis
 from sfhlab.stellar import dust_weights
@@ -30,7 +30,7 @@ class Metallicity(Effect):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        if context.metallicity and context.settings["chemistry"] == "single":
+        if context.metallicity and context.physics.chemistry == "single":
             self.parameters = {"mh": context.metallicity}
         self.to_cmd = cmd_basis(context.axes)[1]
 
@@ -94,12 +94,14 @@ class Metallicity(Effect):
 
     def reweight(self, values: Values, edges: np.ndarray) -> Term:
         mh = min(max(values["mh"], self._knots[2]), self._knots[-3])
-        weights, slopes = (self._spline(mh, order)[:, None, None] for order in (0, 1))
-        return Term(weights.clip(0), {"mh": slopes * (mh == values["mh"])})
+        weights, derivatives = (self._spline(mh, order)[:, None, None] for order in (0, 1))
+        return Term(weights.clip(0), {"mh": derivatives * (mh == values["mh"])})
 
-    def basis(self, traits: Traits) -> np.ndarray:
-        return hats(self.to_cmd[0] @ traits.position, self._magnitudes)
+    def basis(self, properties: SiteProperties) -> np.ndarray:
+        return hats(self.to_cmd[0] @ properties.position, self._magnitudes)
 
     def shift(self, values: Values) -> Term:
-        move, slope = (self._moves[:-1] @ self._spline(values["mh"], order) for order in (0, 1))
-        return Term(move, {"mh": slope})
+        move, derivative = (
+            self._moves[:-1] @ self._spline(values["mh"], order) for order in (0, 1)
+        )
+        return Term(move, {"mh": derivative})

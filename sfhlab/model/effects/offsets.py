@@ -18,7 +18,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from sfhlab import stellar
-from sfhlab.model.effects.base import Context, Effect, Term, Traits, hats
+from sfhlab.model.effects.base import Context, Effect, SiteProperties, Term, hats
 from sfhlab.model.mixture import Values
 from sfhlab.parameters import Parameter
 from sfhlab.photometry.axes import Axis, cmd_basis, combination
@@ -108,16 +108,16 @@ class Offsets(Effect):
         self.units = units.reshape(len(names), -1)  # the shift for each parameter
         self.derivatives = dict(zip(names, units.reshape(-1, *units.shape[2:]), strict=True))
 
-    def basis(self, traits: Traits) -> np.ndarray:
-        by_temperature = hats(traits.log_te, np.log10(KELVIN))
+    def basis(self, properties: SiteProperties) -> np.ndarray:
+        by_temperature = hats(properties.log_te, np.log10(KELVIN))
         if not self.calibrated:
-            return np.vstack([by_temperature, traits.helium])
+            return np.vstack([by_temperature, properties.helium])
         dimming = self.context.central("distance_modulus") + self.context.central("av")
-        luminous = np.interp(self.to_cmd[0] @ traits.position - dimming, GIANTS, [1, 0])
-        of_giants = by_temperature[:2] * luminous * (1 - traits.helium)
+        luminous = np.interp(self.to_cmd[0] @ properties.position - dimming, GIANTS, [1, 0])
+        of_giants = by_temperature[:2] * luminous * (1 - properties.helium)
         by_temperature[:2] -= of_giants
-        return np.vstack([by_temperature, traits.helium, of_giants.sum(axis=0)])
+        return np.vstack([by_temperature, properties.helium, of_giants.sum(axis=0)])
 
     def shift(self, values: Values) -> Term:
         shift = [values[name] for name in self.parameters] @ self.units
-        return Term(shift.reshape(len(self.further), -1), self.derivatives)
+        return Term(shift.reshape(len(self.per_modulus), -1), self.derivatives)

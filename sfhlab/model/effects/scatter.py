@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sfhlab.model.effects.base import Context, Effect, Term, Traits
+from sfhlab.model.effects.base import Context, Effect, SiteProperties, Term
 from sfhlab.model.effects.offsets import KELVIN
 from sfhlab.model.mixture import Values
 from sfhlab.parameters import Parameter
@@ -21,18 +21,18 @@ class Scatter(Effect):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.parameters = {name: half_normal(sd, context) for name, sd in PRIOR_SD.items()}
-        self.units = np.eye(len(self.further))[..., None] * np.eye(2)[:, None, None]
+        self.units = np.eye(len(self.per_modulus))[..., None] * np.eye(2)[:, None, None]
 
     @property
     def active(self) -> bool:
         """Always, since the first scan of the priors blurs the model with it."""
         return True
 
-    def basis(self, traits: Traits) -> np.ndarray:
-        cool = np.interp(traits.log_te, np.log10(KELVIN), COOLNESS**2)
+    def basis(self, properties: SiteProperties) -> np.ndarray:
+        cool = np.interp(properties.log_te, np.log10(KELVIN), COOLNESS**2)
         return np.array([np.ones(len(cool)), cool])
 
     def variance(self, values: Values) -> Term:
-        (every, cool), own, further = self.units, values["scatter"], values["cool_scatter"]
-        total = own**2 * every + further**2 * cool
-        return Term(total, {"scatter": 2 * own * every, "cool_scatter": 2 * further * cool})
+        (every, cool), own, cool_only = self.units, values["scatter"], values["cool_scatter"]
+        total = own**2 * every + cool_only**2 * cool
+        return Term(total, {"scatter": 2 * own * every, "cool_scatter": 2 * cool_only * cool})

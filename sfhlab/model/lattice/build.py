@@ -8,7 +8,7 @@ from scipy import sparse
 
 from sfhlab.model.cmd import CMD
 from sfhlab.model.effects import Binaries, Metallicity
-from sfhlab.model.effects.base import KINDS, LOG_MASSES, PAIRS, SINGLES, STRAGGLERS, Traits
+from sfhlab.model.effects.base import KINDS, LOG_MASSES, PAIRS, SINGLES, STRAGGLERS, SiteProperties
 from sfhlab.model.effects.stragglers import birth_rates
 from sfhlab.model.lattice.resolution import resolution, thinned
 from sfhlab.model.lattice.sharing import (
@@ -44,8 +44,8 @@ class Lattice:
     """The sites come in blocks of sixteen neighbours, and are placed as at the priors' centres.
 
     Attributes:
-        traits: of the sites.
-        steps: for each axis along which stars were shared, the traits half a spacing to each side.
+        properties: of the sites.
+        steps: their properties half a spacing to each side, along each axis of the sharing.
         spacing: (sites,) in mag, along the grid's first two axes.
         thickness: likewise, along any others.
         grid_axes: their directions in the CMD, as the columns of a rotation.
@@ -54,8 +54,8 @@ class Lattice:
         edges: of the age bins, in Myr.
     """
 
-    traits: Traits
-    steps: list[tuple[Traits, Traits]]
+    properties: SiteProperties
+    steps: list[tuple[SiteProperties, SiteProperties]]
     spacing: np.ndarray
     thickness: np.ndarray
     grid_axes: np.ndarray
@@ -82,8 +82,8 @@ def build_lattice(cmd: CMD, edges: np.ndarray, coarser: float = 1.0) -> Lattice:
         stars = population.at(layers[layer] | {"binary_fraction": pairs})
         found = _patches(stars, strips, span, cell_size, rarest, bool(chemistry))
         if metallicity.active:
-            metallicity.align(found.traits[:, : size + 1], layer)
-        found.traits[:, :size] = found.traits[:, :size] @ grid_axes
+            metallicity.align(found.properties[:, : size + 1], layer)
+        found.properties[:, :size] = found.properties[:, :size] @ grid_axes
         return found._replace(bin=found.bin + edges.searchsorted(span[0]))
 
     spread = min(size, 2) if size <= 3 else 0  # with more axes, sharing would make too many sites
@@ -94,7 +94,7 @@ def build_lattice(cmd: CMD, edges: np.ndarray, coarser: float = 1.0) -> Lattice:
         spacing=np.zeros(MOST_SITES),
         thickness=np.zeros(MOST_SITES),
         stars=np.zeros((MOST_SITES, 3)),
-        traits=np.zeros((MOST_SITES, 3, 2 + size * (1 + len(KNOTS)))),
+        properties=np.zeros((MOST_SITES, 3, 2 + size * (1 + len(KNOTS)))),
         used=np.zeros(1, np.int64),
     )
 
@@ -118,19 +118,19 @@ def build_lattice(cmd: CMD, edges: np.ndarray, coarser: float = 1.0) -> Lattice:
             if kind == SINGLES and given["stragglers"].hi:
                 stragglers = _stragglers(stored.expanded(), strips[layer], edges)
                 entries[layer, STRAGGLERS] = Stored.of(stragglers, edges)
-    traits, steps = _site_traits(sites, size, spread)
-    traits[:size], steps[:, :size] = grid_axes @ traits[:size], grid_axes @ steps[:, :size]
-    order, place = _in_blocks(traits[:size].T, sites.spacing[: sites.used[0]])
-    traits, steps, shape = (
-        traits[:, order],
+    properties, steps = _site_properties(sites, size, spread)
+    properties[:size], steps[:, :size] = grid_axes @ properties[:size], grid_axes @ steps[:, :size]
+    order, place = _in_blocks(properties[:size].T, sites.spacing[: sites.used[0]])
+    properties, steps, shape = (
+        properties[:, order],
         steps[..., order],
         (len(layers), len(KINDS), len(edges) - 1),
     )
-    sides = [(_named(traits - step, size), _named(traits + step, size)) for step in steps]
+    sides = [(_named(properties - step, size), _named(properties + step, size)) for step in steps]
     stars = _packed(entries, place, shape)
     return_freed_memory()
     grid = sites.spacing[order], sites.thickness[order], grid_axes
-    return Lattice(_named(traits, size), sides, *grid, stars, shape, edges)
+    return Lattice(_named(properties, size), sides, *grid, stars, shape, edges)
 
 
 def _grid_axes(stars: Stars) -> np.ndarray:
@@ -159,7 +159,7 @@ def _patches(
     rarest: float,
     wide: bool,
 ) -> Sources:
-    """Their traits are in the order that `_named` takes. A chemistry makes the model `wide`."""
+    """Their properties are in the order that `_named` takes. A chemistry makes the model `wide`."""
     extinction = np.concatenate([strip.extinction.mean(axis=0) for strip in strips])
     log_te = np.concatenate([strip.log_te.mean(axis=0) for strip in strips])
     on_axes = stars.to_axes(extinction.transpose(0, 2, 1)).reshape(len(log_te), -1)
@@ -171,14 +171,14 @@ def _patches(
         rarest,
         np.column_stack([log_te, on_axes]),
     )
-    traits, cell = patches.traits, patches.cell
+    properties, cell = patches.properties, patches.cell
     if wide:  # a long segment has the finest cell that any part of it needs
         cell = np.maximum(cell, wider * cell_size(found.mean.T, found.mean.T))
     # Rare phases come in large pieces, which go to a lattice coarse enough to join them up.
     length = np.sqrt(12 * np.einsum("aan->an", found.cov).max(axis=0).clip(0))
     doublings = np.ceil(np.log2(np.maximum(length.clip(0, 2) / (2 * cell), 1)))
     resolved = STRETCH * (cell / wider).round(6)
-    # They still lie in a thin sheet, and in three filters the grid keeps them there.
+    # They still lie near one plane, and in three filters the grid keeps them there.
     across = ACROSS if len(stars.axes) == 3 else 2**doublings
     return Sources(
         stars=found.weight / (stars.primary_share if find(stars.effects, Binaries).active else 1),
@@ -186,14 +186,14 @@ def _patches(
         log_mass=patches.log_mass.copy(),
         spacing=resolved * 2**doublings,
         thickness=resolved * across,
-        helium=traits[:, -1] > 0.5,
-        traits=np.ascontiguousarray(np.hstack([found.mean.T, traits], dtype=np.float32)),
+        helium=properties[:, -1] > 0.5,
+        properties=np.ascontiguousarray(np.hstack([found.mean.T, properties], dtype=np.float32)),
     )
 
 
-def _named(traits: np.ndarray, size: int) -> Traits:
-    extinction = traits[size + 1 : -1].reshape(len(KNOTS), size, -1)
-    return Traits(traits[:size], traits[size], traits[-1], extinction)
+def _named(properties: np.ndarray, size: int) -> SiteProperties:
+    extinction = properties[size + 1 : -1].reshape(len(KNOTS), size, -1)
+    return SiteProperties(properties[:size], properties[size], properties[-1], extinction)
 
 
 def _shared(patches: Sources, size: int, spread: int, sites: Sites) -> Entries:
@@ -225,21 +225,21 @@ def _stragglers(singles: Entries, strips: list[Strip], edges: np.ndarray) -> Ent
     return Entries(age, site, *np.array([found.data, typical[age]], "f4"))
 
 
-def _site_traits(sites: Sites, size: int, spread: int) -> tuple[np.ndarray, np.ndarray]:
-    """(traits, sites), and (`spread`, traits, sites): their changes over half a spacing.
+def _site_properties(sites: Sites, size: int, spread: int) -> tuple[np.ndarray, np.ndarray]:
+    """(properties, sites), and (`spread`, properties, sites): their changes over half a spacing.
 
-    A trait's slope is its covariance with position, over the variance of the sharing.
+    A property's slope is its covariance with position, over the variance of the sharing.
     """
     count = sites.used[0]
     stars, half = np.maximum(sites.stars[:count, 0], 1e-300), sites.spacing[:count] / 2
-    offsets, (traits, *moments) = (
+    offsets, (properties, *moments) = (
         sites.stars[:count, 1:].T / stars,
-        np.moveaxis(sites.traits[:count], 0, 2) / stars,
+        np.moveaxis(sites.properties[:count], 0, 2) / stars,
     )
-    steps = ((np.array(moments) - offsets[:, None] * traits) / half)[:spread]
+    steps = ((np.array(moments) - offsets[:, None] * properties) / half)[:spread]
     steps[:, :size] = np.eye(spread, size)[..., None] * half
-    traits[:spread] -= offsets[:spread]
-    return traits, steps
+    properties[:spread] -= offsets[:spread]
+    return properties, steps
 
 
 def _in_blocks(position: np.ndarray, spacing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -139,9 +139,11 @@ class LatticeModel:
             sums.site_weights(entries, coefficient, mass_factor, own)
         total = float(np.vdot(weight.sum(axis=0), self.chance)) + 1e-30
 
-        def transpose(slope: np.ndarray, gradient: Gradient) -> np.ndarray:
+        def transpose(cotangent: np.ndarray, gradient: Gradient) -> np.ndarray:
             by_coefficients, by_mass_factor = 0 * coefficients, 0 * mass_factor
-            for coefficient, by_site, out in zip(coefficients, slope, by_coefficients, strict=True):
+            for coefficient, by_site, out in zip(
+                coefficients, cotangent, by_coefficients, strict=True
+            ):
                 arrays = coefficient, mass_factor, by_site, out, by_mass_factor
                 sums.site_weights_transposed(entries, *arrays)
             by_columns = by_coefficients.reshape(-1, *self.lattice.shape)[..., self.bins]
@@ -193,9 +195,9 @@ def _product(terms: list[Term], size: int = 1) -> np.ndarray:
     return reduce(np.multiply, (term.value for term in terms), np.ones(size))
 
 
-def _product_transposed(terms: list[Term], slope: np.ndarray, gradient: Gradient) -> None:
+def _product_transposed(terms: list[Term], cotangent: np.ndarray, gradient: Gradient) -> None:
     """The product rule, given the derivatives by the product."""
     for k, term in enumerate(terms):
-        by_own = slope * _product(terms[:k] + terms[k + 1 :]) if term.derivatives else slope
+        by_own = cotangent * _product(terms[:k] + terms[k + 1 :]) if term.derivatives else cotangent
         for name, derivative in term.derivatives.items():
             gradient[name] += (by_own * derivative).sum()

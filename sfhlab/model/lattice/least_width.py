@@ -38,10 +38,12 @@ def no_narrower(seen: GaussianMixture, _: Values, grid: Grid) -> tuple[GaussianM
     arguments, widened = ((0,) * len(cov), grid, cov, noise), np.empty_like(cov)
     _widen(*arguments, widened)
 
-    def transpose(slope: GaussianMixture, _: Gradient) -> GaussianMixture:
-        by_cov, by_noise = (np.ascontiguousarray(x, np.float32) for x in (slope.cov, slope.noise))
+    def transpose(cotangent: GaussianMixture, _: Gradient) -> GaussianMixture:
+        by_cov, by_noise = (
+            np.ascontiguousarray(x, np.float32) for x in (cotangent.cov, cotangent.noise)
+        )
         _widen_transposed(*arguments, by_cov, by_noise)
-        return replace(slope, cov=by_cov, noise=by_noise)
+        return replace(cotangent, cov=by_cov, noise=by_noise)
 
     return replace(seen, cov=widened), transpose
 

@@ -6,7 +6,7 @@ a Gaussian, which theta moves and the errors widen. Their sum at the stars is q,
 that passes the cuts is n: see docs/method.md, "Free parameters".
 
 A `transpose` is a step's vector-Jacobian product, as in reverse-mode differentiation. `by_x` is the
-log-likelihood's derivative by x, and a `slope` is a mixture that holds those by each of its arrays.
+log-likelihood's derivative by x, and a `cotangent` is a mixture of those by each of its arrays.
 """
 
 from collections.abc import Callable
@@ -88,8 +88,8 @@ class Observer:
         cut = [self._cut_model] if self.survey.cut_model else []
         seen, observe_transposed = chain([*self.steps, *cut, widen], sites, values)
 
-        def transpose(slope: GaussianMixture, gradient: Gradient) -> None:
-            place_transposed(observe_transposed(slope, gradient), gradient)
+        def transpose(cotangent: GaussianMixture, gradient: Gradient) -> None:
+            place_transposed(observe_transposed(cotangent, gradient), gradient)
 
         for_q: list[Step] = [self.survey.for_q, widen] if self.survey.own_errors else []
         return seen, transpose, partial(chain, for_q)
@@ -99,10 +99,10 @@ class Observer:
         sharp = replace(seen, cov=0 * seen.cov, noise=0 * seen.noise).widened(SHARP**2)
         chance, select_transposed = self.selected(sharp)
 
-        def transpose(slope: GaussianMixture, _: Gradient) -> GaussianMixture:
-            unused = replace(slope, cov=slope.cov.copy(), noise=slope.noise.copy())
-            select_transposed(slope.weight * seen.weight, unused)  # it shares the other arrays
-            return replace(slope, weight=slope.weight * chance)
+        def transpose(cotangent: GaussianMixture, _: Gradient) -> GaussianMixture:
+            unused = replace(cotangent, cov=cotangent.cov.copy(), noise=cotangent.noise.copy())
+            select_transposed(cotangent.weight * seen.weight, unused)  # it shares the other arrays
+            return replace(cotangent, weight=cotangent.weight * chance)
 
         return replace(seen, weight=seen.weight * chance), transpose
 
@@ -156,9 +156,11 @@ class Observer:
                 sums = by_shared._replace(weight=out)
                 density.summed_transposed(x, own, negligible, own.unpooled(by_rows), sums)
             by_seen = np.einsum("rs,rs->s", by_stars, stars)
-            slope = for_q_transposed(GaussianMixture(by_seen, *by_shared[1:], seen.bin), gradient)
-            select_transposed(by_n @ stars * seen.weight, slope)
-            measure_transposed(slope, gradient)
+            cotangent = for_q_transposed(
+                GaussianMixture(by_seen, *by_shared[1:], seen.bin), gradient
+            )
+            select_transposed(by_n @ stars * seen.weight, cotangent)
+            measure_transposed(cotangent, gradient)
             by_copy = (by_stars * seen.weight).reshape(len(rows), -1, len(blocks), WIDTH)
             by_weight[:, blocks] = by_copy.sum(axis=1)
 

@@ -30,19 +30,19 @@ PIXEL, NEAR = 0.05, 0.15  # mag: of the map of where stars can be, and its margi
 def resolution(cmd: CMD, reference: Values, coarser: float = 1.0) -> CellSize:
     """The cell size for parts of the model at `reference`, wherever the priors can move them."""
     given, stars = cmd.unknowns.parameters, cmd.population.at(reference)
-    further, dust = stars.matrix.sum(axis=1), stars.to_axes(stars.models.typical_extinction)
+    per_modulus, dust = stars.matrix.sum(axis=1), stars.to_axes(stars.models.typical_extinction)
     depth = 3 * given["depth_pc"].hi * mag_per_pc(reference["distance_modulus"])
     depth *= find(stars.effects, Depth).active
     distance = given["distance_modulus"].likely_range + [-depth, depth]
     av = given["av"].likely_range + [0, given["differential_av"].likely_range[1] + stars.young_av]
     moves = [
-        np.outer(distance - reference["distance_modulus"], further),
+        np.outer(distance - reference["distance_modulus"], per_modulus),
         np.outer(
             1.15 * (av - reference["av"]), dust
         ),  # hot stars are dimmed more than typical ones
     ]
     least, most = (sum(bound(move, axis=0) for move in moves) for bound in (np.min, np.max))
-    plane = np.vstack([cmd_basis(stars.axes)[1], 0 * further])[:2]
+    plane = np.vstack([cmd_basis(stars.axes)[1], 0 * per_modulus])[:2]
     seen, shifts = cmd.rows.places @ plane.T, [move @ plane.T for move in moves]
     near = _reachable(np.vstack([seen, _before_offsets(cmd, reference) @ plane.T]), shifts)
     chemistry = cmd.unknowns.chemistry

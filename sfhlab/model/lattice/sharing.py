@@ -25,7 +25,7 @@ class Sources(NamedTuple):
     spacing: np.ndarray
     thickness: np.ndarray  # the spacing along the other axes
     helium: np.ndarray
-    traits: np.ndarray  # (patches, any), of which the first are the position
+    properties: np.ndarray  # (patches, any), of which the first are the position
 
 
 class Sites(NamedTuple):
@@ -36,7 +36,7 @@ class Sites(NamedTuple):
     spacing: np.ndarray
     thickness: np.ndarray
     stars: np.ndarray  # (sites, 3): of 1, and of the way from the site along two axes
-    traits: np.ndarray  # (sites, 3, any): of those three times each trait
+    properties: np.ndarray  # (sites, 3, any): of those three times each trait
     used: np.ndarray  # (1,): how many there are
 
 
@@ -119,12 +119,16 @@ def share_out(
         if sites.used[0] + 9 > len(sites.spacing):
             break
         first = used if k and patches.bin[k] != patches.bin[k - 1] else first
-        spacing, thickness, traits = patches.spacing[k], patches.thickness[k], patches.traits[k]
+        spacing, thickness, properties = (
+            patches.spacing[k],
+            patches.thickness[k],
+            patches.properties[k],
+        )
         key = (2 * np.int64(spacing * 1e6) + patches.helium[k]) * MIXER
         key = (key + np.int64(thickness * 1e6)) * MIXER
         for a in range(spread, axes):
-            key = (key + np.int64(np.rint(traits[a] / thickness))) * MIXER
-        x, y = wide * traits[0] / spacing, tall * traits[tall] / spacing
+            key = (key + np.int64(np.rint(properties[a] / thickness))) * MIXER
+        x, y = wide * properties[0] / spacing, tall * properties[tall] / spacing
         i, j = np.int64(np.rint(x)), np.int64(np.rint(y))
         for di in range(-wide, wide + 1):
             for dj in range(-tall, tall + 1):
@@ -132,13 +136,13 @@ def share_out(
                 stars *= _share(dj, y - j) if tall else 1.0
                 site = np.uint32(_site(sites, (key + i + di) * MIXER, j + dj))
                 u, v = stars * spacing * wide * (x - i - di), stars * spacing * tall * (y - j - dj)
-                totals, sums = sites.stars[site], sites.traits[site]
+                totals, sums = sites.stars[site], sites.properties[site]
                 sites.spacing[site], sites.thickness[site] = spacing, thickness
                 totals[0], totals[1], totals[2] = totals[0] + stars, totals[1] + u, totals[2] + v
-                for t in range(len(traits)):
-                    sums[0, t] += stars * traits[t]
-                    sums[1, t] += u * traits[t]
-                    sums[2, t] += v * traits[t]
+                for t in range(len(properties)):
+                    sums[0, t] += stars * properties[t]
+                    sums[1, t] += u * properties[t]
+                    sums[2, t] += v * properties[t]
                 if latest[site] < first:
                     latest[site], out.site[used], out.bin[used] = used, site, patches.bin[k]
                     used += 1

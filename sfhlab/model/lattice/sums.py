@@ -72,7 +72,7 @@ def site_weights_transposed(
     lattice: Blocks,
     coefficient: np.ndarray,
     by_mass: np.ndarray,
-    slope: np.ndarray,
+    cotangent: np.ndarray,
     by_coefficient: np.ndarray,
     by_mass_factor: np.ndarray,
 ) -> None:
@@ -82,7 +82,7 @@ def site_weights_transposed(
         end = lattice.starts[column + 1] if coefficient[column] else 0
         for entry in range(lattice.starts[column], end):
             k, mass = np.uint64(entry), lattice.mass_index[np.uint64(entry)]
-            both = simd.total(load_half(lattice.stars[k], 0) * load(slope[lattice.block[k]], 0))
+            both = simd.total(load_half(lattice.stars[k], 0) * load(cotangent[lattice.block[k]], 0))
             total += both * by_mass[mass]
             by_mass_factor[mass] += both * coefficient[column]
         by_coefficient[column] += total
@@ -119,13 +119,13 @@ def every_age(
                 lo, hi = min(lo, j // WIDTH * WIDTH), max(hi, (j // WIDTH + 1) * WIDTH)
         for start in range(block * WIDTH, len(seen.weight) if hi else 0, selected.size):
             found, kind = find_points(axes, seen, start, index, FAINT, scratch.near), -1
-            streaky = found > 0 and load_block(axes, seen, start, index, gaussians)
+            is_long = found > 0 and load_block(axes, seen, start, index, gaussians)
             for i in scratch.near[:found]:
                 if index.kind[i] != kind:
                     kind = index.kind[i]
-                    look_from(axes, gaussians, points, i, streaky)
+                    look_from(axes, gaussians, points, i, is_long)
                 density, sums = (
-                    density_at(axes, gaussians, points, i, streaky)[0],
+                    density_at(axes, gaussians, points, i, is_long)[0],
                     scratch.density[i],
                 )
                 store(sums, 0, load(sums, 0) + density * load(seen.weight, start))

@@ -23,10 +23,10 @@ REGION_SCALE = 0.5  # likewise a region's mass, and its slope
 
 
 class Metric(NamedTuple):
-    """`root` times its transpose is the inverse of the mass matrix. `slope` is along theta."""
+    """`root` times its transpose is the inverse of the mass matrix. `force` is along theta."""
 
     root: np.ndarray
-    slope: np.ndarray
+    force: np.ndarray
 
 
 class Window(NamedTuple):
@@ -38,7 +38,7 @@ class Window(NamedTuple):
     points: np.ndarray  # (1,)
     theta: np.ndarray
     theta_squared: np.ndarray
-    slope: np.ndarray  # of the log posterior, along theta
+    force: np.ndarray  # the gradient of the log posterior, along theta
     to_limit: np.ndarray  # each theta's distance from its nearer limit
     ages_to_limit: np.ndarray  # (1,): the like in log age, averaged over the mass
 
@@ -91,14 +91,14 @@ def least_precision(
     return block_diag(np.diag(of_theta), shares, ages, np.eye(KNOTS) / MASS_SCALE**2, regions)
 
 
-def slope_at_limits(sums: Window) -> np.ndarray:
+def force_at_limits(sums: Window) -> np.ndarray:
     """How hard each theta is pressed against a limit: its mean slope.
 
     That is also one over its distance from the limit. Each is too great in some cases, the first
     for a degenerate parameter and the second for one that has yet to leave the limit.
     """
     most = sums.points / (sums.to_limit + 1e-12)
-    return np.clip(sums.slope / sums.points, -most, most)
+    return np.clip(sums.force / sums.points, -most, most)
 
 
 def excess_widths(root: np.ndarray, sums: Window) -> np.ndarray:

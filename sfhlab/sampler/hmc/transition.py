@@ -30,7 +30,7 @@ class Conditional:
         regional = region_weights(target, self.copies)
         to_bursts = block_diag(np.eye(target.ages.start), weights, weights, regional)
         root = to_bursts @ metric.root
-        self.space = Space(root, target.lo, target.hi, metric.slope @ root[target.theta])
+        self.space = Space(root, target.lo, target.hi, metric.force @ root[target.theta])
 
     def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = self.target(position)

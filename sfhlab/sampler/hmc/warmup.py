@@ -63,7 +63,7 @@ class Hamiltonian:
     """Every chain's theta and step size, and the metric and integration time that they share.
 
     All that changes is in arrays, so that a checkpoint can save it. `root @ root.T` is the inverse
-    mass matrix, and `slope` the mean gradient of the parameters that pile up at a limit.
+    mass matrix, and `force` the mean gradient of the parameters that pile up at a limit.
     `other_shape` and `rungs` are as in `Chains`.
     """
 
@@ -87,7 +87,7 @@ class Hamiltonian:
         size, thetas, shares = len(precision), len(self.free.names), len(likelihood.components)
         self.theta, self.step_size = np.zeros((chains, thetas)), np.full(chains, 0.3)
         self.root, self.hessian = metric.inverse_root(precision), precision
-        self.slope, self.duration = np.zeros(thetas), np.array(DURATION[:1])
+        self.force, self.duration = np.zeros(thetas), np.array(DURATION[:1])
         self.window = metric.Window.zeros(chains, size, thetas)
         self.episode = episodes.Episode.unknown(thetas + shares)
         self.jumps_episodes = not (prior.is_extended or prior.mh or rungs or likelihood.regions > 1)
@@ -198,7 +198,7 @@ class Hamiltonian:
     def _update(
         self, k: int, target: LogPosterior, duration: float, rng: np.random.Generator
     ) -> tuple[LogPosterior, Trajectory]:
-        adapted = metric.Metric(self.root, self.slope)
+        adapted = metric.Metric(self.root, self.force)
         return update(target, adapted, self.step_size[k], duration, rng)
 
     def _jump(self, target: LogPosterior, rng: np.random.Generator) -> Point:
@@ -251,8 +251,8 @@ class Hamiltonian:
     def _probe(self, k: int, state: np.ndarray, steps: np.ndarray) -> list[np.ndarray]:
         """Add to chain k's window the change in gradient over each of some short `steps`."""
         target, window = self._target(self._point(k, state[0])), self._window(k)
-        no_slope = metric.Metric(self.root, 0 * self.slope)
-        conditional = Conditional(target, no_slope, np.random.default_rng([self.seed, 5, k]))
+        no_force = metric.Metric(self.root, 0 * self.force)
+        conditional = Conditional(target, no_force, np.random.default_rng([self.seed, 5, k]))
         gradient = conditional(target.start)[1]
         for step in steps:
             if not (drifted := drift(conditional.space, target.start, step, 1.0)):
@@ -271,11 +271,11 @@ class Hamiltonian:
         """
         sums = metric.Window(*(each.sum(axis=0) for each in self.window))
         self.hessian[:] = metric.hessian(self.root, sums, self.hessian, doubt)
-        self.slope[:], ages = metric.slope_at_limits(sums), sums.ages_to_limit / sums.points
+        self.force[:], ages = metric.force_at_limits(sums), sums.ages_to_limit / sums.points
         # A parameter that piles up at a limit is exponential: its precision is its slope squared.
         # The second term is the precision of a uniform prior.
         span = self.free.coordinates(self.free.hi) - self.free.coordinates(self.free.lo)
-        limits = self.slope**2 + 12 / span**2
+        limits = self.force**2 + 12 / span**2
         least = metric.least_precision(self.likelihood, limits, ages[0])
         self.root[:] = metric.inverse_root(self.hessian + least)
         if durations_too:

@@ -23,6 +23,7 @@ from sfhlab.support.simd import float_bits
 
 # Weights from _BOUNDS[k + 1] to _BOUNDS[k] are in octave k.
 _BOUNDS = np.append(0.5 ** np.arange(OCTAVES), 0.0)
+_MANTISSA_BITS, _EXPONENT_BIAS = 23, 127  # of a float32
 
 
 @inline
@@ -60,13 +61,20 @@ def _rank_for_death(setup: Record, chain: Record) -> None:
 
 
 @inline
+def _octave(weight: float) -> int:
+    """The k for which the weight is between 2 ** -(k + 1) and 2 ** -k, from its binary exponent."""
+    exponent = (float_bits(np.float32(weight)) >> _MANTISSA_BITS) - _EXPONENT_BIAS
+    return min(max(-1 - exponent, 0), OCTAVES - 1)
+
+
+@inline
 def _log_birth_ratio(setup: Record, chain: Record, k: int) -> float:
     """For the birth that made burst k of `chain.new`, after `_rank_for_death`."""
     m, x = chain.new.m - 1, chain.new.weight[k]
     jacobian = (1.0 - x) ** (m - 1)  # m weights on a simplex have m - 1 free coordinates
     density = _burst_density(setup, chain, k)
     if setup.informed:
-        chain.octave = octave = min(max(126 - (float_bits(np.float32(x)) >> 23), 0), OCTAVES - 1)
+        chain.octave = octave = _octave(x)
         density *= chance(chain.octave_cdf[chain.cell * ERAS // CELLS], octave, OCTAVES)
         density /= _BOUNDS[octave] - _BOUNDS[octave + 1]
     else:

@@ -9,28 +9,28 @@ from pathlib import Path
 import numpy as np
 
 from sfhlab.stellar.cache import package_path
-from sfhlab.stellar.isochrones import Isochrone, IsochroneSet, read_isochrones
+from sfhlab.stellar.isochrones import Isochrone, IsochroneSet
 from sfhlab.stellar.libraries.library import Library
 from sfhlab.stellar.metallicity import PARSEC
-from sfhlab.support.errors import InputError
+
+COLUMNS = ("mass", "phase", "log_l", "log_te")  # of the downloads' table; the magnitudes follow
 
 
 def files() -> list[Path]:
-    downloads = [
-        package_path("uwastro465isos", "data", f"isochrones_{bands}.dat")
-        for bands in ("ubvrijhk", "ugriz")
-    ]
-    return [*downloads, package_path("sfhlab", "stellar", "tables", "parsec.npz")]
+    return [package_path("sfhlab", "stellar", "tables", f"{x}.npz") for x in ("cmd37", "parsec")]
 
 
 def read() -> IsochroneSet:
-    """The two downloads, which have the same rows, as one set with 13 bands."""
-    vega, ab = (read_isochrones(file) for file in files()[:2])
-    pairs = list(zip(vega.isochrones, ab.isochrones, strict=True))
-    if not all(np.array_equal(a.mass, b.mass) for a, b in pairs):
-        raise InputError("The built-in isochrones are damaged. Install uwastro465isos again.")
-    joined = tuple(replace(a, mags=np.hstack([a.mags, b.mags])) for a, b in pairs)
-    return replace(vega, isochrones=joined, columns=vega.columns + ab.columns)
+    """CMD's two downloads as one set with 13 bands. tools/cmd37_table.py packs them."""
+    with np.load(files()[0], allow_pickle=False) as file:
+        table = file["steps"].T.cumsum(axis=0) / 10.0 ** file["decimals"]
+        runs, places = np.split(table, file["lengths"].cumsum()[:-1]), file["places"].tolist()
+        bands, photometry = tuple(file["bands"].tolist()), str(file["photometry"])
+    isochrones = tuple(
+        Isochrone(age, mh, mags=run[:, len(COLUMNS) :], **dict(zip(COLUMNS, run.T, strict=False)))
+        for (age, mh), run in zip(places, runs, strict=True)
+    )
+    return IsochroneSet(isochrones, bands, "PARSEC", photometry)
 
 
 def _further() -> list[Isochrone]:

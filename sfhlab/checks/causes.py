@@ -11,15 +11,15 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage
 
-from sfhlab.fitting.prepare import Problem
+from sfhlab.checks.cautions import missing_effects
 from sfhlab.likelihood import best_mixture
 from sfhlab.model.effects import Offsets
 from sfhlab.model.mixture import Values
 from sfhlab.model.unknowns import find
 from sfhlab.photometry.axes import axis_matrix, cmd_basis
+from sfhlab.problem import Problem
 from sfhlab.stellar.curves import known_curve
 from sfhlab.stellar.filters import KNOWN
-from sfhlab.summaries.verdict import missing_effects
 
 PIXEL = np.array([0.1, 0.04])  # mag
 MARGIN = np.array([4.0, 2.0])  # by which the images reach past the stars
@@ -79,9 +79,8 @@ def likeliest_cause(problem: Problem, values: Values) -> tuple[float, str]:
         for mistake in _mistakes(problem, values, plane)
     ]
     gain, words = max(gains)
-    return max(gain, 0.0), f"the likeliest cause is {words}" if gain > LEAST_GAIN else _no_cause(
-        problem
-    )
+    cause = f"the likeliest cause is {words}" if gain > LEAST_GAIN else _no_cause(problem)
+    return max(gain, 0.0), cause
 
 
 def _no_cause(problem: Problem) -> str:

@@ -8,6 +8,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import pandas as pd
 
+from sfhlab.checks import verdict
+from sfhlab.checks.grading import Fitness
 from sfhlab.likelihood import Likelihood
 from sfhlab.model.effects.chemistry import Chemistry
 from sfhlab.parameters import Parameter
@@ -26,15 +28,12 @@ from sfhlab.summaries import (
     pooling,
     quantities,
     regions,
-    summary_json,
-    verdict,
 )
 from sfhlab.summaries.episodes import Episodes
-from sfhlab.summaries.grading import Fitness
 from sfhlab.summaries.history import PERCENTILES, age_bins
-from sfhlab.summaries.intervals import ENDINGS, as_columns
-from sfhlab.summaries.summary_json import HEADLINES
+from sfhlab.summaries.intervals import ENDINGS, as_columns, from_columns
 
+HEADLINES = ["main_age_myr", "median_age_myr", "mass_formed_msun"]
 Table = TypeVar("Table", bound=Callable[..., pd.DataFrame])
 
 
@@ -268,7 +267,30 @@ class Fitted:
         --------
         >>> result.quoted().set_index("name").loc["mass_formed_msun", "median"]
         """
-        return self._marked(quantities.table(self.summary(), self.is_galaxy))
+        varies = self.settings.chemistry != "single"
+        return self._marked(quantities.table(self._estimates, self.is_galaxy, varies))
+
+    @cached_property
+    def _estimates(self) -> dict[str, Any]:
+        """The ages, masses, rates and parameters, by their names in `summary.json`."""
+        others = self.parameters().set_index("parameter")[list(ENDINGS)].to_dict("index")
+        whole = [x for x in ("median_age_myr", "mass_formed_msun", "mass_now_msun") if x in others]
+        recent = history.recent_ages(self.posterior.edges).tolist()
+        episodes = from_columns(self.episodes(), self._episodes.values)
+        for k, own in enumerate(episodes):
+            own["age_total_myr"] = self._totals[f"episode_{k + 1}"]
+            own["peak_total_myr"] = self._peak_totals[k]
+        return {
+            "main_age_myr": self._episodes.age(self._episodes.main_ages),
+            "main_age_total_myr": self.main_age_total_myr(),
+            "episodes": episodes,
+            **{name: others.pop(name) for name in whole},
+            **self.formation_times().set_index("name")[list(ENDINGS)].to_dict("index"),
+            **{f"{name}_total_myr": self._totals[name] for name in ("t50", "t90")},
+            "recent_rate_msun_yr": self._rates(*recent)[list(ENDINGS)].iloc[0].to_dict(),
+            "recent_ages_myr": recent,
+            "parameters": others,
+        }
 
     @_cached
     def by_library(self) -> pd.DataFrame:
@@ -673,21 +695,6 @@ class Fitted:
     def _for_each_star(self, by_row: pd.DataFrame) -> pd.DataFrame:
         by_star = by_row.iloc[self._arrays["row"]].reset_index(drop=True)
         return self._marked(pd.concat([self.stars, by_star], axis=1))
-
-    def summary(self) -> dict[str, Any]:
-        """The headline numbers, as `summary.json` holds them.
-
-        Returns
-        -------
-        dict
-            Plain values, under the keys that docs/results.md lists. Each estimate has `mode`,
-            `lo`, `hi`, `median`, `p16` and `p84`, in the unit that ends its key.
-
-        Examples
-        --------
-        >>> result.summary()["mass_formed_msun"]["median"]
-        """
-        return summary_json.build(self)
 
 
 def _headlines(draws: Posterior, events: Episodes) -> pd.DataFrame:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import xlogy
 
-from sfhlab.fitting.prepare import Problem
 from sfhlab.model.mixture import GaussianMixture, Values
 from sfhlab.photometry.axes import cmd_basis
 from sfhlab.photometry.catalog import Catalog
 from sfhlab.photometry.missing import completed
+from sfhlab.problem import Problem
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.summaries import chemistry
 from sfhlab.summaries.history import most_probable

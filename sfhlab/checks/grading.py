@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sfhlab.likelihood import Free
+from sfhlab.likelihood import Free, Likelihood
+from sfhlab.model.ages import NEEDED, shortfall
 from sfhlab.sampler.posterior import Posterior
+from sfhlab.summaries.episodes import Episodes
 
 FIELD_SHARES = ("field_share", "young_field_share", "old_field_share")
 GRADES = ("good", "caution", "bad")
@@ -17,6 +19,7 @@ MEASURES = {
     "strain": (2.5, 4.0, "the parameters are {:.1f} standard deviations too far from their priors"),
     "gain": (0.3, 0.6, "one simple change would raise the log-likelihood by {:.1f} per star"),
 }
+SMALL = 0.3  # the share of the population's stars, up to which an episode is in doubt
 
 
 class Doubt(str):
@@ -90,7 +93,7 @@ def strays(posterior: Posterior, control: bool) -> float:
     return float(sum(np.mean(posterior.parameters.get(name, 0.0)) for name in names))
 
 
-def strain(posterior: Posterior, free: Free | None) -> float:
+def prior_tension(posterior: Posterior, free: Free | None) -> float:
     """The tension between the free parameters and their Gaussian priors, in sigma.
 
     The squared Mahalanobis distance of the posterior's mean from the prior's is expected to be the
@@ -102,3 +105,24 @@ def strain(posterior: Posterior, free: Free | None) -> float:
     offset, covariance = draws.mean(axis=0) - free.mean, np.atleast_2d(np.cov(draws.T))
     constrained = np.count_nonzero(np.diag(free.precision)) - np.sum(free.precision * covariance)
     return float(max(np.sqrt(offset @ free.precision @ offset) - np.sqrt(max(constrained, 0)), 0))
+
+
+def doubtful_episode(episodes: Episodes, likelihood: Likelihood) -> float:
+    """The age in Myr of an episode that the field's components could replace, or else 0.
+
+    They could if the best history loses little by giving up all the ages nearest to that episode.
+    """
+    if episodes.most_probable < 2 or not any("field" in c.name for c in likelihood.components):
+        return 0.0
+    ages, shares = (np.median(episodes.likeliest(x), axis=1) for x in ("age_myr", "star_fraction"))
+    centres = (likelihood.edges[1:] + likelihood.edges[:-1]) / 2
+    nearest = np.searchsorted(np.sqrt(ages[1:] * ages[:-1]), centres)
+    extras = likelihood.with_membership(likelihood.extras, likelihood.extras)
+    q = likelihood.with_membership(
+        likelihood.q.T / (likelihood.n[:, None] + 1e-300), likelihood.extras
+    )
+    visible, weights = 1.0 * (likelihood.n > 0), likelihood.effective_weights
+    for k in range(shares.argmax() + 1, len(ages)):
+        if shares[k] < SMALL and shortfall(q.T, visible, extras, weights, nearest != k) < NEEDED:
+            return float(ages[k])
+    return 0.0

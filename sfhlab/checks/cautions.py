@@ -1,71 +1,25 @@
-"""What a user should know before quoting a posterior, in plain words."""
+"""Warnings about a posterior: of its chains, and of what the prior sets and the stars do not."""
 
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
+from sfhlab.checks.grading import Doubt
 from sfhlab.likelihood import Likelihood
+from sfhlab.model import ages
+from sfhlab.model.cmd import CMD
+from sfhlab.model.mixture import Values
+from sfhlab.model.turn_off import is_shallow, oldest_turn_off
+from sfhlab.problem import Problem
 from sfhlab.sampler import diagnostics
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.settings import Settings
-from sfhlab.summaries.grading import MEASURES, Doubt, Fitness
 from sfhlab.summaries.history import age_quantile
 
-SMALL_P = 0.01  # a p-value under this is explained, if the misfit is small
 DIVERGED = 0.01  # the share of trajectories above which divergences matter
 AT_MAX_BURSTS = 0.05  # P(M_max) above which it limits the answer
 STRAGGLING_MYR = 1000.0  # populations older than this have blue stragglers
-QUICK_LOOK = (
-    "A quick look has two short chains that need not converge, and a coarse model. Its intervals "
-    "are rough, and it can miss an episode."
-)
-
-
-def text(grade: str, fitness: Fitness, chains: str, p_value: float, warnings: Sequence[str]) -> str:
-    """The whole verdict. `chains` is what `convergence` says."""
-    reason = fitness.sentence
-    so_far = f" So far, {reason}" * (fitness.grade != "good")
-    if chains == QUICK_LOOK:
-        reason = f"this is a quick look, so run the full fit before you quote it.{so_far}"
-    elif chains.startswith("Not converged"):
-        reason = f"the chains have not converged, so take more steps.{so_far}"
-    p = "under 0.001" if p_value < 0.001 else f"{p_value:.2g}"
-    lines = [f"Grade {grade}: {reason}", f"{chains} The predictive p-value is {p}."]
-    if p_value < SMALL_P and fitness.grade == "good":
-        lines.append(
-            "The p-value is small, but enough stars reveal even a slight flaw of the model. The "
-            "grade goes by the size of the misfit: the counts are off by "
-            f"{fitness.misfit:.0%} beyond chance, and caution starts at "
-            f"{MEASURES['misfit'][0]:.0%}."
-        )
-    return "\n".join([*lines, *(f"Warning: {warning}" for warning in warnings)])
-
-
-def convergence(table: pd.DataFrame, needed: diagnostics.Standard) -> str:
-    if table.empty:
-        return "Converged: nothing varied."
-    if not np.isfinite(table["r_hat"]).all():
-        stuck = table.index[~np.isfinite(table["r_hat"])][0]
-        return (
-            f"Not converged: the chains are too short to compare, or have not moved (in {stuck}). "
-            "Take more steps before you quote these numbers."
-        )
-    figures = (
-        f"R-hat is at most {table['r_hat'].max():.3f} and the effective size at least "
-        f"{table['ess'].min():,.0f}"
-    )
-    if diagnostics.is_converged(table, needed):
-        for_a_paper = diagnostics.is_converged(table, diagnostics.FOR_A_PAPER)
-        advice = f" The standard for a paper is --ess {diagnostics.FIXED_ESS}."
-        return f"Converged: {figures}.{'' if for_a_paper else advice}"
-    worst = (
-        table["r_hat"].idxmax() if table["r_hat"].max() > needed.r_hat else table["ess"].idxmin()
-    )
-    return (
-        f"Not converged: {figures} (worst: {worst}), where {needed.r_hat} and "
-        f"{needed.ess} are needed. Take more steps before you quote these numbers."
-    )
+OLDER_MASS = 0.25  # the share of the mass without a turn-off, above which there is a warning
 
 
 def _sampler(posterior: Posterior) -> list[str]:
@@ -95,7 +49,7 @@ def _sampler(posterior: Posterior) -> list[str]:
     return found
 
 
-def cautions(posterior: Posterior, tests_m: bool = True) -> list[str]:
+def of_the_chains(posterior: Posterior, tests_m: bool = True) -> list[str]:
     prior, draws, found = posterior.prior, posterior.select(), []
     if posterior.stopped == "interrupted":
         found.append(f"The run was stopped early, after {posterior.steps:,} steps a chain.")
@@ -176,3 +130,46 @@ def unconstrained_old_mass(
         f"{', or '.join([*advice, 'narrow the time and width priors'])}."
     )
     return [Doubt(text)]
+
+
+def undated_old_stars(cmd: CMD, values: Values, posterior: Posterior) -> list[str]:
+    """Warn if much of an extended history is dated by its giants alone."""
+    if not posterior.prior.is_extended:
+        return []
+    age, draws = oldest_turn_off(cmd, values), posterior.select(limit=500)
+    older = np.median(draws.masses()[0][:, draws.edges[:-1] >= age].sum(axis=1))
+    if older <= OLDER_MASS:
+        return []
+    if is_shallow(cmd):
+        return [
+            Doubt(
+                "The photometry reaches neither an old turn-off nor the red clump, so the old "
+                "stars are not dated, and the prior sets much of t50 and of the mass. It favours "
+                "young ages. Quote the recent rates alone."
+            )
+        ]
+    return [
+        f"The photometry reaches the turn-off only for ages up to about {float(f'{age:.1e}'):,.0f} "
+        f"Myr, and {older:.0%} of the mass is older. That is dated by evolved stars, whose models "
+        "are the least sure, so its ages may be off by more than their intervals. Fits on several "
+        "libraries (--library all) show part of that."
+    ]
+
+
+def of_the_age_range(problem: Problem) -> list[str]:
+    (q, n, edges), (lo, hi) = problem.overview, problem.prior.time
+    warnings = []
+    if hi > 1.1 * problem.oldest_visible:
+        warnings.append(
+            f"The time prior runs to {hi:g} Myr, but bursts older than {problem.oldest_visible:g} "
+            "Myr show few stars or none. They cost little, and inflate M and the mass: narrow "
+            "the prior, or read P(M) for visible bursts."
+        )
+    kept = (edges[1:] > lo) & (edges[:-1] < hi)
+    extras, weights = problem.likelihood.extras, problem.likelihood.effective_weights
+    if ages.shortfall(q, n, extras, weights, kept) > ages.NEEDED:
+        warnings.append(
+            f"The age range limits the answer: some stars need ages outside {lo:g} to {hi:g} "
+            "Myr. Widen the time prior."
+        )
+    return warnings

@@ -1,14 +1,18 @@
-"""Give each star, real or artificial, its region."""
+"""Give each star, real or artificial, its region, and each region its own errors."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from sfhlab.model.artificial import MISMATCH, Response
 from sfhlab.model.messages import Messages
+from sfhlab.model.survey import Survey
 from sfhlab.parameters import Parameter
 from sfhlab.photometry import sky
+from sfhlab.photometry.axes import cmd_basis
 from sfhlab.photometry.catalog import ArtificialStars, Catalog
 from sfhlab.photometry.regions import Regions, divide, kind_of
 from sfhlab.readers.labels import listed
@@ -18,6 +22,7 @@ from sfhlab.support.flags import flag
 from sfhlab.support.tex import can_print
 
 MAX_DISTORTION = 0.05  # of the field's size: beyond it, X and Y are not one map of the sky
+MIN_RECOVERED = 1000  # with fewer, a region's own completeness is smoothed over too much of the CMD
 
 
 def check_regions(settings: Settings) -> None:
@@ -131,3 +136,31 @@ def _one_map(info: pd.DataFrame) -> bool:
     design = np.column_stack([chip, np.ones(len(chip))])
     residual = plane - design @ np.linalg.lstsq(design, plane, rcond=None)[0]
     return bool(residual.std() <= MAX_DISTORTION * plane.std())
+
+
+def with_regional_responses(
+    survey: Survey, fakes: ArtificialStars | None, names: Sequence[str], messages: Messages
+) -> Survey:
+    """The survey with a `Response` for each of the regions `names`, if the fakes have regions."""
+    if fakes is None or fakes.region is None or survey.response is None:
+        return survey
+    magnitude, colour, *_ = *cmd_basis(fakes.axes)[1], np.zeros(len(fakes.axes))
+    recovered = np.abs(fakes.observed - fakes.true).max(axis=1) <= MISMATCH
+    responses, pooled = [], []
+    for code, name in enumerate(names):
+        inside = fakes.region == code
+        if np.count_nonzero(inside & recovered) < MIN_RECOVERED:
+            responses.append(survey.response)
+            pooled.append(name)
+        else:
+            own = replace(fakes, true=fakes.true[inside], observed=fakes.observed[inside])
+            responses.append(Response.fit(own, magnitude, colour))
+    messages.notes.append(
+        f"{len(names) - len(pooled)} of {len(names)} regions have their own artificial stars."
+    )
+    if pooled:
+        messages.notes.append(
+            f"Regions in which fewer than {MIN_RECOVERED:,} were recovered use those of the whole "
+            f"field: {', '.join(pooled)}."
+        )
+    return replace(survey, regional=tuple(responses))

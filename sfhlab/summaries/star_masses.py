@@ -1,4 +1,4 @@
-"""Each star's initial mass and its chance of a companion.
+"""Each star's initial mass and its chance of a companion, and the mass that is still in stars.
 
 The model's stars are laid out afresh for a few draws of the posterior, each with its mass, and are
 weighted by their density at the star. See docs/method.md, "Single stars".
@@ -10,18 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sfhlab.fitting.prepare import Problem
 from sfhlab.model.cmd import CMD, Sightline
 from sfhlab.model.density import densities
 from sfhlab.model.deposit import REMOTE
 from sfhlab.model.effects.base import PAIRS, SINGLES
+from sfhlab.model.effects.binaries import mean_mass_ratio
 from sfhlab.model.effects.chemistry import Relation
 from sfhlab.model.effects.stragglers import birth_rates
 from sfhlab.model.lattice.build import RAREST
 from sfhlab.model.lattice.resolution import resolution, thinned
 from sfhlab.model.lattice.sharing import mass_index
 from sfhlab.model.mixture import GaussianMixture, Values
-from sfhlab.model.population import CellSize, touching
+from sfhlab.model.population import CellSize, Population, touching
+from sfhlab.problem import Problem
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.summaries import chemistry
 from sfhlab.summaries.intervals import binned_percentiles
@@ -31,6 +32,7 @@ MASS_BINS = 600
 FEWEST_STARS = 0.02  # an age bin that is expected to show fewer is skipped
 # The cells, beside the lattice's. A single star's mass is sharp, and pairs fill a band.
 CELLS = {SINGLES: 0.6, PAIRS: 1.5}
+STEPS = 400  # in log mass
 
 
 class Sample(NamedTuple):
@@ -126,7 +128,7 @@ def _patches(
     rarest = RAREST / max(cmd.used.sum(), 1000)
     true, found = stars.integrate(strips, edges, own_size, rarest, log_te[:, None])
     near_stars = found.cell < 0.999 * CELLS[kind] * REMOTE
-    return stars.displaced(true, *found.traits.T)[near_stars], found.log_mass[near_stars]
+    return stars.displaced(true, *found.properties.T)[near_stars], found.log_mass[near_stars]
 
 
 def _stragglers(
@@ -178,3 +180,27 @@ def _shift(cmd: CMD, values: Values, own: Values) -> np.ndarray:
     av = change["av"] + change["differential_av"] / 2
     in_filters = change["distance_modulus"] + av * cmd.population.models.typical_extinction
     return (cmd.population.effects[0].context.matrix @ in_filters)[:, None]
+
+
+def living_mass(population: Population, posterior: Posterior, best: Values) -> np.ndarray:
+    """(chains, draws) in Msun, with each draw's IMF and binaries. Lifetimes take the best [M/H].
+
+    A living star counts at its initial mass, and a remnant as none.
+    """
+    strips, edges = population.models.strips(best.get("mh")), posterior.edges
+    known = np.log([(strip.age_myr[1], strip.mass[1, -1]) for strip in strips])
+    dying = np.exp(np.interp(np.log((edges[1:] + edges[:-1]) / 2), *known.T))
+    bounds = np.geomspace(*population.imf.limits, STEPS + 1)
+    mass = np.sqrt(bounds[1:] * bounds[:-1])
+    # As (primaries' masses, ages): the living share of a primary, and of its companion's mass.
+    primary = ((dying - bounds[:-1, None]) / np.diff(bounds)[:, None]).clip(0, 1)
+    companion = np.minimum(dying / mass[:, None], 1) ** (population.mass_ratio_slope + 2)
+
+    def drawn(name: str) -> np.ndarray:
+        return posterior.parameters.get(name, np.full(posterior.mass.shape, best[name]))[..., None]
+
+    formed = population.imf.density(mass) * mass ** (2 - drawn("imf_tilt"))
+    formed /= formed.sum(axis=-1, keepdims=True)
+    in_companions = drawn("binary_fraction") * mean_mass_ratio(population.mass_ratio_slope)
+    living = (formed @ primary + in_companions * (formed @ companion)) / (1 + in_companions)
+    return posterior.mass * (living * posterior.masses()).sum(axis=-1)

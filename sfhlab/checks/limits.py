@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from sfhlab.checks.grading import Doubt
 from sfhlab.parameters import Parameter
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.stellar.metallicity import ROUNDING
-from sfhlab.summaries.grading import Doubt
 
 # Draws reach a limit if their 5th percentile is this near it, in units of the distance from that
 # percentile to their median. A Gaussian does so when it is cut 1.6 sigma from its peak.

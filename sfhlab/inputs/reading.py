@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sfhlab.fitting import suggestions
+from sfhlab.inputs import suggestions
 from sfhlab.photometry.axes import Axis, combination, filters_of
 from sfhlab.photometry.catalog import ArtificialStars, Catalog
 from sfhlab.photometry.missing import parse_missing
@@ -18,7 +18,7 @@ from sfhlab.readers.sources import load, name_of, naming
 from sfhlab.readers.where import Condition
 from sfhlab.settings import Settings
 from sfhlab.settings.kinds import InMemory
-from sfhlab.settings.records import Columns, Library, resolve
+from sfhlab.settings.records import Columns, ModelChoice, resolve
 from sfhlab.stellar import filter_resolver
 from sfhlab.stellar.filters import KNOWN, candidates
 from sfhlab.stellar.systems import Choice, choose_systems, declared
@@ -31,7 +31,7 @@ SATURATED_G = 4.0
 def resolver(settings: Settings, axes: Sequence[Axis] = ()) -> Callable[[str], str]:
     """What gives each filter its standard name. `axes` are those of stars that have been read."""
     library, beside = (
-        resolve(Library, settings),
+        resolve(ModelChoice, settings),
         [*_typed_filters(settings.axes), *filters_of(axes)],
     )
     return filter_resolver(library.isochrones, library.curves, beside)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sfhlab.parameters import Parameter
-from sfhlab.summaries.fitted import Fitted
 from sfhlab.summaries.history import PERCENTILES
 from sfhlab.summaries.intervals import with_interval
+from sfhlab.tables.fitted import Fitted
 
 SETTLED = 2 / 3  # the probability from which a number of episodes is stated without a caveat
 # Rotation widens the turn-offs of stars with convective cores, as would a spread of up to about a

@@ -1,0 +1,1 @@
+"""From the files that some settings name, to stars with their regions."""

@@ -1,0 +1,1 @@
+"""Stars drawn one by one from a known history."""

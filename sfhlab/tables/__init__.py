@@ -1,0 +1,1 @@
+"""A finished fit's tables, and its answer in words."""
