@@ -20,7 +20,7 @@ bench: install
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/simd.py
 
-# Takes hours. `make tables NAMES="lattice simd"` measures only those.
+# Takes under two hours on two cores. `make tables NAMES="lattice bias"` measures only those.
 tables: install
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
 	$(BIN)/python benchmarks/tables.py $(NAMES)

@@ -22,6 +22,8 @@ import numpy as np
 import psutil
 from releases import HERE, OPEN, RUNS
 
+LEAST_RATIO = 0.4  # of the times, at which the other checkout is stopped
+
 
 def peak_memory(process, found):
     """Resident, summed over the process and its children. Shared libraries count in each."""
@@ -33,8 +35,11 @@ def peak_memory(process, found):
             time.sleep(0.2)
 
 
-def measure(checkout, flags, **environment):
-    """Seconds in all, and of sampling if the checkout logs its end. Python starts in it."""
+def measure(checkout, flags, limit=None, **environment):
+    """Seconds in all, and of sampling if the checkout logs its end. Python starts in it.
+
+    A run that passes the `limit`, in seconds, is stopped and gives None.
+    """
     found, lines, start = {}, {}, time.perf_counter()
     with tempfile.TemporaryDirectory() as out:
         words = [word for word in clusters.arguments(flags, out) if word != "--quiet"]
@@ -47,8 +52,12 @@ def measure(checkout, flags, **environment):
             text=True,
         ) as process:
             threading.Thread(target=peak_memory, args=(process, found)).start()
+            (timer := threading.Timer(limit or 1e6, process.kill)).start()
             lines = {line.strip(): time.perf_counter() for line in process.stderr}
+            timer.cancel()
         found["seconds"] = time.perf_counter() - start
+        if limit and found["seconds"] > limit:
+            return None
         if process.returncode:
             sys.exit(f"The fit failed in {checkout}: {list(lines)[-1]}")
         found["converged"] = json.loads(Path(out, "summary.json").read_text())["converged"]
@@ -73,12 +82,13 @@ def compare(other, names):
         row["Gain over one core: sampling"] = gains.get("sampling", "")
         row["The whole command"] = gains.get("seconds", "")
         if other != HERE:
-            ratios.append(every["seconds"] / measure(other, RUNS[name])["seconds"])
-            row["Time over the other checkout's"] = f"{ratios[-1]:.2f}"
+            there = measure(other, RUNS[name], limit=every["seconds"] / LEAST_RATIO)
+            ratio = every["seconds"] / there["seconds"] if there else LEAST_RATIO
+            row["Time over the other checkout's"] = f"{'' if there else 'under '}{ratio:.2f}"
+            ratios += [ratio] * (name in OPEN)
         rows.append(markdown.row(row))
-    markdown.show(
-        rows, f"The median of the last column is {np.median(ratios):.2f}." if ratios else ""
-    )
+    median = f"For the open clusters the last column's median is {np.median(ratios or [0]):.2f}."
+    markdown.show(rows, median * bool(ratios))
 
 
 def first(other):

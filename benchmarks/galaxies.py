@@ -1,6 +1,6 @@
 """Real galaxies under the preset, beside published fits; and the time that galaxies take.
 
-Usage: python benchmarks/galaxies.py aquarius [FLAG...] | eridanus2 [FLAG...] | figure | speed
+Usage: python benchmarks/galaxies.py aquarius | eridanus2 | holmberg2 [FLAG...] | speed
 """
 
 import sys
@@ -63,6 +63,8 @@ def outcome(result):
 
 def aquarius(*more):
     result, seconds = run("aquarius", AQUARIUS, more)
+    if not more:
+        draw_aquarius(result)
     others, own = {"Fit": "Published"}, {"Fit": "Ours"}
     for quantity, label, table, ages in (
         ("cum_sfh", "Mass older than", result.cumulative(), AGES),
@@ -101,24 +103,24 @@ def eridanus2(*more):
     )
 
 
-def figure():
-    """From the folders of `aquarius` and of `aquarius --library all`."""
-    sheet = plots.Sheet((10, 7.6), layout="constrained")
-    for row, name in zip(sheet.subplots(2, 2), ("aquarius", "aquarius-library-all"), strict=True):
-        result = sfhlab.load(OUT / name)
-        for ax, quantity, draw in zip(
-            row, ("cum_sfh", "MH"), (plots.cumulative, plots.metallicity), strict=True
-        ):
-            lines = ax.plot(*published(quantity), color=plots.COLOURS[1], lw=0.6)
-            lines[0].set_label("published fits")
-            draw(result, ax=ax)
-            ax.text(
-                0.97,
-                0.04,
-                " and ".join(result.libraries) or "mist",
-                ha="right",
-                transform=ax.transAxes,
-            )
+def holmberg2(*more):
+    result, _ = run("holmberg2", HOLMBERG2, more)
+    table, row = result.cumulative(), {}
+    for age in AGES[[0, 2, 3, 5]]:
+        older = {
+            key: np.interp(age, table["age_myr"], table[key]) for key in ("median", "p16", "p84")
+        }
+        row[f"Mass older than {age // 1000} Gyr"] = markdown.interval(older, form="{:.2f}".format)
+    markdown.show([row], outcome(result))
+
+
+def draw_aquarius(result):
+    sheet = plots.Sheet((10, 3.8), layout="constrained")
+    panels = zip(("cum_sfh", "MH"), (plots.cumulative, plots.metallicity), strict=True)
+    for ax, (quantity, draw) in zip(sheet.subplots(1, 2), panels, strict=True):
+        lines = ax.plot(*published(quantity), color=plots.COLOURS[1], lw=0.6)
+        lines[0].set_label("published fits")
+        draw(result, ax=ax)
     sheet.savefig("docs/images/aquarius.png", dpi=110)
 
 
@@ -170,5 +172,5 @@ def as_flags(settings):
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (aquarius, eridanus2, figure, speed)}
+    studies = {study.__name__: study for study in (aquarius, eridanus2, holmberg2, speed)}
     studies[sys.argv[1]](*sys.argv[2:])

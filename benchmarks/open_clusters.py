@@ -1,7 +1,7 @@
 """Gaia's open clusters under one recipe: their ages, and whether merged ones are told apart.
 
 Usage: python benchmarks/open_clusters.py ages [NAME...] | libraries [NAME...] | depth | merged |
-pairs | vela | episodes (those three) | rates | quick [NAME...]
+pairs | vela | episodes (those three) | rates
 """
 
 import os
@@ -77,14 +77,16 @@ def ages(*names, library=None):
     """`own` and `total` are the half-widths of the two 68% intervals, in dex."""
     rows = []
     for name in names or reference().index:
-        start, result = time.process_time(), sfhlab.fit(*cluster(name), library=library)
-        rows.append(age_row(name, result) | {"seconds": time.process_time() - start})
+        result, seconds = timed(sfhlab.fit, *cluster(name), library=library)
+        rows.append(age_row(name, result) | {"seconds": seconds})
+        rows[-1] |= beside_a_quick_look(name, result, seconds)
         lines = pd.DataFrame(rows).round(2).to_string(index=False, col_space=7).splitlines()
         print(*lines[len(rows) - (len(rows) == 1) :], sep="\n", flush=True)
         if result.grade != "good":
             print(result.verdict, flush=True)
     table = pd.DataFrame(rows)
     young = table["error"][table["published"] < np.log10(30e6)]
+    looks = table[["look's error", "look's share", "second look"]].to_numpy().T
     markdown.show(
         [
             {
@@ -92,12 +94,8 @@ def ages(*names, library=None):
                 "Stars": x["stars"],
                 "Published": f"{x['published']:.2f}",
                 "Ours": markdown.bold(f"{x['age']:.2f}", abs(x["error"]) > 0.2),
-                "Own": f"{x['own']:.2f}",
                 "Total": f"{x['total']:.2f}",
-                "Modulus offset": f"{x['modulus']:+.2f}",
-                "Episodes": x["episodes"],
                 "Grade": x["grade"],
-                "Seconds": f"{x['seconds']:.0f}",
             }
             for x in sorted(rows, key=lambda x: x["published"])
         ],
@@ -109,46 +107,26 @@ def ages(*names, library=None):
         f"parallaxes' by {table['modulus'].abs().mean():.3f} mag on average, and by "
         f"{table['modulus'].mean():+.3f} with their signs. "
         + (f"Ages under 30 Myr are off by {young.mean():+.2f} dex on average. " * bool(len(young)))
-        + f"The median fit takes {table['seconds'].median():.0f} s.",
+        + f"The median fit takes {table['seconds'].median():.0f} s on one core, and a quick look "
+        f"{np.median(looks[1]):.2f} of that. Its age is within 0.15 dex of the full fit's for "
+        f"{np.sum(looks[0] <= 0.15)}. A second look, after a change of prior, takes "
+        f"{np.median(looks[2]):.1f} s.",
     )
 
 
 def timed(work, *arguments, **changes):
-    start = time.perf_counter()
-    return work(*arguments, **changes), time.perf_counter() - start
+    start = time.process_time()
+    return work(*arguments, **changes), time.process_time() - start
 
 
-def quick(*names):
-    """A quick look beside the full fit; and a second look, with another prior on M."""
-    rows = []
-    for name in names or reference().index:
-        problem, building = timed(sfhlab.prepare, *cluster(name), quick=True)
-        look, looking = timed(sfhlab.fit, problem)
-        _, again = timed(sfhlab.fit, problem, extra_bursts=1)
-        full, fitting = timed(sfhlab.fit, *cluster(name))
-        rough, exact = (x.summary()["main_age_myr"]["median"] for x in (look, full))
-        row = {
-            "cluster": name,
-            "error": abs(np.log10(rough / exact)),
-            "seconds": building + looking,
-        }
-        row |= {"share": row["seconds"] / fitting, "again": again}
-        rows.append(markdown.row(row | {"agree": look.n_episodes == full.n_episodes}))
-    table = pd.DataFrame(rows)
-    row = {
-        "Clusters": len(table),
-        "Age within 0.15 dex of the full fit's": (table["error"] <= 0.15).sum(),
-        "Same number of episodes": table["agree"].sum(),
-        "Seconds": f"{table['seconds'].median():.0f}",
-        "Share of the full fit's time": f"{table['share'].median():.2f}",
-        "Seconds for a second look": f"{table['again'].median():.1f}",
-    }
-    worst = table.loc[table["error"].idxmax()]
-    markdown.show(
-        [row],
-        f"Times are medians. The ages differ by {table['error'].median():.2f} dex in the median, "
-        f"and by {worst['error']:.2f} at most, for {worst['cluster'].replace('_', ' ')}.",
-    )
+def beside_a_quick_look(name, full, seconds):
+    """A quick look at the same stars; and a second one, with another prior on M."""
+    problem, building = timed(sfhlab.prepare, *cluster(name), quick=True)
+    look, looking = timed(sfhlab.fit, problem)
+    _, again = timed(sfhlab.fit, problem, extra_bursts=1)
+    rough, exact = (x.summary()["main_age_myr"]["median"] for x in (look, full))
+    error, share = abs(np.log10(rough / exact)), (building + looking) / seconds
+    return {"look's error": error, "look's share": share, "second look": again}
 
 
 def libraries(*names):
@@ -293,5 +271,5 @@ if __name__ == "__main__":
     if part := {"merged": merged, "pairs": pairs, "vela": vela}.get(sys.argv[1]):
         episodes(part)
     else:
-        studies = {x.__name__: x for x in (ages, libraries, depth, episodes, rates, quick)}
+        studies = {x.__name__: x for x in (ages, libraries, depth, episodes, rates)}
         studies[sys.argv[1]](*sys.argv[2:])

@@ -1,6 +1,8 @@
-"""Clusters of thousands of stars, on each library: do the total intervals hold the other ages?
+"""Clusters of thousands of stars: do the total intervals hold the published ages?
 
-Usage: python benchmarks/rich_clusters.py [NAME...]. The commands are those of clusters.py.
+Usage: python benchmarks/rich_clusters.py [--libraries] [NAME...]
+
+The commands are those of clusters.py. --libraries fits each on the other two libraries as well.
 """
 
 import json
@@ -31,13 +33,14 @@ def holds(total, age):
     return "68%" if inside[0] else "95%" if inside[1] else "**neither**"
 
 
-def rows(name):
+def rows(name, libraries):
     """The default library's comes first."""
     fits = [fit(name, None)]
-    fits += [fit(name, library) for library in LIBRARIES if library != fits[0]["library"]]
+    fits += [fit(name, library) for library in libraries if library != fits[0]["library"]]
     ages = [x["main_age_total_myr"]["median"] for x in fits]
     for summary in fits:
         total, published = summary["main_age_total_myr"], PUBLISHED_MYR[name]
+        holds_all = all(total["lo95"] <= x <= total["hi95"] for x in ages)
         yield markdown.row(
             {
                 "Cluster": f"`{name}`",
@@ -46,7 +49,7 @@ def rows(name):
                 "Age (Myr)": markdown.interval(summary["main_age_myr"]),
                 "Total (dex)": f"{np.log10(total['hi'] / total['lo']) / 2:.3f}",
                 "Holds the published": holds(total, published) if published else "",
-                "95% holds the others": all(total["lo95"] <= x <= total["hi95"] for x in ages),
+                **({"95% holds the others": holds_all} if libraries else {}),
                 "[M/H]": f"{summary['parameters']['mh']['median']:.2f}",
                 "Grade": summary["grade"],
                 "Converged": summary["converged"],
@@ -56,10 +59,6 @@ def rows(name):
 
 
 if __name__ == "__main__":
-    table = [row for name in sys.argv[1:] or PUBLISHED_MYR for row in rows(name)]
-    markdown.show(
-        table,
-        f"Of these {len(table)} fits, {sum(x['Converged'] for x in table)} converge, "
-        f"{sum(x['Episodes'] == 1 for x in table)} have one episode, and "
-        f"{sum(x['95% holds the others'] for x in table)} hold both other libraries' medians.",
-    )
+    names = [word for word in sys.argv[1:] if word != "--libraries"] or PUBLISHED_MYR
+    others = LIBRARIES if "--libraries" in sys.argv else ()
+    markdown.show([row for name in names for row in rows(name, others)])

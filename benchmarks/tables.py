@@ -1,7 +1,7 @@
 """Run benchmarks, keep their tables in output/tables, and splice those into the docs.
 
-A page holds a table between `<!-- table: NAME -->` and `<!-- end -->`. If a marker has several
-names, their rows are joined. SFHLAB_OTHER may name a checkout for releases.py to time too.
+A page holds a table between `<!-- table: NAME -->` and `<!-- end -->`. SFHLAB_OTHER may name a
+checkout for cores.py to time too.
 """
 
 import argparse
@@ -9,6 +9,7 @@ import os
 import re
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from markdown import BEGIN, END
@@ -17,37 +18,33 @@ ROOT = Path(__file__).resolve().parents[1]
 KEPT = ROOT / "output" / "tables"
 PAGES = [ROOT / "docs" / "validation.md", ROOT / "docs" / "performance.md"]
 MARKED = re.compile(r"<!-- table: ([^>]+?) -->\n(.*?)<!-- end -->", re.DOTALL)
-TABLES = {
-    "lattice": "lattice_accuracy.py 5",
-    "calibration": "calibration.py 500",
-    "calibration-120": "calibration_free.py 40 120 40",
-    "calibration-2000": "calibration_free.py 10 2000",
-    **{name: f"recovery.py {name}" for name in ("bias", "effects", "p-value")},
-    "bursts": "populations.py 10",
-    "emcee": "against_emcee.py 1000",
+SIX = "NGC_1528 IC_2602 NGC_6866 NGC_2571 NGC_6087 NGC_2354"
+# These run side by side, each on one core, the longest first.
+SIDE_BY_SIDE = {
     "open-clusters": "open_clusters.py ages",
-    **{name: f"open_clusters.py {name}" for name in ("depth", "episodes", "rates")},
+    "calibration-free": "calibration_free.py 40 120 40",
+    "rich": "rich_clusters.py",
     "grades": "grades.py right wrong",
-    **{name: f"galaxies.py {name}" for name in ("aquarius", "eridanus2")},
-    "galaxy-kinds": "galaxy_recovery.py kinds",
-    "galaxy-coverage": "galaxy_recovery.py coverage 80",
-    "hst": "clusters.py crater-exact crater crater-preset ngc1644 ap142 ap142-uv ngc628",
+    "ngc628": "three_filters.py both",
+    "single-stars": "single_stars.py coverage",
+    "episodes": "open_clusters.py episodes",
+    **{name: f"galaxies.py {name}" for name in ("eridanus2", "aquarius", "holmberg2")},
+    "calibration": "calibration.py 500",
+    "regions": "regions.py vela",
+    "missing": "single_stars.py missing",
+    "bias": "recovery.py bias",
+    "bursts": "populations.py 10",
+    "lattice": "lattice_accuracy.py 5",
     "library-ages": "library_ages.py",
-    "globulars": "rich_clusters.py m55 ngc5466 ngc6362 ngc4147",
-    "younger-rich": "rich_clusters.py crater-free ngc1644 ngc1795",
-    **{f"ngc628-{field}": f"three_filters.py {field}" for field in ("field", "alone")},
-    "quick": "open_clusters.py quick NGC_1528 IC_2602 NGC_6866",
-    "cores": "cores.py OTHER NGC_1528",
-    "fixed": "releases.py OTHER ngc628-fixed crater-fixed",
-    "typical": "releases.py OTHER aquarius NGC_1528 IC_2602 NGC_6866",
-    "hard-holmberg2": "releases.py OTHER --seeds 3 holmberg2",
-    **{name: f"releases.py OTHER {name}" for name in ("m31", "ap142-four")},
-    **{name: f"{name}.py" for name in ("samplers", "scaling", "simd", "workbench")},
-    **{
-        f"regions-{name}": f"regions.py {name.replace('-', '_')}"
-        for name in ("vela", "ngc1644", "sco-cen", "gradient", "coverage", "cost")
-    },
 }
+# These are timed, and so each has the machine to itself.
+ALONE = {
+    "cores": f"cores.py OTHER {SIX} aquarius holmberg2",
+    "first": "cores.py OTHER first",
+    "samplers": "samplers.py --minutes 3 --stars 200 2000",
+    "scaling": "scaling.py 200 10000 1000000",
+}
+TABLES = SIDE_BY_SIDE | ALONE
 
 
 def write(path, text):
@@ -64,6 +61,8 @@ def run(name):
     script, *words = (other if word == "OTHER" else word for word in TABLES[name].split())
     paths = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
     env = os.environ | {"PYTHONPATH": paths, "PYTHONIOENCODING": "utf-8"}
+    if name in SIDE_BY_SIDE:
+        env["SFHLAB_CORES"] = "1"
     if env.get("SFHLAB_DATA"):
         env["SFHLAB_DATA"] = str(Path(env["SFHLAB_DATA"]).resolve())
     print(f"## {name}: {TABLES[name]}", flush=True)
@@ -72,7 +71,7 @@ def run(name):
         command, cwd=ROOT, env=env, stdout=subprocess.PIPE, encoding="utf-8", errors="replace"
     ) as process:
         for line in process.stdout:
-            print(line, end="", flush=True)
+            print(f"{name}: {line}", end="", flush=True)
             if line.strip() == END:
                 write(KEPT / f"{name}.md", "".join(lines))
                 kept = True
@@ -80,36 +79,14 @@ def run(name):
     return kept and not process.returncode
 
 
-def parse(text):
-    """The two lines of a table's header, its rows, and the sentence below."""
-    table, _, sentence = text.strip().partition("\n\n")
-    lines = table.splitlines()
-    return lines[:2], lines[2:], sentence
-
-
-def join(parts, old=""):
-    """One table from several. Rows of an `old` one stay if no part has their first cell."""
-    headers, rows, sentences = zip(*map(parse, parts), strict=True)
-    if any(header != headers[0] for header in headers):
-        sys.exit("The parts of a table have different columns. Run them again.")
-    rows, (old_header, old_rows, _) = [row for part in rows for row in part], parse(old)
-    if old_header == headers[0]:
-        measured = {row.split("|")[1] for row in rows}
-        rows += [row for row in old_rows if row.split("|")[1] not in measured]
-    return "\n\n".join(["\n".join(headers[0] + rows), *filter(None, sentences)])
-
-
 def splice(text, folder):
     """A page, with each table that is kept in the folder put between its markers."""
 
     def replace(match):
-        files = [folder / f"{name}.md" for name in match[1].split()]
-        parts = [file.read_text(encoding="utf-8") for file in files if file.is_file()]
-        if missing := [file.stem for file in files if not file.is_file()]:
-            print("Not measured:", *missing)
-        if not parts:
+        if not (file := folder / f"{match[1]}.md").is_file():
+            print("Not measured:", match[1])
             return match[0]
-        table = join(parts, match[2] if missing else "")
+        table = file.read_text(encoding="utf-8").strip()
         return f"<!-- table: {match[1]} -->\n\n{table}\n\n<!-- end -->"
 
     return MARKED.sub(replace, text)
@@ -126,7 +103,12 @@ def main():
         parser.error(f"no table is named {', '.join(unknown)}; see --help")
     if given.splice_only and (given.names or not given.splice_only.is_dir()):
         parser.error("--splice-only needs a folder of kept tables, and takes no names")
-    failed = [] if given.splice_only else [x for x in given.names or TABLES if not run(x)]
+    names = [] if given.splice_only else given.names or list(TABLES)
+    together = [name for name in names if name in SIDE_BY_SIDE]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        succeeded = dict(zip(together, pool.map(run, together), strict=True))
+    succeeded |= {name: run(name) for name in names if name in ALONE}
+    failed = [name for name in names if not succeeded[name]]
     for page in [] if given.no_splice else PAGES:
         write(page, splice(page.read_text(encoding="utf-8"), given.splice_only or KEPT))
     if failed:

@@ -1,6 +1,8 @@
 """The bubble in NGC 628 in two and in three filters: the answers, and the cost of the third.
 
-python benchmarks/three_filters.py field|alone [SEEDS]
+python benchmarks/three_filters.py field|alone [SEEDS] | both
+
+`both` fits three filters once, without the control field and with it.
 """
 
 import json
@@ -38,8 +40,8 @@ def fit(filters, field, seed):
     }
 
 
-if __name__ == "__main__":
-    field, seeds = sys.argv[1], range(1, 1 + int(sys.argv[2] if sys.argv[2:] else 3))
+def cost(field, seeds=3):
+    seeds = range(1, 1 + int(seeds))
     for flags in FILTERS.values():  # so that nothing is compiled while the clock runs
         short = f"{flags}{FIELD[field]} --steps 1000 --no-figures"
         clusters.measure(clusters.arguments(short, f"output/ngc628/short-{field}"))
@@ -50,3 +52,10 @@ if __name__ == "__main__":
         f"{'With' if FIELD[field] else 'Without'} the control field, three filters take "
         f"{seconds[3] / seconds[2]:.1f} times as long as two.",
     )
+
+
+if __name__ == "__main__":
+    if sys.argv[1] == "both":
+        markdown.show([markdown.row(fit(3, field, 1)) for field in ("alone", "field")])
+    else:
+        cost(*sys.argv[1:])

@@ -13,13 +13,10 @@ def test_the_markers_and_the_registry_agree():
         assert (tables.ROOT / "benchmarks" / command.split()[0]).is_file()
 
 
-def test_splicing_joins_parts_and_keeps_what_was_not_measured(tmp_path, capsys):
-    for name, sentence in (("a", ""), ("b", "It holds.")):
-        markdown.show([{"Run": name, "Stars": 1000}], sentence)
-        printed = capsys.readouterr().out.partition(markdown.BEGIN)[2].partition(markdown.END)[0]
-        (tmp_path / f"{name}.md").write_text(printed)
-    page = "Top\n<!-- table: a b -->\n{}<!-- end -->\n<!-- table: c -->\nold\n<!-- end -->\n"
-    new = page.format("\n| Run | Stars |\n|---|---|\n| a | 1,000 |\n| b | 1,000 |\n\nIt holds.\n\n")
+def test_splicing_keeps_what_was_not_measured(tmp_path, capsys):
+    markdown.show([{"Run": "a", "Stars": 1000}], "It holds.")
+    printed = capsys.readouterr().out.partition(markdown.BEGIN)[2].partition(markdown.END)[0]
+    (tmp_path / "a.md").write_text(printed)
+    page = "Top\n<!-- table: a -->\n{}<!-- end -->\n<!-- table: c -->\nold\n<!-- end -->\n"
+    new = page.format("\n| Run | Stars |\n|---|---|\n| a | 1,000 |\n\nIt holds.\n\n")
     assert tables.splice(page.format("stale\n"), tmp_path) == new
-    (tmp_path / "a.md").unlink()
-    assert sorted(tables.splice(new, tmp_path).splitlines()) == sorted(new.splitlines())

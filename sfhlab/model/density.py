@@ -1,4 +1,11 @@
-"""The density of a Gaussian mixture at the rows, and its gradient: "The gradient" in method.md."""
+"""The density of a Gaussian mixture at the rows, and its gradient.
+
+Take a Gaussian of weight w and precision P, and a star at an offset d from its mean, where its
+density is phi. With u = P d, the derivatives are phi by w, w phi u by the mean, and
+w phi (u u' - P) / 2 by the covariance. A range of dust s moves the mean by t s, for t from -1/2 to
+1/2, so that u becomes u - t P s. Its derivatives then need only the means of 1, t and t^2 under
+phi, which are those of a truncated normal.
+"""
 
 import numpy as np
 

@@ -48,7 +48,9 @@ class Trial:
 Trials = Mapping[str, list[Trial]]  # for each way of fitting
 
 
-def of_population(test: paper.PaperPopulation, stars: int, seed: int, scatter: bool = True) -> Catalog:
+def of_population(
+    test: paper.PaperPopulation, stars: int, seed: int, scatter: bool = True
+) -> Catalog:
     """Without `scatter` the stars lie on the models, though a fit still assumes the errors."""
     if scatter:
         return simulate(test.history, paper.REPRODUCTION, stars=stars, seed=seed)

@@ -20,7 +20,7 @@ from sfhlab.reproduce import index
 from sfhlab.reproduce.index import STATE, read_state
 from sfhlab.reproduce.runs import Run
 from sfhlab.support.errors import InputError
-from sfhlab.support.files import atomic
+from sfhlab.support.files import atomic, require_writable
 from sfhlab.support.workers import cores
 
 BAR = "{percentage:3.0f}%|{bar}| {elapsed} {desc}"
@@ -89,9 +89,7 @@ def _as_they_end(running: set[Future[Any]]) -> Iterator[Future[Any]]:
 
 def _claim(runs: Sequence[Run], out: Path, overwrite: bool) -> None:
     """Refuse, before any work is spent, to replace anything that was not offered."""
-    nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(f"Cannot write to {out}: {nearest} is not a writable folder.")
+    require_writable(out)
     folders = [out / run.name for run in runs]
     foreign = [
         folder

@@ -3,7 +3,6 @@
 import gc
 import json
 import logging
-import os
 import re
 import tempfile
 import warnings
@@ -18,7 +17,7 @@ from sfhlab import plots
 from sfhlab.readers import write_csv
 from sfhlab.results import latex, methods, storage, summary_json
 from sfhlab.support.errors import InputError
-from sfhlab.support.files import move
+from sfhlab.support.files import move, require_writable
 from sfhlab.tables.fitted import Fitted
 
 TABLES = (
@@ -76,9 +75,7 @@ def claim(folder: Path, overwrite: bool) -> None:
             f"{folder} already holds {taken[-1]}. Choose another folder, or ask to overwrite "
             "(--overwrite)."
         )
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(f"Cannot write to {folder}: {nearest} is not a writable folder.")
+    require_writable(folder)
 
 
 @contextmanager

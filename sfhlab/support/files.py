@@ -68,3 +68,10 @@ def cache_dir() -> Path:
     # Child processes inherit the choice, so they share what this one compiles and parses.
     os.environ["SFHLAB_CACHE"] = tempfile.mkdtemp(prefix="sfhlab-")
     return Path(os.environ["SFHLAB_CACHE"])
+
+
+def require_writable(folder: Path) -> None:
+    """Refuse a folder that could be neither made nor written to."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"Cannot write to {folder}: {nearest} is not a writable folder.")
