@@ -6,10 +6,12 @@ import shutil
 import subprocess
 from functools import partial
 
+import numpy as np
 import pytest
 import tutorials
 
 import sfhlab
+from sfhlab.stellar import load_models
 
 # To save time, the galaxy's chains stop long before they converge.
 SHORTER = {"your-cluster": {}, "your-galaxy": {"steps": 40_000, "chains": 2}}
@@ -18,6 +20,20 @@ EXPECTED = {
     "your-cluster": ("good", "main_age_myr", 710),
     "your-galaxy": ("caution", "t50_myr", 6800),
 }
+
+
+def assert_praesepes_single_stars(result):
+    """Likely binaries lie above the main sequence, and the turn-off has the isochrone's mass."""
+    stars = result.star_table().rename(columns={"Gaia_DR2_G": "G"})
+    colour, dwarfs = stars["Gaia_DR2_BP-Gaia_DR2_RP"], stars["G"] > 9
+    sequence = np.polynomial.Polynomial.fit(colour[dwarfs], stars["G"][dwarfs], 3)
+    above, chance = (sequence(colour) - stars["G"])[dwarfs], stars["p_binary"][dwarfs]
+    assert (above > 0.45).sum() > 5 and chance[above > 0.45].min() > 0.7 > chance[above < 0.1].max()
+    track = load_models(["Bessell_V"]).isochrone(result.main_age_myr()["mode"], 0.0)
+    at_turn_off = stars["mass_msun_median"][stars["G"].between(6.5, 6.9) & colour.between(0.2, 0.5)]
+    magnitude = track.mags[:, 0] + 6.3  # V, which is G for these white stars
+    expected = track.mass[np.argmax(magnitude < 6.75)]
+    assert at_turn_off.median() == pytest.approx(expected, rel=0.05)
 
 
 @pytest.mark.slow
@@ -36,6 +52,9 @@ def test_a_tutorial_reaches_a_paper(page, data, tmp_path, monkeypatch):
     # Chains that stop early are graded caution in any case, so this leaves convergence aside.
     assert variables["result"].fitness.grade == grade and f"Grade {grade}" in shipped
     assert variables["quoted"].loc[name, "median"] == pytest.approx(age, rel=0.15)
+
+    if page == "your-cluster":
+        assert_praesepes_single_stars(variables["result"])
 
     folder = variables["folder"]
     assert (folder / "figures" / "corner.pdf").is_file()

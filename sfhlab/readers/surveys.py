@@ -22,11 +22,11 @@ class Archive(NamedTuple):
 _WIDE, _SLOAN = r"f\d{3,4}[a-z]+\d?", "[ugrizy]"
 _GAIA = Archive("gaia", "g|bp|rp", "", "phot{}mean", cmd=("G", "BP", "RP"))
 SURVEYS = {
-    "ACS_WFC": Archive(r"acs(?!.?hrc)|wfc(?=.?f\d)|^a(?=_f\d)", _WIDE),
+    "ACS_WFC": Archive(r"acs(?!.?hrc)|wfc(?=.?f\d)|^a(?=[\W_]f\d)", _WIDE),
     "ACS_HRC": Archive(r"acs(?!.?wfc)|hrc", _WIDE),
-    "WFC3_UVIS": Archive(r"wfc3(?!.?ir)|uvis|^w3(?=_f[2-9])", _WIDE),
-    "WFC3_IR": Archive(r"wfc3(?!.?uvis)|ir(?=.?f\d)|^w3(?=_f[01])", _WIDE),
-    "WFPC2": Archive(r"wfpc2|^w2(?=_f\d)", _WIDE),
+    "WFC3_UVIS": Archive(r"wfc3(?!.?ir)|uvis|^w3(?=[\W_]f[2-9])", _WIDE),
+    "WFC3_IR": Archive(r"wfc3(?!.?uvis)|ir(?=.?f\d)|^w3(?=[\W_]f[01])", _WIDE),
+    "WFPC2": Archive(r"wfpc2|^w2(?=[\W_]f\d)", _WIDE),
     "NIRCAM": Archive("nircam", _WIDE, "jwst jwstnircam"),
     "NIRISS": Archive("niriss", _WIDE),
     "MIRI": Archive("miri", _WIDE),
@@ -53,7 +53,7 @@ SURVEYS = {
     "UKIRT": Archive("ukirt|ukidss", "[jhk]"),
 }  # fmt: skip
 # The Hubble Source Catalog gives the camera as a prefix, and all its magnitudes in AB.
-HUBBLE_SOURCE_CATALOG = re.compile(rf"(?i)(a|w[23])_{_WIDE}")
+HUBBLE_SOURCE_CATALOG = re.compile(rf"(?i)(a|w[23])[\W_]{_WIDE}")
 # Catalogues whose names mislead: the columns that mark one, and the axis that each column holds.
 CATALOGUES = {
     # The ACS survey of globular clusters (Anderson et al. 2008)

@@ -37,6 +37,7 @@ LABELS = {
     "error_floor": "Error floor (mag)",
     "field": "Control field",
     "bin_myr": "Age bin (Myr)",
+    "ess": "Effective size",
     "max_bursts": "Most bursts, M_max",
     "time": "Times (Myr)",
     "width": "Widths (Myr)",

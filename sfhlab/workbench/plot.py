@@ -148,7 +148,7 @@ def _stars(stars: StarPoints, view: Ranges) -> list[dict[str, Any]]:
         traces.append(
             {"x": stars.x[chosen].tolist(), "y": stars.y[chosen].tolist(), "text": words}
             | {"name": name, "mode": "markers", "marker": marker}
-            | {"hovertemplate": "%{text}<br>%{x:.3f}, %{y:.3f}"}
+            | {"hovertemplate": "%{text}<br>%{x:.3f}, %{y:.3f}<extra></extra>"}
         )
     return traces
 

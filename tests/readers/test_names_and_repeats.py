@@ -33,6 +33,7 @@ def suggested(path, capsys):
     ("magnitude", "error", "filters", "system"),
     [
         ("A_{}", "A_{}_MAD", ("ACS_WFC_F606W", "ACS_WFC_F814W"), "ab"),
+        ("A {}", "A {} Mad", ("ACS_WFC_F606W", "ACS_WFC_F814W"), "ab"),
         ("W3_{}", "W3_{}_MAD", ("WFC3_UVIS_F438W", "WFC3_UVIS_F814W"), "ab"),
         ("mag_ab_{}", "emag_ab_{}", ("NIRCAM_F090W", "NIRCAM_F277W"), "ab"),
         ("psfMagVega{}", "psfMagVegaErr{}", ("NIRCAM_F090W", "NIRCAM_F277W"), "vega"),
