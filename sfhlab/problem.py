@@ -71,6 +71,25 @@ class Problem:
             likelihood = replace(old, q=old.q[:, bins], n=old.n[bins], edges=edges)
         return replace(self, settings=settings, prior=prior, likelihood=likelihood)
 
+    def age_warnings(self) -> list[str]:
+        """What is amiss with the prior on times, which is known before any sampling."""
+        (q, n, edges), (lo, hi) = self.overview, self.prior.time
+        warnings = []
+        if hi > 1.1 * self.oldest_visible:
+            warnings.append(
+                f"The time prior runs to {hi:g} Myr, but bursts older than {self.oldest_visible:g} "
+                "Myr show few stars or none. They cost little, and inflate M and the mass: narrow "
+                "the prior, or read P(M) for visible bursts."
+            )
+        kept = (edges[1:] > lo) & (edges[:-1] < hi)
+        extras, weights = self.likelihood.extras, self.likelihood.effective_weights
+        if ages.shortfall(q, n, extras, weights, kept) > ages.NEEDED:
+            warnings.append(
+                f"The age range limits the answer: some stars need ages outside {lo:g} to {hi:g} "
+                "Myr. Widen the time prior."
+            )
+        return warnings
+
 
 def with_library(problem: Problem, name: str) -> Problem:
     """The same stars, survey and priors, under another library's models."""

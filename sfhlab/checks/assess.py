@@ -37,7 +37,7 @@ def _warnings(
 ) -> list[str]:
     cmd, settings = problem.cmd, problem.settings
     unknowns, models = cmd.unknowns, cmd.population.models
-    found = cautions.of_the_age_range(problem)
+    found = problem.age_warnings()
     found += cautions.of_the_chains(posterior, tests_m=not (settings.quick or settings._is_galaxy))
     if not unknowns.parameters["stragglers"].hi:
         found += cautions.stragglers(posterior)

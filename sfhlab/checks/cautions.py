@@ -6,11 +6,9 @@ import numpy as np
 
 from sfhlab.checks.grading import Doubt
 from sfhlab.likelihood import Likelihood
-from sfhlab.model import ages
 from sfhlab.model.cmd import CMD
 from sfhlab.model.mixture import Values
 from sfhlab.model.turn_off import is_shallow, oldest_turn_off
-from sfhlab.problem import Problem
 from sfhlab.sampler import diagnostics
 from sfhlab.sampler.posterior import Posterior
 from sfhlab.settings import Settings
@@ -154,22 +152,3 @@ def undated_old_stars(cmd: CMD, values: Values, posterior: Posterior) -> list[st
         "are the least sure, so its ages may be off by more than their intervals. Fits on several "
         "libraries (--library all) show part of that."
     ]
-
-
-def of_the_age_range(problem: Problem) -> list[str]:
-    (q, n, edges), (lo, hi) = problem.overview, problem.prior.time
-    warnings = []
-    if hi > 1.1 * problem.oldest_visible:
-        warnings.append(
-            f"The time prior runs to {hi:g} Myr, but bursts older than {problem.oldest_visible:g} "
-            "Myr show few stars or none. They cost little, and inflate M and the mass: narrow "
-            "the prior, or read P(M) for visible bursts."
-        )
-    kept = (edges[1:] > lo) & (edges[:-1] < hi)
-    extras, weights = problem.likelihood.extras, problem.likelihood.effective_weights
-    if ages.shortfall(q, n, extras, weights, kept) > ages.NEEDED:
-        warnings.append(
-            f"The age range limits the answer: some stars need ages outside {lo:g} to {hi:g} "
-            "Myr. Widen the time prior."
-        )
-    return warnings

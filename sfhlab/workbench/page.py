@@ -69,6 +69,7 @@ ADVICE = {
 ABSOLUTE = (
     "Each star is now at its own distance, so the CMD and the cuts are in absolute magnitudes."
 )
+GO_BACK = " Or empty the File box, to go back to the stars that were open."
 UPLOADS = ("fakes", "field")
 
 
@@ -215,7 +216,8 @@ class Page:
             try:
                 job()
             except InputError as error:
-                self.session.unreadable = str(error)
+                typed_path = self.session.source and self.data.path.value
+                self.session.unreadable = str(error) + GO_BACK * bool(typed_path)
                 self.views.set_visible(False)
                 with quietly():
                     self.data.example.value = ""

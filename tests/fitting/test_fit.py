@@ -22,6 +22,7 @@ QUICK = {"steps": 40_000, "chains": 2, "seed": 1, "time": (0, 120)}
 
 
 @pytest.mark.parametrize("change", [{"alpha": 2}, {"time": (10, 80)}, {"time": (0, 200)}])
+@pytest.mark.slow
 def test_reusing_q_gives_the_numbers_of_a_fresh_fit(stars, change):
     reused = sfhlab.fit(sfhlab.prepare(stars, paper.SETTINGS, **QUICK), **change)
     assert reused.summary() == sfhlab.fit(stars, paper.SETTINGS, **QUICK | change).summary()

@@ -52,9 +52,10 @@ def test_the_density_is_the_integral_over_the_missing_magnitude(whole, limit, ha
         {},
         {"cells": True},
         {"axes": [f"{B}-{V}", V, RED]},
-        pytest.param({"av": "0.1:0.6", "steps": 4000}, marks=pytest.mark.slow),
+        {"av": "0.1:0.6", "steps": 4000},
     ],
 )
+@pytest.mark.slow
 def test_with_its_limit_a_blanked_filter_leaves_the_answer(whole, blanked, limit, changes):
     results = [
         sfhlab.fit(whole, FIT | changes),

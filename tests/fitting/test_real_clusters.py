@@ -24,6 +24,7 @@ def ic2602(data):
     return sfhlab.fit(path, settings | SHORT, steps=24_000)  # 96 draws of theta
 
 
+@pytest.mark.slow
 def test_a_nearby_cluster_is_one_episode_at_its_age(ic2602):
     summary = ic2602.summary()
     assert 25 < summary["main_age_myr"]["mode"] < 55  # 36 from isochrones, 46 from lithium
@@ -33,6 +34,7 @@ def test_a_nearby_cluster_is_one_episode_at_its_age(ic2602):
     assert str(ic2602).startswith(f"Grade {summary['grade']}: ")
 
 
+@pytest.mark.slow
 def test_a_result_with_free_parameters_reopens_whole(ic2602, tmp_path):
     again = sfhlab.load(ic2602.save(tmp_path, figures=False))
     assert again.summary() == ic2602.summary()

@@ -114,4 +114,5 @@ def test_depth_is_the_average_over_distances():
     ]
     direct = np.average(flat, axis=0, weights=weights)
     deep = prepare(catalog, settings, depth_pc=40).likelihood.q
-    assert np.median(np.abs(deep / direct - 1)) < 0.01 < np.median(np.abs(flat[5] / direct - 1)) / 5
+    error, effect = (np.quantile(np.abs(q / direct - 1), 0.9) for q in (deep, flat[5]))
+    assert error < 0.01 and effect > 0.03

@@ -33,6 +33,7 @@ BOUNDS = {
         for name in lattice_accuracy.CASES
     ],
 )
+@pytest.mark.slow
 def test_the_lattice_agrees_with_the_exact_integration(name):
     found = lattice_accuracy.compare(name, draws=2)
     for measure, bound in zip(found, BOUNDS[name], strict=True):

@@ -151,6 +151,7 @@ def test_the_simulator_draws_the_history_that_it_is_given():
     ],
 )
 @pytest.mark.parametrize("age", [60, 3000])
+@pytest.mark.slow
 def test_q_and_n_describe_the_simulators_stars(effect, age):
     settings = {**paper.SETTINGS, "cuts": [f"{paper.V}=:1.5"], "error_law": 0.05, **effect}
     span = {"time": (age * 0.98, age * 1.02), "bin_myr": age / 100, "bin_growth": 0}

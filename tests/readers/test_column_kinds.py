@@ -135,6 +135,7 @@ OTHER_KINDS = [
         max_size=3,
     ),
 )
+@pytest.mark.slow
 def test_columns_of_other_kinds_change_nothing_or_the_doubt_is_named(clean, others):
     (axes, columns), unmarked = clean, []
     wanted, table = read_catalog(columns, axes), Table(columns)

@@ -78,6 +78,7 @@ def test_the_system_comes_from_a_unit_or_a_name_and_survives_a_copy(
     assert told.systems == ["vega", system] and "is fitted as Vega" in told.warnings[0]
 
 
+@pytest.mark.slow
 def test_each_filter_is_fitted_in_the_system_that_its_column_states():
     axes = ["ACS_WFC_F606W", "NIRCAM_F150W", "Roman_F106"]
     survey = {"axes": axes, "distance_modulus": 20, "mh": -0.5, "error_law": 0.03, "seed": 1}

@@ -11,6 +11,8 @@ import sfhlab
 from sfhlab import InputError, plots
 from sfhlab.results import folder, latex, methods
 
+pytestmark = pytest.mark.slow
+
 V, COLOUR = "Bessell_V", "Bessell_V-Bessell_I"
 SURVEY = {"axes": [V, COLOUR], "cuts": [f"{V}=:-1"], "mh": 0, "error_law": 0.05, "time": (5, 150)}
 SHORT = {"steps": 2000, "chains": 2, "seed": 1, "max_bursts": 3}

@@ -7,6 +7,8 @@ import pytest
 import sfhlab
 from sfhlab.stellar import IMF
 
+pytestmark = pytest.mark.slow
+
 V, RED = "ACS_WFC_F555W", "ACS_WFC_F814W"
 SETTINGS = {"axes": [V, RED], "cuts": [f"{V}=:23"], "error_law": 0.03, "mh": -0.4}
 SETTINGS |= {"distance_modulus": 18.5, "av": 0.3, "binary_fraction": 0.4}

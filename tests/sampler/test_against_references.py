@@ -51,6 +51,7 @@ def test_p_bursts_matches_brute_force(moves, alpha):
 
 
 @pytest.mark.parametrize(("other", "rungs"), [("rectangle", 12), ("exponential", 1)])
+@pytest.mark.slow
 def test_shape_odds_match_brute_force(other, rungs):
     odds = compare_shapes(
         Likelihood(Q, N, EDGES), prior(), other, steps=1_500_000, rungs=rungs, seed=1

@@ -8,7 +8,7 @@ from scipy import stats
 from toy_model import Toy, moving
 
 from sfhlab import Posterior, Prior, sample
-from sfhlab.checks import verdict
+from sfhlab.checks import cautions
 from sfhlab.likelihood import Component
 from sfhlab.sampler import diagnostics
 from sfhlab.sampler.hmc import episodes, metric
@@ -84,13 +84,13 @@ def two_modes(gap):
 
 def test_chains_in_different_modes_are_named():
     found = sample(with_theta(two_modes(0), (0.5, -0.5)), PRIOR, 30_000, 4, 1)
-    assert not found.restarts and "different modes" in " ".join(verdict.cautions(found))
+    assert not found.restarts and "different modes" in " ".join(cautions.of_the_chains(found))
     assert not diagnostics.is_converged(diagnostics.diagnose(found), diagnostics.standard(found))
 
 
 def test_a_chain_in_a_far_worse_mode_is_restarted_and_it_is_said():
     found = sample(with_theta(two_modes(30), (-0.5, 0.5)), PRIOR, 30_000, 4, 1)
-    words = " ".join(verdict.cautions(found))
+    words = " ".join(cautions.of_the_chains(found))
     assert found.parameters["x"].min() > 0 and "different modes" not in words
     assert found.restarts == pytest.approx([30, 30], abs=3) and "restarted from the best" in words
 
@@ -100,9 +100,12 @@ def test_divergences_are_counted(monkeypatch):
     assert sample(with_theta(smooth), PRIOR, 20_000, 2, 1).divergences == (0, 160)
     monkeypatch.setattr("sfhlab.sampler.hmc.leapfrog.DIVERGENT", 20)  # a star's density has a floor
     found = sample(with_theta(cliff), PRIOR, 20_000, 2, 1)
-    assert f"{found.divergences[0]} of the 160 Hamiltonian" in " ".join(verdict.cautions(found))
+    assert f"{found.divergences[0]} of the 160 Hamiltonian" in " ".join(
+        cautions.of_the_chains(found)
+    )
 
 
+@pytest.mark.slow
 def test_ess_sets_one_standard_and_progress_gives_the_stage():
     likelihood, seen = with_theta(lambda x: -x * x), []
     found = sample(likelihood, PRIOR, seed=1, ess=400, callback=seen.append)
@@ -139,6 +142,7 @@ def test_a_trajectory_that_meets_nan_is_rejected(broken, monkeypatch):
 @pytest.mark.parametrize(
     "options", [{"width": (2, 30), "alpha": 2.0}, {"log_time": True, "relative_width": (0.05, 0.4)}]
 )
+@pytest.mark.slow
 def test_the_jump_of_an_episode_keeps_the_prior(options):
     """Exact draws of the prior must stay so, under a flat likelihood, though many of them move."""
     flat, field = (np.ones((3, 10)), np.ones(10), np.ones((1, 3))), Component("field", np.ones(3))

@@ -9,6 +9,8 @@ from sfhlab.sampler.chains import Chains
 from sfhlab.sampler.checkpoint import Checkpoint
 from sfhlab.sampler.shapes import bin_masses
 
+pytestmark = pytest.mark.slow
+
 EDGES = np.linspace(0, 100, 41)
 RNG = np.random.default_rng(2)
 SEEN = np.append(RNG.normal(30, 4, 500), RNG.normal(55, 8, 700)) + RNG.normal(0, 6, 1200)

@@ -30,6 +30,7 @@ def draw_by_region(shares, size, rng):
 @pytest.mark.parametrize(
     ("moves", "least_rows"), [("birth and death", 640), ("split and merge", 640), ("all", 0)]
 )
+@pytest.mark.slow
 def test_the_prior_comes_back(moves, least_rows, monkeypatch):
     """Four rows of next to no stars, in regions that see different ages best."""
     monkeypatch.setattr("sfhlab.sampler.chains.LEAST_ROWS", least_rows)

@@ -116,6 +116,7 @@ def test_refusals(call, message):
 
 
 @pytest.mark.parametrize("pause", [0, 3000])
+@pytest.mark.slow
 def test_a_run_with_theta_resumes_to_the_same_draws(tmp_path, monkeypatch, pause):
     def arrays(theta):
         return LIKELIHOOD.q ** theta[0], LIKELIHOOD.n, np.zeros((0, len(LIKELIHOOD.q)))

@@ -10,6 +10,7 @@ from sfhlab.stellar.curves import known_curve, vega
 
 
 @pytest.mark.parametrize("name", ["Gaia_G", "Gaia_BP", "ACS_WFC_F606W"])
+@pytest.mark.slow
 def test_a_broad_filter_up_to_an_av_of_five(name):
     track = load_models([name]).isochrone(100, 0)
     extinction = track.extinction[np.argmax(track.log_te > np.log10(9550)), 0]

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from sfhlab import Likelihood, Posterior, Prior
-from sfhlab.checks import verdict
+from sfhlab.checks import cautions
 from sfhlab.likelihood import Component
 from sfhlab.summaries import bursts, history, origins
 from sfhlab.summaries.intervals import estimate
@@ -125,7 +125,7 @@ def test_classification_includes_mass_fractions_and_keeps_the_rule():
 )
 def test_each_caution(options, words):
     usual = {"time": [[20, 60]] * 100, "width": 2, "fraction": 0.5, "av": 0.5}
-    found = verdict.cautions(posterior(**usual | options))
+    found = cautions.of_the_chains(posterior(**usual | options))
     assert [words in text for text in found] == ([] if words is None else [True])
 
 
@@ -134,6 +134,6 @@ def test_an_old_tail_needs_stars_of_its_own():
     vague, clear = np.ones((5, 100)), np.tile(1.0 * old, (5, 1))
     assert (
         "clearly that old"
-        in verdict.unconstrained_old_mass(draws, Likelihood(vague, np.ones(100), EDGES))[0]
+        in cautions.unconstrained_old_mass(draws, Likelihood(vague, np.ones(100), EDGES))[0]
     )
-    assert not verdict.unconstrained_old_mass(draws, Likelihood(clear, np.ones(100), EDGES))
+    assert not cautions.unconstrained_old_mass(draws, Likelihood(clear, np.ones(100), EDGES))

@@ -198,7 +198,7 @@ def test_from_a_file_to_a_history_that_papermill_repeats(bench, tmp_path):
     expect(bench.part("verdict")).not_to_contain_text("stopped early")
     expect(bench.part("stale")).to_have_text("")
 
-    # A bad file loses nothing. The CMD is hidden, lest it pass for that file's, until a change.
+    # A bad file loses nothing. The CMD is hidden, lest it pass for that file's, until it goes.
     (tmp_path / "bad.csv").write_text("<html><body>404</body></html>")
     bench.tab("Data")
     bench.enter(bench.part("path").locator("input"), "bad.csv")
@@ -206,10 +206,10 @@ def test_from_a_file_to_a_history_that_papermill_repeats(bench, tmp_path):
     bench.sees("numbers", "<b>my $tars$.csv (simulated)")
     expect(bench.part("stale")).to_have_text("")
     expect(bench.part("cmd")).to_be_hidden()
-    bench.tab("Cuts")
-    bench.enter(bench.part("cut").first.locator("input").last, 21.4)
+    bench.press("Run")
+    bench.sees("obstacle", "empty the File box")
+    bench.enter(bench.part("path").locator("input"), "")
     expect(bench.part("cmd")).to_be_visible()
-    bench.enter(bench.part("cut").first.locator("input").last, 21.505)
     expect(bench.part("stale")).to_have_text("")
 
     bench.tab("Save and export")
@@ -313,7 +313,7 @@ def test_choosing_stars_and_files_with_the_mouse(bench, tmp_path, data):
     column.select_option(label="cluster")
     count = (pd.read_csv(data / "validation/vela/vela.csv")["cluster"] == "NGC_2547").sum()
     label.select_option(label=f"NGC_2547 ({count})")
-    bench.sees("count", f"of {count} stars")
+    bench.sees("reading", f"Dropped {1040 - count}: fails cluster")
     expect(bench.part("key").first).to_contain_text(re.compile(r"First guess: .*A_V 0\.[0-3]"))
     shot("labels")
 

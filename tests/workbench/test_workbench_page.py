@@ -213,6 +213,7 @@ def test_instruments_are_offered_but_never_guessed_between(stars):
 
 
 @pytest.mark.parametrize("kind", ["simulated", "frame", "upload"])
+@pytest.mark.slow
 def test_exports_give_the_same_draws_from_another_folder(kind, stars, tmp_path, monkeypatch):
     frame = stars.to_frame()
     bench, page = opened(frame if kind == "frame" else stars, QUICK | {"seed": None})
@@ -255,6 +256,7 @@ def test_nothing_is_overwritten_unasked_and_a_result_is_saved_with_its_own_setti
     assert "alpha: 2.0" in (folder / "run.yaml").read_text()
 
 
+@pytest.mark.slow
 def test_every_tab_draws_beside_a_pinned_fit(stars, result, drawn):
     bench, page = opened(stars, QUICK | {"max_bursts": 2}, result)
     results = page.results
