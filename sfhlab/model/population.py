@@ -151,8 +151,8 @@ class Stars(Population):
     ) -> tuple[GaussianMixture, Patches]:
         """The patches as Gaussians, and with their means of the strips' (points, any) `properties`.
 
-        A last trait is added: whether they burn helium. No piece holds less than `rarest` of its
-        age's stars.
+        A last property is added: whether they burn helium. No piece holds less than `rarest` of
+        its age's stars.
         """
         arrays = self._strip_arrays(strips, cell_size, rarest, properties)
         found = _merged(deposit, (arrays, _overlaps(self, strips, edges)), arrays)
@@ -165,9 +165,9 @@ class Stars(Population):
             found = _merged(smear, (found, found.dust[:, DIFFERENTIAL].copy()), arrays)
         mean, cov = found.mean.T.copy(), found.second.T.copy()
         cov -= mean[:, None] * mean
-        no_streak = np.zeros((0, len(found.bin)))
+        no_range = np.zeros((0, len(found.bin)))
         mixture = GaussianMixture(
-            found.weight, mean, cov, np.zeros(mean.shape), no_streak, found.bin
+            found.weight, mean, cov, np.zeros(mean.shape), no_range, found.bin
         )
         return mixture, found
 

@@ -36,7 +36,7 @@ class Sites(NamedTuple):
     spacing: np.ndarray
     thickness: np.ndarray
     stars: np.ndarray  # (sites, 3): of 1, and of the way from the site along two axes
-    properties: np.ndarray  # (sites, 3, any): of those three times each trait
+    properties: np.ndarray  # (sites, 3, any): of those three times each property
     used: np.ndarray  # (1,): how many there are
 
 
