@@ -15,6 +15,8 @@ from sfhlab.model.effects.chemistry import Chemistry, Relation
 from sfhlab.model.unknowns import find
 from sfhlab.summaries.chemistry import mean_mh
 
+pytestmark = pytest.mark.slow
+
 SURVEY = {"axes": ["Bessell_I", "Bessell_V-Bessell_I"], "distance_modulus": 20, "seed": 1}
 SURVEY |= {"cuts": "Bessell_I=:23.5", "error_law": 0.04, "mh": "-1.5:-0.7"}
 QUICK = {"steps": 8000, "chains": 2, "bin_growth": 0.1, "time": (500, 12_000), "max_bursts": 4}
@@ -51,7 +53,6 @@ def test_what_the_field_publishes_is_saved(bursts, tmp_path):
     assert len(sfhlab.plots.hess(again).axes) >= 3
 
 
-@pytest.mark.slow
 def test_an_injected_relation_is_recovered():
     settings = SURVEY | QUICK | {"chemistry": "rising"}
     problem = sfhlab.prepare(sfhlab.simulate(np.ones_like, settings, stars=2000), settings)
@@ -173,7 +174,6 @@ def test_stars_past_the_cut_bound_the_inferred_completeness(cut, bounded):
         assert any(f"counts in {band} rise" in note for note in cmd.messages.notes) == bounded
 
 
-@pytest.mark.slow
 def test_errors_and_completeness_are_inferred_and_it_says_so():
     survey, bare = incomplete_catalogue()
     found = sfhlab.fit(bare, survey | QUICK, free_laws=True, model_error=0, cuts="Bessell_V=:25")
@@ -197,7 +197,6 @@ def test_errors_well_under_those_of_the_lattice_are_noticed(error, floor, warns)
     assert laws.finer_than_the_lattice(values, floor) == warns
 
 
-@pytest.mark.slow
 def test_theta_and_the_history_see_one_likelihood_however_many_stars():
     """Rare phases that a small catalogue can ignore hold thousands of a large one's stars."""
     settings = SURVEY | QUICK | {"chemistry": "rising", "cuts": "Bessell_I=:24.5", "error_floor": 0}

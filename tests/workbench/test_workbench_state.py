@@ -10,6 +10,8 @@ import sfhlab
 from sfhlab import paper
 from sfhlab.workbench import figures
 
+pytestmark = pytest.mark.slow
+
 QUICK = paper.SETTINGS | {"steps": 3000, "chains": 2, "time": (0, 100), "bin_myr": 4, "seed": 5}
 SAVED = Path("output/workbench/fit-1")
 

@@ -19,6 +19,8 @@ from sfhlab.workbench.examples import EXAMPLES
 from sfhlab.workbench.labels import in_controls
 from sfhlab.workbench.plot import KEPT, LEFT_OUT, Plot, StarPoints
 
+pytestmark = pytest.mark.slow
+
 V, COLOUR = paper.V, paper.V_I
 QUICK = paper.SETTINGS | {"steps": 6000, "chains": 2, "time": (0, 100), "bin_myr": 2, "seed": 5}
 
