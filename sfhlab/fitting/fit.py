@@ -133,8 +133,10 @@ def _say_how_long(problem: Problem) -> None:
     likelihood, chains = problem.likelihood, problem.settings.chains
     assert likelihood.free is not None
     masses = np.ones((likelihood.regions, likelihood.layers * len(likelihood.n)))
+    evaluate = partial(likelihood.free.model.predict, likelihood.free.mean, masses)
+    evaluate()  # the first call may compile
     start = time.perf_counter()
-    likelihood.free.model.predict(likelihood.free.mean, masses)
+    evaluate()
     minutes = (time.perf_counter() - start) * USUAL_COST * chains / min(cores(), chains) / 60
     if minutes > NOTABLE_MINUTES:
         log.warning(
